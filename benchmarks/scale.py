@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import epilib
-from epilib.core.passes import Passes
 from epilib.papers import sir_patch, sirs_threshold
+from epilib.solver.passes import Passes
 
 FRAME = """
 import time; began = time.perf_counter()
@@ -22,7 +22,7 @@ SOLVE = (
     "J = epilib.solve(epilib.papers.{}.problem({}), times={}, progress=False).attrs['objective']"
 )
 GRADIENT = """
-passes = epilib.core.passes.Passes(epilib.papers.sir_patch.problem(size=1000))
+passes = epilib.solver.passes.Passes(epilib.papers.sir_patch.problem(size=1000))
 J = passes.backward(passes.forward(passes.box.start("none"))).objective
 """
 

@@ -3,27 +3,28 @@
 from importlib import import_module
 from typing import Any
 
-from epilib.core.problem import Budget, ByLink, ByTime, Control, Problem
-from epilib.core.results import load
-from epilib.core.solver import ConvergenceError, simulate, solve
+from epilib.core.problem import Problem
+from epilib.core.results import VERSION, load
 from epilib.core.spaces import Grid, Regions
+from epilib.core.terms import Budget, ByLink, ByTime, Control
+from epilib.solver.solving import ConvergenceError, simulate, solve
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 # The rest is imported on first use, which keeps matplotlib, scipy and the widgets out of a solve.
 _LAZY = {
-    "icer": "costeffect",
-    "best_strategy": "costeffect",
-    "strategies": "costeffect",
-    "acceptability": "costeffect",
+    "icer": "analysis.costeffect",
+    "best_strategy": "analysis.costeffect",
+    "strategies": "analysis.costeffect",
+    "acceptability": "analysis.costeffect",
     "read_regions": "readers",
     "read_counts": "readers",
     "read_strategies": "readers",
-    "fit": "fitting",
-    "sensitivity": "sensitivities",
-    "scan": "scanning",
-    "audit": "auditing",
-    "check": "checking",
+    "fit": "analysis.fit",
+    "sensitivity": "analysis.sensitivity",
+    "scan": "analysis.scan",
+    "audit": "analysis.audit",
+    "check": "analysis.check",
     "explore": "explorer",
 }
 

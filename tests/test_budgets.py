@@ -7,7 +7,6 @@ from scipy.optimize import minimize
 
 import epilib
 from epilib import Budget, ByTime, Control, Problem, Regions
-from epilib.core.passes import Passes
 
 STEPS = 12
 PEOPLE, BETA = np.array([1000.0, 4000.0, 500.0]), np.array([0.6, 0.45, 0.8])
@@ -133,11 +132,7 @@ def test_optimum_matches_slsqp_and_can_be_checked_from_the_result(budgets, price
     v = result.v.values[:-1]
     assert all(np.min(slack[name](v)) >= -1e-6 for name in budgets)
 
-    passes = Passes(problem)
-    prices = {f"budget {k}": np.resize(result[f"{k}_shadow_price"].values, STEPS) for k in budgets}
-    run = passes.backward(passes.forward(v), prices)
-    residual = passes.box.residual(v, run.gradient, run.objective)
-    assert residual == pytest.approx(result.residual, abs=1e-12) and residual <= 1e-6
+    assert epilib.check(result, problem).passed.all()
 
 
 def test_shadow_price_of_a_total_is_the_slope_of_the_optimum():

@@ -6,8 +6,8 @@ import xarray as xr
 from models import SMALL, own, small
 
 import epilib
-from epilib.core import resources
-from epilib.core.passes import Passes
+from epilib.solver import resources
+from epilib.solver.passes import Passes
 
 
 @pytest.mark.parametrize("key", SMALL)
@@ -15,12 +15,13 @@ def test_gradient_and_first_costates(key):
     problem, random = small(key), np.random.default_rng(0)
     passes = Passes(problem)
     box = passes.box
-    u = box.lower + box.span * random.uniform(0.1, 0.4, box.shape)
-    run = passes.backward(passes.forward(u), None, [0])
+    u = box.lower + (box.upper - box.lower) * random.uniform(0.1, 0.4, box.shape)
+    run = passes.forward(u)
+    slopes = passes.backward(run, None, [0])
     for _ in range(3):
-        way = 1e-5 * box.span * random.normal(size=box.shape)
+        way = 1e-5 * (box.upper - box.lower) * random.normal(size=box.shape)
         difference = passes.forward(u + way).objective - passes.forward(u - way).objective
-        assert (run.gradient * way).sum() == pytest.approx(difference / 2, rel=1e-5)
+        assert (slopes.gradient * way).sum() == pytest.approx(difference / 2, rel=1e-5)
     for name, start in problem.initial.items():
         way = 1e-4 * random.uniform(size=problem.space.shape)
         one, two = (
@@ -30,7 +31,7 @@ def test_gradient_and_first_costates(key):
         difference = (
             2 * one - two / 2 - 1.5 * run.objective
         )  # one-sided: a start cannot be negative
-        assert (run.costates[name][0] * way).sum() == pytest.approx(
+        assert (slopes.costates[name][0] * way).sum() == pytest.approx(
             difference, rel=1e-4, abs=1e-14 * abs(run.objective) + 1e-10
         )
 

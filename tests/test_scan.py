@@ -13,6 +13,7 @@ import xarray as xr
 import epilib
 from epilib import Control, Problem, Regions
 from epilib.papers import sis_cell
+from epilib.solver.compiling import compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*points failed")
 
@@ -94,22 +95,13 @@ def test_values_that_cannot_be_typed_are_labelled_by_position(tmp_path):
 
 
 def test_nothing_is_compiled_per_point():
-    traces = []
-
-    class Note:  # its state is hidden, so that it is the same function at every point
-        def __call__(self, x, p):
-            traces.append(1)
-            return x.X
-
-        def __reduce__(self):
-            return str, ("note",)
-
     def build(gain):
-        note = Note()
-        return toy(gain).replace(final_cost=lambda x, p: note(x, p))
+        return toy(gain).replace(final_cost=lambda x, p: np.float64(3) * x.X)
 
+    scan(build, gain=GAINS[:1])
+    before = compiled.cache_info().misses
     scan(build, gain=GAINS)
-    assert len(traces) == 1
+    assert compiled.cache_info().misses == before
 
 
 def test_a_failure_is_marked_and_costs_no_other_point():
@@ -176,8 +168,10 @@ def test_ctrl_c_stops_the_scan_and_the_folder_resumes_it(tmp_path, monkeypatch):
     assert 3 <= done <= 4
 
     (tmp_path / "points-cut.partial").write_text('{"format_')  # as a crash would leave it
-    solves, optimise = [], epilib.core.solver.optimise
-    monkeypatch.setattr("epilib.core.solver.optimise", lambda *a: solves.append(1) or optimise(*a))
+    solves, optimise = [], epilib.solver.solving.optimise
+    monkeypatch.setattr(
+        "epilib.solver.solving.optimise", lambda *a: solves.append(1) or optimise(*a)
+    )
     resumed = scan(toy, gain=GAINS, folder=tmp_path)
     assert len(solves) == len(GAINS) - done
     xr.testing.assert_identical(resumed, scan(toy, gain=GAINS))
@@ -206,7 +200,7 @@ def test_the_folder_of_a_different_scan_is_refused(tmp_path, build, changes, mes
 
 
 @pytest.mark.parametrize(
-    ("content", "message"), [("{", "damaged"), ('{"format_version": 2}', "upgrade epilib")]
+    ("content", "message"), [("{", "damaged"), ('{"format_version": 3}', "upgrade epilib")]
 )
 def test_a_file_that_cannot_be_read_is_named(tmp_path, content, message):
     (tmp_path / "points-1.json").write_text(content)

@@ -9,8 +9,9 @@ from models import own, seirs, small
 
 import epilib
 from epilib import papers
-from epilib.core import resources
-from epilib.core.passes import Passes
+from epilib.solver import resources
+from epilib.solver.compiling import compiled
+from epilib.solver.passes import Passes
 
 REFERENCE = [
     ("sis_cell", {}, 16153.41784, 3163.24084, []),
@@ -84,7 +85,9 @@ def test_failure_says_what_to_try_and_carries_its_best_result():
 
 def test_cycling_switches_are_reported_and_controls_are_off_below_the_threshold():
     run = epilib.solve(
-        papers.sirs_threshold.problem(beta=1e-2, travel_threshold=1000, travel_weight=1e4)
+        papers.sirs_threshold.problem(beta=1e-2, travel_threshold=1000, travel_weight=1e4),
+        starts=["none", "full"],
+        move_switches=False,
     )
     assert run.attrs["status"] == "switch times cycle"
     assert run.attrs["objective"] == run.start_objective.min()
@@ -110,8 +113,11 @@ def test_a_problem_needs_no_controls():
 
 
 def test_new_values_and_fresh_lambdas_compile_nothing():
-    assert Passes(own())._forward is Passes(own(beta=0.2, cost=own().cost))._forward
-    assert Passes(small("sis_cell"))._forward is Passes(small("sis_cell", source=(1, 1)))._forward
+    def forward(problem):
+        return compiled(Passes(problem).model, "forward")
+
+    assert forward(own()) is forward(own(beta=0.2, cost=lambda x, p: jnp.asarray(x.I)))
+    assert forward(small("sis_cell")) is forward(small("sis_cell", source=(1, 1)))
 
 
 RATE = {"loss": 0.5}

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from epilib.auditing import percent
+from epilib.analysis.audit import percent
 from epilib.compendium import files
 from epilib.papers import KEYS
 from epilib.papers.claims import VERDICTS

@@ -13,14 +13,14 @@ import xarray as xr
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from epilib.auditing import Audit
+from epilib.analysis.audit import Audit
 from epilib.compendium import files
 from epilib.compendium.stamping import stamped_png
-from epilib.core.resources import require_memory
 from epilib.core.results import same
 from epilib.core.values import parse, refuse_unknown
 from epilib.papers import claims
 from epilib.papers.paper import Paper, Runs, paper
+from epilib.solver.resources import require_memory
 
 UNSET = "default"  # in a parameters cell; None would not do, because it switches a threshold off
 
@@ -39,7 +39,10 @@ def settings(source: Paper, values: Mapping[str, Any]) -> Runs:
     runs = Runs(source, bool(printed), given)
     for name in source.scenarios:
         require_memory(
-            problem := runs.problem(name), problem.steps * len(source.scenarios), solving=True
+            problem := runs.problem(name),
+            problem.steps * len(source.scenarios),
+            solving=True,
+            fewer="",
         )
     return runs
 

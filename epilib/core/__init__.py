@@ -1,4 +1,4 @@
-"""The core, in reading order: spaces, problem, model, passes, sweep, solver, results, ratios.
+"""What a user states and gets back. It imports nothing else of epilib.
 
-`values`, `fingerprint` and `resources` serve those. The core imports nothing else of epilib.
+In reading order: `spaces`, `terms`, `problem`, `stepping`, `results`. `values` serves those.
 """

@@ -4,89 +4,35 @@ import functools
 import inspect
 import keyword
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from epilib.core.results import refuse_clashes
 from epilib.core.spaces import Regions, Space
-from epilib.core.values import hint, integer, number, parse, refuse_unknown, within
+from epilib.core.terms import Budget, ByLink, ByTime, Control
+from epilib.core.values import choice, hint, integer, number, parse, refuse_unknown, within
 
 MAX_STEPS = 1_000_000
-RESERVED = {"time", "row", "column", "region", "link", "origin", "destination", "start", "step"}
-
-
-@dataclass(frozen=True)
-class ByTime:
-    """A parameter that varies in time: one number, or one array over the places, for each step."""
-
-    values: Any
-
-
-@dataclass(frozen=True)
-class ByLink:
-    """A parameter that differs by link between regions.
-
-    Give a matrix (rows are origins), a mapping from (origin, destination) in which absent links
-    get "default" or 0, or a list in the order of `space.links`.
-    """
-
-    values: Any
-
-
-@dataclass(frozen=True, kw_only=True)
-class Control:
-    """A value to choose at each step, in [lower, upper], at the cost price/2 · (u − free)².
-
-    lower, upper, price: values like any parameter's, or the name of a parameter. Values become
-        the parameters `<control>_lower`, `<control>_upper` and `<control>_price`.
-    where: the places in which it acts; everywhere by default.
-    links: makes it a control on links: "all" those that end in `where`, or a list of
-        (origin, destination).
-    idle: its value without intervention, and wherever it does not act.
-    free: the value that costs nothing; `idle` by default.
-    switch: `switch(x, p)` says in which places it may act now (for a link, at the destination).
-    """
-
-    lower: Any = 0.0
-    upper: Any = 1.0
-    price: Any = 1.0
-    where: Any = None
-    links: Any = None
-    idle: float = 0.0
-    free: float | None = None
-    switch: Callable[..., Any] | None = None
-
-
-@dataclass(frozen=True)
-class Budget:
-    """A limit on `spend(x, u, p, space)`, summed over the places.
-
-    Give `total` to limit its sum over the run, or `per_step` to cap it at every step (a number
-    or ByTime). The value becomes the parameter `<budget>_total` or `<budget>_per_step`.
-    """
-
-    spend: Callable[..., Any]
-    _: KW_ONLY
-    total: Any = None
-    per_step: Any = None
 
 
 class Problem:
     """Minimise J subject to x[i+1] = step(x[i], u[i], p, space), for i = 0 … steps − 1, where
 
-        J = Σ_{i ≤ steps} cost(x[i], p) + final_cost(x[steps], p)
+        J = Σ_{i ≤ steps} cost(x[i], p) + final_cost(x[steps], p) + max_{i ≤ steps} peak(x[i], p)
             + Σ_{i < steps} price/2 · (u[i] − free)²
 
-    and every term is summed over the places.
+    and every term is summed over the places. A `cost(x, u, p, space)` sees the controls, and is
+    summed over i < steps.
 
     step: returns a dict of the next value of each compartment. Write it with `jax.numpy`.
     initial: the compartments at step 0. Each is a number, an array, or a mapping from places.
     parameters: what `p` holds: values as in `initial`, or ByTime or ByLink.
     use: the names of the controls that are available, all by default; the others stay idle.
-    cases: `cases(x, p)` is what "cases averted" counts; by default, the state's share of J.
+    cases: `cases(x, p)` is what "cases averted" counts; by default, the states' share of J.
     spending: `spending(x, u, p, space)` is the cost of one step in a cost-effectiveness table;
-        by default, the controls' share of J.
+        by default, the controls' share of J: their price, and what they add to `cost`.
     """
 
     def __init__(
@@ -104,11 +50,13 @@ class Problem:
         use: Iterable[str] | None = None,
         cases: Callable[..., Any] | None = None,
         spending: Callable[..., Any] | None = None,
+        peak: Callable[..., Any] | None = None,
     ) -> None:
         if not isinstance(space, Space):
             raise ValueError(f"space is {space!r:.60}; give an epilib.Grid or epilib.Regions")
         self.step, self.space, self.steps = step, space, integer("steps", steps, 1, MAX_STEPS)
         self.cost, self.final_cost, self.cases, self.spending = cost, final_cost, cases, spending
+        self.peak = peak
         self.initial = {
             name: within(f"initial {name}", space.field(f"initial {name}", value, 0.0), 0)
             for name, value in initial.items()
@@ -118,6 +66,7 @@ class Problem:
         self.budgets = {k: self._budget(k, v) for k, v in (budgets or {}).items()}
         self.use = tuple(self.controls if use is None else [use] if isinstance(use, str) else use)
         self._check_names()
+        self._check_finite()
         self.sites = {name: self._sites(name, control) for name, control in self.controls.items()}
         for name, control in self.controls.items():
             self._check_bounds(name, control)
@@ -174,9 +123,13 @@ class Problem:
         starts = {f"initial_{name}": name for name in self.initial}
         wheres = {f"{name}_where": name for name in self.controls}
         refuse_unknown(changes, [*self.parameters, *starts, *wheres, *arguments])
+        # A parameter may be named like an argument, such as `cost`. A number is then meant for it.
+        numeric = {k for k, v in changes.items() if k in self.parameters and not callable(v)}
         if "controls" in changes:
             arguments["use"] = None
-        arguments |= {k: v for k, v in changes.items() if k in arguments}
+        arguments |= {
+            k: changes[k] for k in changes.keys() - (numeric - {"steps"}) if k in arguments
+        }
         if "parameters" not in changes:  # what varies in time is cut to a shorter run
             steps = integer("steps", arguments["steps"], 1, MAX_STEPS)
             varying = {k: v.values for k, v in self.parameters.items() if isinstance(v, ByTime)}
@@ -186,15 +139,21 @@ class Problem:
                 arguments["parameters"] = arguments["parameters"] | {
                     name: ByTime(varying[name][: steps + 1])
                 }
+            stale = _given_values(arguments["controls"], arguments["budgets"])
+            kept = arguments["parameters"].items()
+            arguments["parameters"] = {k: v for k, v in kept if k not in stale}
         for name, value in changes.items():
-            if name in self.parameters:
+            if name in numeric or (name in self.parameters and name not in arguments):
                 arguments["parameters"] = {**arguments["parameters"], name: value}
             elif name in starts:
                 arguments["initial"] = {**arguments["initial"], starts[name]: value}
             elif name in wheres:
                 control = replace(self.controls[wheres[name]], where=value)
                 arguments["controls"] = {**arguments["controls"], wheres[name]: control}
-        return Problem(**arguments)
+        problem = Problem(**arguments)
+        if "parameters" not in changes:  # in the order that they had
+            problem.parameters = self.parameters | problem.parameters
+        return problem
 
     def _parameter(self, name: str, value: Any) -> Any:
         if isinstance(value, ByLink):
@@ -217,34 +176,54 @@ class Problem:
 
     def _named(self, name: str, value: Any) -> str:
         """The name of the parameter that holds this value; it is added if it is new."""
-        if isinstance(value, str) and value.isidentifier():
+        if _is_name(value):
             if value not in self.parameters:
                 raise ValueError(
                     f"{name} is {value!r}, no parameter. {hint(value, self.parameters)}"
                 )
             return value
+        earlier = self.value(name) if name in self.parameters else None
         self.parameters[name] = self._parameter(name, value)
+        if earlier is not None and not np.array_equal(earlier, self.value(name)):
+            raise ValueError(
+                f"{name} is given in parameters, and with another value by its Control or Budget; "
+                f"write {name!r} there in place of a value, or rename the parameter"
+            )
         return name
 
     def _control(self, name: str, control: Control) -> Control:
         if not isinstance(control, Control):
             raise ValueError(f"the control {name} is {control!r}; give an epilib.Control(...)")
         fields = ("lower", "upper", "price")
+        names: dict[str, Any]
         names = {f: self._named(f"{name}_{f}", getattr(control, f)) for f in fields}
         within(names["price"], self.value(names["price"]), 0)
         idle = number(f"{name}'s idle", control.idle)
         free = idle if control.free is None else number(f"{name}'s free", control.free)
-        return replace(control, **names, idle=idle, free=free)  # type: ignore[arg-type]
+        shared = bool(choice(f"{name}'s shared", parse(control.shared), [False, True]))
+        hold = integer(f"{name}'s hold", control.hold, 1, MAX_STEPS)
+        return replace(control, **names, idle=idle, free=free, shared=shared, hold=hold)
 
     def _budget(self, name: str, budget: Budget) -> Budget:
-        if not isinstance(budget, Budget) or (budget.total is None) == (budget.per_step is None):
-            raise ValueError(f"the budget {name} must be a Budget with either total or per_step")
-        kind = "per_step" if budget.total is None else "total"
-        limit = self._named(f"{name}_{kind}", getattr(budget, kind))
-        varies = kind == "per_step" and isinstance(self.parameters[limit], ByTime)
-        if self.value(limit).ndim > varies:
-            raise ValueError(f"{limit} has several values; give one limit for all places together")
-        return replace(budget, **{kind: limit})  # type: ignore[arg-type]
+        limits = budget.limits if isinstance(budget, Budget) else {}
+        if not limits or len(limits.keys() - {"final"}) > 1:
+            raise ValueError(
+                f"the budget {name} must be a Budget with either total, per_step or per_place, "
+                "or with final, which can stand beside one of those"
+            )
+        names: dict[str, Any] = {k: self._named(f"{name}_{k}", v) for k, v in limits.items()}
+        for kind, limit in names.items():
+            by_time = isinstance(self.parameters[limit], ByTime)
+            if isinstance(self.parameters[limit], ByLink):
+                raise ValueError(f"{limit} is ByLink; give one limit, or one for each place")
+            if by_time and kind in ("total", "final"):
+                raise ValueError(f"{limit} is ByTime; give a limit that is the same at all times")
+            if kind in ("total", "per_step") and self.value(limit).ndim > by_time:
+                raise ValueError(
+                    f"{limit} has several values; give one limit for all places together, or "
+                    "cap each place with per_place="
+                )
+        return replace(budget, **names)
 
     def _sites(self, name: str, control: Control) -> np.ndarray:
         """The numbers of the places where a control acts, or the rows of its links."""
@@ -263,11 +242,21 @@ class Problem:
         lower, upper = np.broadcast_arrays(
             *(self.at_sites(name, b) for b in (control.lower, control.upper))
         )
-        for low, high in zip(lower[lower > upper], upper[lower > upper], strict=True):
+        crossed = lower > upper
+        if crossed.any():
             raise ValueError(
-                f"{control.lower} = {low:g} is above {control.upper} = {high:g}; "
-                "make the lower bound at most the upper one"
+                f"{control.lower} = {lower[crossed][0]:g} is above {control.upper} = "
+                f"{upper[crossed][0]:g}; make the lower bound at most the upper one"
             )
+
+    def _check_finite(self) -> None:
+        """Only a bound or a limit may be infinite, and only on the side where it never binds."""
+        unbounded = {control.lower: -np.inf for control in self.controls.values()}
+        unbounded |= {control.upper: np.inf for control in self.controls.values()}
+        unbounded |= {k: np.inf for budget in self.budgets.values() for k in budget.limits.values()}
+        for name in self.parameters:
+            values = self.value(name)
+            within(name, values[values != unbounded[name]] if name in unbounded else values)
 
     def _check_names(self) -> None:
         if not self.initial:
@@ -277,13 +266,32 @@ class Problem:
         for name in [*self.initial, *self.controls, *self.budgets, *self.parameters]:
             if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name):
                 raise ValueError(f"{name!r} cannot be a name; use letters, digits and underscores")
-        for name in (RESERVED & {*self.initial, *self.controls}) | (
-            self.initial.keys() & self.controls
-        ):
-            raise ValueError(f"the name {name!r} is already taken in results; choose another")
+        refuse_clashes(list(self.initial), self.controls, self.budgets, self.peak is not None)
+        for name in [
+            *(f"initial_{k}" for k in self.initial),
+            *(f"{k}_where" for k in self.controls),
+        ]:
+            if name in self.parameters:
+                raise ValueError(f"the name {name!r} is already taken; rename that parameter")
         for name in self.use:
             if name not in self.controls:
                 raise ValueError(f"use names {name!r}, no control. {hint(name, self.controls)}")
+
+
+def _is_name(value: Any) -> bool:
+    return isinstance(value, str) and value.isidentifier() and value != "inf"
+
+
+def _given_values(controls: Any, budgets: Any) -> set[str]:
+    """The parameters that these controls and budgets make anew, because they hold a value."""
+    fields = {
+        f"{name}_{field}": getattr(control, field, None)
+        for name, control in (controls or {}).items()
+        for field in ("lower", "upper", "price")
+    }
+    for name, budget in (budgets or {}).items():
+        fields |= {f"{name}_{k}": v for k, v in getattr(budget, "limits", {}).items()}
+    return {name for name, value in fields.items() if not _is_name(value)}
 
 
 def builder(build: Callable[..., Problem]) -> Callable[..., Problem]:

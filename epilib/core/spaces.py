@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epilib.core.values import hint, integer, numbers, parse, within
+from epilib.core.values import extended, hint, integer, numbers, parse
 
 MAX_CELLS = 4_000_000
 AROUND = [(down, right) for down in (-1, 0, 1) for right in (-1, 0, 1) if down or right]
@@ -53,14 +53,24 @@ class Space:
     def link_indices(self, name: str, links: Iterable[Any]) -> np.ndarray:
         """Rows of (origin, destination) for pairs of places or for labels like "4,4->5,5"."""
         links = links.tolist() if isinstance(links, np.ndarray) else links
-        ends = [k.split("->") if isinstance(k, str) and "->" in k else parse(k) for k in links]
+        ends = [self._ends(k) if isinstance(k, str) and "->" in k else parse(k) for k in links]
         if any(not isinstance(end, list | tuple) or len(end) != 2 for end in ends):
             raise ValueError(f"{name} must list links as (origin, destination) pairs")
         pairs = self.each_index(name, [place for end in ends for place in end]).reshape(-1, 2)
         real = self.links_into(np.unique(pairs[:, 1]))
-        for pair in pairs[self.find(pairs, real) < 0]:
-            raise ValueError(f"{name} names {self.link_label(pair)}, which is no link; remove it")
+        unreal = pairs[self.find(pairs, real) < 0]
+        if unreal.size:
+            label = self.link_label(unreal[0])
+            raise ValueError(f"{name} names {label}, which is no link; remove it")
         return pairs
+
+    def _ends(self, label: str) -> list[str]:
+        """The two places in a link's label, even if a region's own id holds an arrow."""
+        if label.count("->") > 1:
+            for link in self.links_into(np.arange(self.size)).tolist():
+                if self.link_label(link) == label:
+                    return [self.label(place) for place in link]
+        return label.split("->")
 
     def find(self, links: np.ndarray, among: np.ndarray) -> np.ndarray:
         """The row of each link in `among`, or -1."""
@@ -70,7 +80,7 @@ class Space:
     def field(self, name: str, value: Any, default: float | None = None) -> np.ndarray:
         """One number, or a number per place from an array, a labelled array or a mapping.
 
-        A mapping's key "default" covers the places that it leaves out.
+        A mapping's key "default" covers the places that it leaves out, unless a region is so named.
         """
         value = parse(value)
         if isinstance(value, xr.DataArray) and set(value.dims) == set(self.dims):
@@ -78,15 +88,16 @@ class Space:
             value = value.reindex(labelled).transpose(*self.dims).values
         if isinstance(value, Mapping | pd.Series):
             given = dict(value.items())
-            rest = given.pop("default", default)
-            flat = np.full(self.size, np.nan if rest is None else numbers(name, rest))
-            flat[self.each_index(name, list(given))] = numbers(name, [*given.values()])
-            for index in np.flatnonzero(np.isnan(flat)):
-                raise ValueError(
-                    f"{name} has no value for {self.label(index)}; add it, or 'default'"
-                )
+            has_such_a_place = "default" in self.coords.get("region", ())
+            rest = default if has_such_a_place else given.pop("default", default)
+            flat = np.full(self.size, np.nan if rest is None else extended(name, rest))
+            flat[self.each_index(name, list(given))] = extended(name, [*given.values()])
+            missing = np.flatnonzero(np.isnan(flat))
+            if missing.size:
+                remedy = "add it" if has_such_a_place else "add it, or 'default'"
+                raise ValueError(f"{name} has no value for {self.label(missing[0])}; {remedy}")
             return flat.reshape(self.shape)
-        array = numbers(name, value)
+        array = extended(name, value)
         if array.shape not in ((), self.shape):
             raise ValueError(
                 f"{name} has shape {array.shape}; give one number, or shape {self.shape} for a "
@@ -106,7 +117,7 @@ class Space:
             return np.array(
                 [np.broadcast_to(self.field(name, row, default), self.shape) for row in value]
             )
-        return numbers(name, value)
+        return extended(name, value)
 
 
 class Grid(Space):
@@ -155,7 +166,9 @@ class Grid(Space):
             array = array.reshape(-1, 2)
         except (TypeError, ValueError):
             raise ValueError(f"{name} is {given!r}; write a cell as (row, column)") from None
-        for row, column in array[((array < 1) | (array > self.shape) | (array % 1 != 0)).any(1)]:
+        off = array[((array < 1) | (array > self.shape) | (array % 1 != 0)).any(1)]
+        if off.size:
+            row, column = off[0]
             raise ValueError(
                 f"{name} has the cell ({row:g}, {column:g}), which is off the grid; use rows "
                 f"1 to {self.shape[0]} and columns 1 to {self.shape[1]}"
@@ -206,8 +219,16 @@ class Regions(Space):
         ends = [[self.index("links", place) for place in row[:2]] for row in rows]
         self.pairs = np.array(ends, dtype=int).reshape(-1, 2)
         self.weights = numbers("links' weight", [row[2] for row in rows], low=0)
-        for pair in self.pairs[pd.Index(self.pairs @ [len(ids), 1]).duplicated()]:
-            raise ValueError(f"links repeats {self.link_label(pair)}; list each link once")
+        repeats = self.pairs[pd.Index(self.pairs @ [len(ids), 1]).duplicated()]
+        if repeats.size:
+            raise ValueError(f"links repeats {self.link_label(repeats[0])}; list each link once")
+        if any("->" in key for key in ids):
+            labels = pd.Index([*map(self.link_label, self.pairs.tolist())])
+            if labels.has_duplicates:
+                raise ValueError(
+                    f"two links would both be labelled {labels[labels.duplicated()][0]!r}; "
+                    "take the '->' out of the regions' ids"
+                )
 
     def __repr__(self) -> str:
         return f"Regions({self.size} regions, {len(self.pairs)} links)"
@@ -245,13 +266,13 @@ class Regions(Space):
             value = value.rename(index=str, columns=str).reindex(index=ids, columns=ids).to_numpy()
         if isinstance(value, Mapping | pd.Series):
             given = dict(value.items())
-            flat = np.full(len(self.pairs), numbers(name, given.pop("default", 0.0)))
+            flat = np.full(len(self.pairs), extended(name, given.pop("default", 0.0)))
             rows = self.find(self.link_indices(name, given), self.pairs)
-            flat[rows] = numbers(name, [*given.values()])
+            flat[rows] = extended(name, [*given.values()])
             return flat
         if np.shape(value) == self.shape * 2:  # rows are origins; entries off the links are unused
-            return within(name, np.asarray(value, dtype=float)[*self.pairs.T], -np.inf)
-        array = numbers(name, value)
+            return extended(name, np.asarray(value, dtype=float)[*self.pairs.T])
+        array = extended(name, value)
         if array.shape not in ((), self.weights.shape):
             raise ValueError(
                 f"{name} has shape {array.shape}; give one number, one for each of the "

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
+import jax.extend
 import jax.numpy as jnp
+from jax.interpreters import ad, batching, mlir
 
 from epilib.core.spaces import AROUND
 from epilib.core.values import hint
@@ -16,14 +18,16 @@ class Named:
     """The `x`, `u` or `p` of a stepper: values by name, as `x.S` or `x["S"]`."""
 
     def __init__(self, kind: str, values: Mapping[str, Any]) -> None:
-        self.__dict__.update(values, _kind=kind)
+        self.__kind = kind
+        self.__dict__.update(values)
 
     def __getitem__(self, name: str) -> Any:
         return getattr(self, name)
 
     def __getattr__(self, name: str) -> Any:
-        known = [key for key in vars(self) if key != "_kind"]
-        raise AttributeError(f"there is no {vars(self).get('_kind')} {name!r}. {hint(name, known)}")
+        known = dict(vars(self))
+        kind = known.pop("_Named__kind", None)
+        raise AttributeError(f"there is no {kind} {name!r}. {hint(name, known)}")
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,6 @@ class Links:
     origin: Any
     destination: Any
     weight: Any = None  # None on a grid
-    reverse_only: bool = False  # whether no forward-mode derivative will be asked for
 
     def inflow(self, values: Any = 1.0, through: Any = 1.0) -> jax.Array:
         """In each place, the sum of weight · through · values[origin] over the links in."""
@@ -62,7 +65,8 @@ class Links:
         return len(self.origin) + (self.weight is None)
 
     def _at(self, values: Any, end: Any) -> jax.Array:
-        listed = jnp.broadcast_to(values, self.shape).ravel()[end]
+        with jax.named_scope(OWN_INDEXING):
+            listed = jnp.broadcast_to(values, self.shape).ravel()[end]
         return jnp.append(listed, jnp.nan) if self.weight is None else listed
 
     def _carry(self, values: Any, through: Any, source: Any, target: Any) -> jax.Array:
@@ -72,33 +76,38 @@ class Links:
                 "with links=); multiply by a value per place outside the call"
             )
         values = jnp.broadcast_to(values * 1.0, self.shape)
-        around = _around_in_reverse if self.reverse_only else _around
         if self.weight is not None:
             total, factor = jnp.zeros(self.shape), self.weight * through
         elif jnp.ndim(through) == 0:
-            return through * around(values)
+            return through * _around.bind(values)
         else:
             listed, rest = jnp.split(through, [len(source)])
-            total, factor = rest * around(values), listed - rest
+            total, factor = rest * _around.bind(values), listed - rest
         if len(source) == 0:
             return total
-        carried = factor * values.ravel().at[source].get(**TRUSTED)
-        return total.ravel().at[target].add(carried, **TRUSTED).reshape(self.shape)
+        with jax.named_scope(OWN_INDEXING):
+            carried = factor * values.ravel().at[source].get(**TRUSTED)
+            return total.ravel().at[target].add(carried, **TRUSTED).reshape(self.shape)
 
 
 TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+OWN_INDEXING = "epilib_links"  # marks the indexing that needs no check
 
 
-def _around(values: jax.Array) -> Any:
-    """The sum over the eight neighbours of each cell."""
-    rows, columns = values.shape
-    padded = jnp.pad(values, 1)
-    return sum(padded[1 + i : 1 + i + rows, 1 + j : 1 + j + columns] for i, j in AROUND)
+def _neighbours(values: jax.Array) -> Any:
+    """The sum over the eight neighbours of each cell. The last two axes are the grid's."""
+    *others, rows, columns = values.shape
+    padded = jnp.pad(values, [(0, 0)] * len(others) + [(1, 1)] * 2)
+    return sum(padded[..., 1 + i : 1 + i + rows, 1 + j : 1 + j + columns] for i, j in AROUND)
 
 
 # Being neighbours is mutual, so the stencil is its own transpose, and faster than the derived one.
-_around_in_reverse = jax.custom_vjp(_around)
-_around_in_reverse.defvjp(lambda values: (_around(values), None), lambda _, z: (_around(z),))
+_around = jax.extend.core.Primitive("around")
+_around.def_impl(_neighbours)
+_around.def_abstract_eval(lambda values: values)
+ad.deflinear2(_around, lambda z, _: [_around.bind(ad.instantiate_zeros(z))])
+batching.primitive_batchers[_around] = lambda v, at: (_around.bind(jnp.moveaxis(v[0], at[0], 0)), 0)
+mlir.register_lowering(_around, mlir.lower_fun(_neighbours, multiple_results=False))
 
 
 def call(role: str, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -119,6 +128,8 @@ def call(role: str, function: Callable[..., Any], *arguments: Any) -> Any:
             )
         elif isinstance(error, jax.errors.ConcretizationTypeError) or "scalar arrays" in text:
             text = "it makes a Python number of an array. Use jax.numpy: jnp.exp for math.exp"
+        elif isinstance(error, IndexError) and "out of bounds" in text:
+            text = f"{text}. Arrays in a stepper count from 0"
         elif "broadcast" in text.lower():
             text = (
                 f"two shapes do not match ({text}). Values per place combine with each other; "

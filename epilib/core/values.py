@@ -25,7 +25,12 @@ def parse(value: Any) -> Any:
 
 
 def numbers(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> np.ndarray:
-    """A float array of any shape with every entry in [low, high]."""
+    """A float array of any shape with every entry finite and in [low, high]."""
+    return within(name, extended(name, value), low, high)
+
+
+def extended(name: str, value: Any) -> np.ndarray:
+    """A float array of any shape. An entry may be infinite, but not NaN."""
     value = parse(value)
     try:
         if value is None or isinstance(value, bool):
@@ -33,10 +38,14 @@ def numbers(name: str, value: Any, low: float = -math.inf, high: float = math.in
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"{name} is {value!r:.60}; give a number, such as 0.5 or 1e-4") from None
-    return within(name, array, low, high)
+    if np.isnan(array).any():
+        raise ValueError(f"{name} is nan; give a finite number")
+    return array
 
 
-def within(name: str, array: np.ndarray, low: float, high: float = math.inf) -> np.ndarray:
+def within(
+    name: str, array: np.ndarray, low: float = -math.inf, high: float = math.inf
+) -> np.ndarray:
     """The array itself, once every entry is known to be finite and in [low, high]."""
     good = np.isfinite(array) & (array >= low) & (array <= high)
     if not good.all():

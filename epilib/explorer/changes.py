@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib.core.problem import ByLink, ByTime, Problem
+from epilib.core.problem import Problem
+from epilib.core.terms import ByLink, ByTime
 from epilib.explorer import clicks
 
 
@@ -54,6 +55,8 @@ def spelled(value: Any) -> str:
         return f"[{', '.join(map(spelled, value))}]"
     if isinstance(value, tuple):
         return f"({', '.join(map(spelled, value))}{',' * (len(value) == 1)})"
+    if isinstance(value, float) and np.isinf(value):
+        return f"float('{value}')"
     if isinstance(value, str | int | float | None):
         return repr(value)
     raise TypeError(f"a {type(value).__name__} cannot be written out")

@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
@@ -12,13 +13,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epilib.analysis.costeffect import icer
 from epilib.core.problem import Problem
-from epilib.core.solver import ConvergenceError, simulate, solve
 from epilib.core.values import choice, integer, number, refuse_unknown
-from epilib.costeffect import icer
 from epilib.explorer import clicks, recipes
 from epilib.explorer.changes import Change, Times, changes
 from epilib.explorer.sliders import sliders
+from epilib.solver.solving import ConvergenceError, simulate, solve
 
 MAX_VALUES = 1_000_000  # places × steps of one map; a larger run keeps fewer steps
 FEWEST_FRAMES, MOST_FRAMES = 51, 2001
@@ -39,6 +40,7 @@ class Solved:
     without: xr.Dataset
     result: xr.Dataset
     warning: str = ""  # the solver's, if it did not converge
+    cautions: str = ""  # its other warnings
     strategies: dict[tuple[str, ...], dict[str, Any]] = field(default_factory=dict)  # their attrs
 
     @property
@@ -156,18 +158,29 @@ class Session:
         made = changes(self.given, self.clicks, self.settings)
         problem = self.given.replace(**{name: change.value for name, change in made.items()})
         frames = int(np.clip(MAX_VALUES // problem.space.size, FEWEST_FRAMES, MOST_FRAMES))
-        options, warning = dict(self.solver), ""
+        options, warning, cautions = dict(self.solver), "", ""
         if problem.steps >= frames and "times" not in options:
             stride = -(-problem.steps // (frames - 1))
             options["times"] = [*range(0, problem.steps, stride), problem.steps]
         without = simulate(problem, times=options.get("times"), progress=False)
         try:
-            result = solve(problem, progress=False, **options)
+            with warnings.catch_warnings(record=True) as caught:  # they belong in the panel
+                warnings.simplefilter("always", RuntimeWarning)
+                result = solve(problem, progress=False, **options)
+            cautions = " ".join(
+                dict.fromkeys(
+                    f"{warning.message}."
+                    for warning in caught
+                    if warning.category is RuntimeWarning
+                )
+            )
         except ConvergenceError as error:
             if error.result is None:
                 raise
             result, warning = error.result, str(error).partition(". The best run")[0]
-        return Solved(dict(self.settings), made, problem, options, without, result, warning)
+        return Solved(
+            dict(self.settings), made, problem, options, without, result, warning, cautions
+        )
 
     def _first_compartment(self) -> str:
         names = list(self.given.initial)

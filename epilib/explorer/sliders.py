@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from epilib.core.problem import ByTime, Problem
+from epilib.core.problem import Problem
+from epilib.core.terms import ByTime
 from epilib.core.values import choice, hint, number
 from epilib.explorer import recipes
 
@@ -61,12 +62,12 @@ def _defaults(problem: Problem) -> Iterator[Slider]:
     keywords, controls = recipes.keywords(problem), problem.controls.values()
     prices = {control.price for control in controls}
     bounds = {name: c.upper for c in controls for name in (c.lower, c.upper)}
-    budgets = {budget.total or budget.per_step for budget in problem.budgets.values()}
+    budgets = {name for budget in problem.budgets.values() for name in budget.limits.values()}
     optional = _optional(problem)
     listed = [name for name in keywords if name in problem.parameters]
     for name in dict.fromkeys([*listed, *problem.parameters]):  # in a paper's own order
         values = problem.value(name)
-        if is_mask(problem, name) or not values.size:
+        if is_mask(problem, name) or not np.isfinite(values).any():  # no bound, no slider
             continue
         if name in optional:
             most = max(10.0, *(float(start.max()) for start in problem.initial.values()))
@@ -74,7 +75,7 @@ def _defaults(problem: Problem) -> Iterator[Slider]:
             value = None if slider.value == OFF else slider.value
             yield slider if slider.factor else Slider(name, LIMITS, value, 1, most, optional=True)
         elif name in bounds:
-            yield _bound(name, values, float(problem.value(bounds[name]).max(initial=0)))
+            yield _bound(name, values, _highest(problem.value(bounds[name])))
         elif name in prices or name.endswith(("weight", "price")):
             yield _around(name, PRICES, values, reach=1000)
         else:
@@ -91,6 +92,10 @@ def _defaults(problem: Problem) -> Iterator[Slider]:
     if not any(isinstance(value, ByTime) for value in problem.parameters.values()):
         steps = problem.steps
         yield Slider("steps", START, steps, max(steps // 10, 1), 2 * steps, log=False, whole=True)
+
+
+def _highest(values: np.ndarray) -> float:
+    return float(values[np.isfinite(values)].max(initial=0))
 
 
 def _optional(problem: Problem) -> set[str]:

@@ -47,7 +47,7 @@ class Widget(anywidget.AnyWidget):
         self._session, self._run, self._failure = session, 0, ""
         self._tried = dict(session.settings)
         self._publish()
-        self.message = _sentence(session.shown.warning)
+        self.message = _sentence(session.shown.warning or session.shown.cautions)
         self.on_msg(lambda _widget, request, _buffers: self.answer(request))
 
     def answer(self, request: dict[str, Any]) -> None:
@@ -67,7 +67,11 @@ class Widget(anywidget.AnyWidget):
                         tasks[kind](*arguments)
             except (Exception, KeyboardInterrupt) as error:
                 trouble = _plain(error)
-            self.message = trouble or self._failure or _sentence(session.shown.warning)
+            self.message = (
+                trouble
+                or self._failure
+                or _sentence(session.shown.warning or session.shown.cautions)
+            )
             self.answered = request["id"]
 
     def _solve(self) -> None:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epilib.auditing.derivation import Derivation
-from epilib.core.problem import Control, Problem
-from epilib.core.solver import ConvergenceError, solve
+from epilib.analysis.audit.derivation import Derivation
+from epilib.core.problem import Problem
 from epilib.core.spaces import Grid
 from epilib.core.stepping import Links, Named
+from epilib.core.terms import Control
 from epilib.core.values import choice
 from epilib.papers.building import checked
+from epilib.solver.solving import ConvergenceError, solve
 
 SOURCES = {
     "control_weight of the sweep": ("inferred", "refit(), to two digits"),

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from epilib.auditing import Audit, audit
-from epilib.auditing.derivation import Derivation
-from epilib.core.solver import simulate, solve
+from epilib.analysis.audit import Audit, audit
+from epilib.analysis.audit.derivation import Derivation
 from epilib.papers.blocking import patch_cells, printed_control
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark, faults, gradient_errors, literal_reading
+from epilib.solver.solving import simulate, solve
 
 PRINTED, EFFORT = "the printed problem", "the problem that charges for blocking"
 
@@ -59,9 +59,9 @@ def shared_remarks(
     problem, costates = printed.problem(cost="printed"), printed.paper.part("printed").costates
     u, low = printed[scenario].u, printed.value("u_min")
     hand = Derivation(problem, costates, printed_control, where=patch_cells(problem))
-    formula = hand.compute(
-        "backward", hand.along(hand.passes.forward(hand.passes.box.start("none")))
-    )[2][1]
+    formula = hand.compute("backward", hand.along(hand.passes.forward(hand.passes.box.none())))[2][
+        1
+    ]
     yield Remark(
         "Blocking travel does protect, but the printed problem has nothing to trade off: u is "
         "the share of contact let through, and J charges u², so blocking is free. The optimum is "
@@ -86,7 +86,7 @@ def shared_remarks(
     yield Remark(
         "The problem that charges for blocking is not convex. With "
         f"{', '.join(f'{k}={v}' for k, v in two_optima.items())}, the textbook sweep from no "
-        f"intervention converges to J = {textbook['objective']:,.1f}, while the best of two "
+        f"intervention converges to J = {textbook['objective']:,.1f}, while the best of several "
         f"starts reaches {best.attrs['objective']:,.1f}.",
         len(json.loads(best.attrs["other_optima"])) == 1
         and textbook["objective"] > best.attrs["objective"],

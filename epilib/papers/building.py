@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from epilib.core.problem import ByLink, ByTime, Problem
+from epilib.core.problem import Problem
 from epilib.core.spaces import Grid, Space
+from epilib.core.terms import ByLink, ByTime
 from epilib.core.values import number, within
 
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from epilib.core.problem import Problem
-from epilib.core.solver import simulate, solve
 from epilib.core.values import choice, parse, refuse_unknown
 from epilib.papers import KEYS
+from epilib.solver.solving import simulate, solve
 
 
 class Scenario(NamedTuple):
@@ -40,6 +40,7 @@ class Paper:
     reconciled: Mapping[str, Any] = field(default_factory=dict)
     stamp: str = ""  # what a figure says of values that are not in `reconciled`
     has_printed_values: bool = True
+    solver: Mapping[str, Any] = field(default_factory=dict)  # keywords of `solve` for its figures
     # For a paper whose controlled figures are no optimum: (keywords, printed) → the run.
     controlled_run: Callable[[dict[str, Any], bool], xr.Dataset] | None = None
 
@@ -88,5 +89,5 @@ class Runs:
             elif self.paper.controlled_run:
                 self.done[name] = self.paper.controlled_run(self.keywords(name), self.printed)
             else:
-                self.done[name] = solve(self.problem(name), progress=False)
+                self.done[name] = solve(self.problem(name), progress=False, **self.paper.solver)
         return self.done[name]

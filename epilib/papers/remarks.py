@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib.auditing import Audit, percent
-from epilib.auditing.derivation import Derivation
+from epilib.analysis.audit import Audit, percent
+from epilib.analysis.audit.derivation import Derivation
 from epilib.core.problem import Problem
 
 
@@ -21,9 +21,7 @@ def literal_reading(problem: Problem, costates: Any, where: Any = None) -> Remar
         return {name: z[name] + value for name, value in costates(x, u, z, p, space).items()}
 
     hand = Derivation(problem, literally, where=where)
-    z = hand.compute("backward", hand.along(hand.passes.forward(hand.passes.box.start("none"))))[0][
-        "I"
-    ]
+    z = hand.compute("backward", hand.along(hand.passes.forward(hand.passes.box.none())))[0]["I"]
     growth = (abs(z[-40]).max() / abs(z[-20]).max()) ** (1 / 20)
     return Remark(
         "The costate equations are printed as Δζ = −∂H/∂x. Taken literally, they multiply ζ by "

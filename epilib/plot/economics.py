@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from epilib.costeffect import best_strategy, icer
+from epilib.analysis.costeffect import best_strategy, icer
 from epilib.plot.style import COLOURS, Figure, panels, plain_numbers, styled
 
 STATUS = {

@@ -5,7 +5,7 @@ Without its Tables 1 and 2, only the arithmetic on Table 3 can be checked from p
 
 import pandas as pd
 
-from epilib.costeffect import icer
+from epilib.analysis.costeffect import icer
 from epilib.papers.claims import LOWER, Claim, about, exact, target
 from epilib.papers.covid_regions import economics
 from epilib.papers.covid_regions.values import AVERTED, COSTS, END_VALUES

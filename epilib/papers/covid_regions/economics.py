@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epilib.analysis.scan import scan
 from epilib.core.problem import Problem
 from epilib.papers.covid_regions.model import STRATEGIES
 from epilib.papers.covid_regions.values import AVERTED, COSTS
 from epilib.papers.paper import Runs
-from epilib.scanning import scan
 
 # The ratios that the paper prints: strategy, the one it is compared with (0 for none), value.
 RATIOS = [

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from epilib import steppers
-from epilib.core.problem import Control, Problem, builder
+from epilib.core.problem import Problem, builder
 from epilib.core.spaces import Regions
 from epilib.core.stepping import Links, Named
+from epilib.core.terms import Control
 from epilib.core.values import integer, within
 from epilib.papers.building import by_link, checked, mask
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from epilib.auditing import Audit, audit, percent
-from epilib.core.solver import solve
-from epilib.costeffect import icer
+from epilib.analysis.audit import Audit, audit, percent
+from epilib.analysis.costeffect import icer
 from epilib.papers.covid_regions import economics
 from epilib.papers.covid_regions.model import ASSUMED, FITTED
 from epilib.papers.covid_regions.printed import control, costates
 from epilib.papers.covid_regions.values import COSTS, TARGETS, outcomes
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark, faults, gradient_errors
+from epilib.solver.solving import solve
 
 LABEL = "strategy 4, stand-in values"
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from epilib.auditing import Audit
+from epilib.analysis.audit import Audit
 from epilib.papers.blocking_remarks import audits, shared_remarks
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark

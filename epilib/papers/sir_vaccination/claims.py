@@ -1,6 +1,5 @@
 """What section 4 of sir_vaccination states. Its numbers are read from maps and curves."""
 
-from epilib.core.solver import solve
 from epilib.papers.claims import (
     LOWER,
     Claim,
@@ -15,6 +14,7 @@ from epilib.papers.claims import (
 )
 from epilib.papers.paper import Runs
 from epilib.papers.sir_vaccination.values import TARGET, turning_step
+from epilib.solver.solving import solve
 
 U, C = "uncontrolled", "controlled"
 SOURCE, C23, VACCINATED = (5, 5), (2, 3), [(3, 2), (3, 4)]

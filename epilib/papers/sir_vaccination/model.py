@@ -3,7 +3,8 @@
 from typing import Any
 
 from epilib import steppers
-from epilib.core.problem import Control, Problem, builder
+from epilib.core.problem import Problem, builder
+from epilib.core.terms import Control
 from epilib.papers.building import checked, grid, mask, outbreak
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from epilib.auditing import Audit, audit
+from epilib.analysis.audit import Audit, audit
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark, gradient_errors, literal_reading
 from epilib.papers.sir_vaccination.printed import control, costates

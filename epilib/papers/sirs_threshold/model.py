@@ -5,9 +5,10 @@ from typing import Any
 import jax.numpy as jnp
 
 from epilib import steppers
-from epilib.core.problem import Control, Problem, builder
+from epilib.core.problem import Problem, builder
 from epilib.core.spaces import Regions
 from epilib.core.stepping import Named
+from epilib.core.terms import Control
 from epilib.core.values import choice
 from epilib.papers.building import by_link, checked, outbreak
 from epilib.papers.sirs_threshold.provinces import provinces

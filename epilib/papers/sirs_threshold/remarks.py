@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from epilib.auditing import Audit, audit
-from epilib.core.solver import simulate, solve
-from epilib.core.sweep import CYCLING
+from epilib.analysis.audit import Audit, audit
+from epilib.core.results import CYCLING
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark, faults, gradient_errors, literal_reading
 from epilib.papers.sirs_threshold.printed import control, costates
 from epilib.papers.sirs_threshold.provinces import BORDERS, borders_in_outlines
+from epilib.solver.solving import simulate, solve
 
 LABEL = "scenario 4, reconciled values, printed J"
 
@@ -34,24 +34,26 @@ def remarks(printed: Runs, reconciled: Runs, audited: dict[str, Audit]) -> Itera
         f"scenario 1 at {first:,.0f}, far below the stated 14,000.",
         abs(end.I[3] / 1200 - 1) < 0.15 and first < 7000,
     )
-    J = {}
+    J, held = {}, reconciled.paper.solver
     for cost in ("always", "printed"):
         problem = reconciled.problem("scenario_4", cost=cost)
         runs = (
-            solve(problem, times=[0], progress=False),
+            solve(problem, times=[0], progress=False, **held),
             simulate(problem, {"u": reconciled.value("u_max")}, times=[0]),
+            solve(problem, times=[0], progress=False),
         )
         J[cost] = [run.attrs["objective"] / 1e6 for run in runs]
-    shown = {cost: [f"{j:,.0f}".replace("-", "−") for j in pair] for cost, pair in J.items()}
+    shown = {cost: [f"{j:,.0f}".replace("-", "−") for j in three] for cost, three in J.items()}
     yield Remark(
         "It pays to let infection cross the threshold sooner, because J rewards the vaccinated. "
-        f"In scenario 4 the sweep rests at J = {shown['always'][0]} million; never restricting "
-        f"travel gives {shown['always'][1]} million. The printed J, which counts a province only "
-        f"while a switch is on, does the same ({' and '.join(shown['printed'])}). A sweep holds "
-        "the switch times fixed, and cannot see this.",
-        all(unrestricted < swept for swept, unrestricted in J.values()),
+        "The paper's sweep holds the switch times fixed, and cannot see this. In scenario 4 it "
+        f"rests at J = {shown['always'][0]} million; never restricting travel gives "
+        f"{shown['always'][1]} million, and a search that moves the switch times finds "
+        f"{shown['always'][2]} million. The printed J, which counts a province only while a "
+        f"switch is on, does the same ({', '.join(shown['printed'])}).",
+        all(moved <= unrestricted < swept for swept, unrestricted, moved in J.values()),
     )
-    run = solve(reconciled.problem("scenario_1", travel_weight=1e4), progress=False)
+    run = solve(reconciled.problem("scenario_1", travel_weight=1e4), progress=False, **held)
     yield Remark(
         "Switch times can cycle from sweep to sweep. With travel_weight=10,000, scenario 1 ends "
         f"with the status '{run.attrs['status']}' and the best run is kept. A control is exactly "
@@ -63,10 +65,10 @@ def remarks(printed: Runs, reconciled: Runs, audited: dict[str, Audit]) -> Itera
         "The printed costates are 0 while a province's switches are off, treat N as constant, "
         "and leave out how a province infects its neighbours. Their gradient is off by "
         f"{gradient_errors(found)}. With these weights the controls rest on their bounds, so the "
-        "sweep ends at the same J.",
+        "sweep ends at the same J as one with exact costates.",
         faults(found, "I", "missing", "other places")
         and faults(found, "R", "missing", "the costate of I")
-        and abs(found.fixed_point.attrs["objective"] / found.optimum - 1) < 1e-5,
+        and abs(found.fixed_point.attrs["objective"] / 1e6 / J["printed"][0] - 1) < 1e-5,
     )
     borders = borders_in_outlines()
     yield Remark(

@@ -48,6 +48,7 @@ PAPER = Paper(
         **{f"{k}_weight": WEIGHT for k in ("infected", "recovered", "vaccination", "travel")},
     },
     reconciled={"beta": 1e-2, "gamma": 1e-4, "alpha": 1e-5, "u_max": 0.23},
+    solver={"starts": ("none", "full"), "move_switches": False},  # the paper's own sweep
 )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import epilib
-from epilib.auditing import Audit
+from epilib.analysis.audit import Audit
 from epilib.papers.blocking_remarks import audits, shared_remarks
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark

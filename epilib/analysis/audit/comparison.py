@@ -1,0 +1,90 @@
+"""Measure a derivation's errors along one run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.linalg import norm
+
+from epilib.analysis.audit.derivation import Derivation
+
+ROUNDING = 1e-9  # an error below this share of the costates is none
+SAMPLES = 9  # steps at which the terms are compared
+
+
+def compare(hand: Derivation, u: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame, float]:
+    """Under the controls u: the equations' errors, the faulty terms, and the gradient's error."""
+    passes, box, names = hand.passes, hand.passes.box, list(hand.passes.problem.initial)
+
+    def stacked(costates: Any) -> np.ndarray:
+        return np.array([costates[name] * hand.covered for name in names])
+
+    run = passes.forward(u)
+    along = hand.along(run)
+    costates = passes.backward(run, None, range(len(u) + 1)).costates
+    later, z = {name: values[1:] for name, values in costates.items()}, stacked(costates)
+    one_step, (slope, formula) = hand.compute("probe", later, along)
+    whole, end, (hand_slope, _) = hand.compute("backward", along)
+
+    rows, noise, change = {}, ROUNDING * norm(z), np.diff(z, axis=1)
+    for name, exact, step, total, size in zip(
+        names, z[:, :-1], stacked(one_step), stacked(whole), _sizes(change, noise), strict=True
+    ):
+        rows[f"costate of {name}"] = (
+            _error(step - exact, size, noise),
+            _error(total - exact, norm(exact) or size, noise),
+        )
+    if hand.equations.final:
+        rows["final costates"] = (
+            _error(stacked(end) - z[:, -1], norm(z[:, -1]), ROUNDING * norm(z[:, -1])),
+        ) * 2
+    wanted, on = hand.minimiser(slope), 1 if run.on is None else run.on
+    for name in passes.problem.use if hand.equations.formula else ():
+        own = box.columns[name]  # the formula may come clipped or not, so try both
+        pairs = [
+            [norm((v * on)[:, own]) for v in (formula - w, w - box.free)]
+            for w in (wanted, box.clip(wanted))
+        ]
+        miss, size = min(pairs)
+        rows[f"formula of {name}"] = (_error(miss, size, ROUNDING * max(float(size), 1e-3)),) * 2
+
+    samples = np.unique(np.linspace(0, len(u) - 1, SAMPLES).astype(int))
+    written, right = hand.compute("terms", later, along, samples)
+    terms = _terms(names, written, right, z[:, samples], change[:, samples])
+    used = box.upper > box.lower
+    return (
+        pd.DataFrame.from_dict(rows, orient="index", columns=["step_error", "error"]).rename_axis(
+            "equation"
+        ),
+        pd.DataFrame(terms, columns=["equation", "term", "fault", "size"]),
+        _error((hand_slope - slope) * used, norm(slope * used), ROUNDING * norm(slope * used)),
+    )
+
+
+def _terms(
+    names: list[str], mine: Any, exact: Any, z: Any, change: Any
+) -> Iterator[tuple[str, str, str, float]]:
+    labels = [
+        "the term without a costate",
+        *(f"the term in the costate of {name}" for name in names),
+    ]
+    labels += [f"the term in other places' costate of {name}" for name in names]
+    noise = ROUNDING * norm(z)
+    for row, (name, size) in enumerate(zip(names, _sizes(change, noise), strict=True)):
+        for column, label in enumerate(labels):
+            written, right = mine[:, row, column], exact[:, row, column]
+            if error := _error(written - right, size, noise):
+                fault = "missing" if not written.any() else "wrong" if right.any() else "extra"
+                yield f"costate of {name}", label, fault, error
+
+
+def _sizes(change: np.ndarray, noise: Any) -> list[Any]:
+    """How much each costate changes in a step. One that stands still takes the others'."""
+    return [norm(part) if norm(part) > noise else norm(change) for part in change]
+
+
+def _error(difference: Any, size: Any, noise: Any) -> float:
+    """A difference against a size: exactly 0 if it is mere rounding, and infinite if it is NaN."""
+    miss = float(norm(difference))
+    return 0.0 if miss <= noise else miss / float(size or 1) if np.isfinite(miss) else np.inf

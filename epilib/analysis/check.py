@@ -1,0 +1,259 @@
+"""Check a result without trusting the solver that made it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epilib import papers
+from epilib.analysis.sensitivity import differentiate
+from epilib.core.problem import Problem
+from epilib.core.results import CONVERGED, CYCLING, HELD, UNFINISHED, load, same
+from epilib.core.terms import ByLink, ByTime
+from epilib.solver import labelling
+from epilib.solver.limits import PEAK, SWITCH
+from epilib.solver.passes import Passes, Prices, Run
+from epilib.solver.pinning import SLACK, with_prices
+from epilib.solver.search import Search
+
+ROUNDING = 1e-9  # relative; what another machine's arithmetic may change
+OVERSPEND = 1e-6  # relative; how closely a solved run keeps a budget
+UNSTATED = 1e-3  # the residual allowed to a result of 0.1.0, which stopped by a looser rule
+Test = tuple[str, float, float]  # what is tested, the error, and its limit
+
+
+def check(
+    result: xr.Dataset | str | PathLike[str],
+    problem: Problem | None = None,
+    *,
+    tolerance: float = 1e-6,
+) -> pd.DataFrame:
+    """Rerun a result's controls, and test all that the result states against that run.
+
+    result: a Dataset, or the path of a saved one.
+    problem: the problem that made it. A paper's problem is rebuilt from the result if left out.
+    tolerance: on the residual of the maximum principle, which is tested for solved results.
+
+    Returns a row per test with `error`, `limit` and `passed`; `.passed.all()` is the verdict.
+    A pass shows a local optimum. It cannot rule out a better one elsewhere.
+    """
+    result = result if isinstance(result, xr.Dataset) else load(result)
+    if "objective" not in result.attrs or "inputs" not in result.attrs:
+        raise ValueError("result has no inputs attribute; pass a result of solve or simulate")
+    problem = problem or _rebuilt(result)
+    shape = tuple(result.sizes.get(dim) for dim in problem.space.dims)
+    if (
+        shape != problem.space.shape
+        or set(problem.initial) - set(result)
+        or result.time.max() > problem.steps
+    ):
+        raise ValueError(
+            "result has other compartments, places or steps than problem; pass its own"
+        )
+    table = pd.DataFrame(_tests(result, problem, tolerance), columns=["test", "error", "limit"])
+    return table.assign(passed=table.error <= table.limit).set_index("test")
+
+
+def _tests(result: xr.Dataset, problem: Problem, tolerance: float) -> Iterator[Test]:
+    passes, times = Passes(problem), result.time.values
+    box, is_solved = passes.box, "status" in result.attrs
+    saved = np.stack([result[k].transpose("time", *problem.space.dims) for k in problem.initial])
+    size = np.nanmax(abs(saved)) or 1.0
+    yield "no saved compartment is negative", max(0.0, -saved.min()) / size, ROUNDING
+    try:
+        u = box.read(result)
+        run = passes.forward(box.tie(u), times)
+    except ValueError as fault:
+        yield f"the controls can be rerun ({fault})", np.inf, 0
+        return
+    prices = labelling.saved_prices(passes, result)
+    if is_solved:
+        fresh = labelling.finished(problem, labelling.with_costates(passes, run.u, prices, times))
+    else:
+        fresh = labelling.simulated(passes, run, times, True)
+
+    def gap(names: Any) -> float:
+        """Of these variables and attributes, the one that differs most from the fresh run."""
+        gaps = [_gap(result[k], fresh[k]) for k in names if k in result.variables]
+        gaps += [
+            _gap(result.attrs[k], fresh.attrs[k])
+            for k in names
+            if k not in fresh.variables and k in result.attrs
+        ]
+        return max(gaps, default=0.0)
+
+    faults = _other_inputs(result, fresh, problem)
+    named = f" (not {', '.join(faults[:5])})" if faults else ""
+    yield f"the recorded inputs and labels are the problem's{named}", len(faults), 0
+    yield "the controls give the saved states", gap(problem.initial), ROUNDING
+    scale = run.gross or 1.0
+    yield (
+        "the controls give the saved J",
+        abs(result.attrs["objective"] - run.objective) / scale,
+        ROUNDING,
+    )
+    for name in ["cases", "spending", *(["peak"] if problem.peak else [])]:
+        stated, found = result.attrs.get(name, np.nan), fresh.attrs[name]
+        error = abs(stated - found) / max(abs(found), 1e-5 * scale)
+        yield f"the controls give the saved {name}", error, ROUNDING
+    if problem.budgets:
+        spent = [k for k in [*fresh.data_vars, *fresh.attrs] if str(k).endswith("_spent")]
+        yield "the controls give what is saved as spent", gap(spent), ROUNDING
+
+    on = np.ones(u.shape, bool) if run.on is None else run.on
+    outside = abs(u - box.clip(u)) * on * (is_solved | (u != box.idle))
+    error = (outside / np.maximum(box.largest(u), 1e-300)).max(initial=0)
+    yield "the controls are within their bounds", error, ROUNDING
+    if run.on is not None:
+        yield "a control is idle while its switch is off", abs(u - box.idle)[~on].max(initial=0), 0
+    if box.tied:
+        yield "a shared or held control has one value", abs(u - run.u)[on].max(initial=0), 0
+    controls = [k for name in problem.controls for k in (name, f"{name}_schedule") if k in fresh]
+    yield "a control is idle where it does not act, and agrees with its schedule", gap(controls), 0
+
+    search = Search(passes, tolerance) if is_solved or passes.limits else None
+    for limit in passes.limits:
+        if search and limit.kind != PEAK:
+            over = (limit.excess(run.spent) / search.size(limit)).max()
+            yield f"the budget {limit.name} is kept", max(0.0, over), OVERSPEND
+    if is_solved and search:
+        by_time = [k for k in fresh.data_vars if str(k).endswith("_shadow_price")]
+        if by_time:
+            yield "the shadow prices agree with their schedules", gap(by_time), 0
+        costates = [f"costate_{name}" for name in problem.initial]
+        yield "the controls give the saved costates", gap(costates), 100 * ROUNDING
+        yield from _optimality(result, search, run, prices)
+        yield "the starts agree with J and the other optima", _starts_disagree(result, run), 0
+
+
+def _optimality(result: xr.Dataset, search: Search, run: Run, prices: Prices) -> Iterator[Test]:
+    """The maximum principle, from derivatives that owe nothing to the solver's costates."""
+    passes, problem = with_prices(search.passes, run, prices), search.passes.problem
+    is_of_release_1 = "tolerance" not in result.attrs
+    fixed = passes.forward(run.u)
+    for limit in passes.limits:
+        if limit.name in prices:
+            price = prices[limit.name]
+            yield f"the shadow price of {limit.name} is not negative", max(0.0, -price.min()), 0
+            left = fixed.spent[limit.name] if limit.kind == SWITCH else limit.excess(fixed.spent)
+            unused = abs(price[price != 0] * left[price != 0]).sum() / search.stake(run)
+            most = SLACK if limit.kind == SWITCH or is_of_release_1 else 100 * OVERSPEND
+            yield f"{limit.name} has a shadow price only where it binds", unused, most
+            if limit.kind == PEAK:
+                yield "the peak's shadow prices sum to 1", abs(price.sum() - 1), 100 * ROUNDING
+    gradient, slopes = differentiate(passes, fixed, prices)
+    if result.time[0] == 0 and all(f"costate_{name}" in result for name in problem.initial):
+        first = [result[f"costate_{name}"].isel(time=0) for name in problem.initial]
+        exact = [slopes[f"initial_{name}"] for name in problem.initial]
+        yield "the first costates are the gradient of J", _gap(first, exact), 100 * ROUNDING
+    residual = search.residual(run, gradient)
+    most = max(search.tolerance, UNSTATED) if is_of_release_1 else search.tolerance
+    yield "the controls meet the maximum principle", residual, most * (1 + 1e-3)
+    if residual <= most and not is_of_release_1:
+        stated, status = result.attrs.get("residual", np.nan), result.attrs["status"]
+        if status in (CONVERGED, HELD):
+            is_right = abs(stated - residual) <= 0.01 * residual + ROUNDING
+            is_right = is_right and stated <= result.attrs["tolerance"]
+        else:
+            is_right = status in (CYCLING, UNFINISHED) and stated >= 0.99 * residual
+        yield "the saved status and residual are right", float(not is_right), 0
+
+
+def _starts_disagree(result: xr.Dataset, run: Run) -> float:
+    """The other starts are not saved, so they are only held against each other, and against J."""
+    if "start_objective" not in result:
+        return 0.0
+    found = result.start_objective.values[result.start_converged.values.astype(bool)]
+    others = json.loads(result.attrs.get("other_optima", "[]"))
+    is_listed = others == labelling.other_optima(run.objective, found)
+    is_best = all(run.objective - 1e-5 * run.gross < J for J in found)
+    is_among = result.attrs["status"] != CONVERGED or any(same(J, run.objective) for J in found)
+    return float(not (is_listed and is_best and is_among))
+
+
+def _other_inputs(result: xr.Dataset, fresh: xr.Dataset, problem: Problem) -> list[str]:
+    """What a result records otherwise than the problem has it. Functions go by their effects."""
+    faults = [
+        str(name)
+        for name, labels in fresh.coords.items()
+        if name in result.coords and labels.values.tolist() != result[name].values.tolist()
+    ]
+    saved, own = _recorded(result), _recorded(fresh)
+    faults += [
+        k
+        for k in own | saved
+        if k not in own or k not in saved or _gap(saved[k], own[k]) > ROUNDING
+    ]
+    with suppress(ValueError):  # a paper's keywords must give these same inputs
+        recipe = _rebuilt(result) if problem.recipe else problem
+        values = [
+            (recipe.value(k), problem.value(k))
+            for k in recipe.parameters.keys() & problem.parameters
+        ]
+        values += [
+            (recipe.initial[k], v) for k, v in problem.initial.items() if k in recipe.initial
+        ]
+        faults += ["recipe"] * any(_gap(*pair) > ROUNDING for pair in values)
+    return faults
+
+
+def _recorded(result: xr.Dataset) -> dict[str, Any]:
+    """The inputs by name, less the names of functions, and less what is at its default."""
+    inputs = json.loads(result.attrs["inputs"])
+    found = {"steps": inputs["steps"], "use": sorted(inputs["use"])}
+    for part in ("initial", "parameters"):
+        for name, value in inputs[part].items():
+            if not (part == "initial" and value == name):  # the states at time 0 are tested as such
+                is_array = isinstance(value, str) and value in result
+                found[name if part == "parameters" else f"initial_{name}"] = (
+                    result[value] if is_array else value
+                )
+    for name, fields in [*inputs["controls"].items(), *inputs["budgets"].items()]:
+        for field, value in fields.items():
+            if value is not None and (field, value) not in [("shared", False), ("hold", 1)]:
+                value = sorted(map(str, value)) if isinstance(value, list) else value
+                found[f"{name}'s {field}"] = True if field in ("switch", "spend") else value
+    return found | {k: result[k] for k in ("input_links", "input_link_weights") if k in result}
+
+
+def _gap(saved: Any, fresh: Any) -> float:
+    """The largest difference, as a share of the largest fresh value. NaN must meet NaN."""
+    if isinstance(saved, xr.DataArray) and isinstance(fresh, xr.DataArray):
+        saved = saved.transpose(*fresh.dims) if set(saved.dims) == set(fresh.dims) else np.nan
+    saved, fresh = np.asarray(saved), np.asarray(fresh)
+    if saved.shape != fresh.shape or not {saved.dtype.kind, fresh.dtype.kind} <= set("fiu"):
+        return 0.0 if np.array_equal(saved, fresh) else np.inf
+    differs = (saved != fresh) & ~(np.isnan(saved) & np.isnan(fresh))
+    size = abs(fresh[np.isfinite(fresh)]).max(initial=0) or 1.0
+    return float(
+        np.nan_to_num(abs(saved[differs] - fresh[differs]).max(initial=0) / size, nan=np.inf)
+    )
+
+
+def _rebuilt(result: xr.Dataset) -> Problem:
+    """A paper's problem from the recipe in its result. No other code is ever looked up."""
+
+    def revive(value: dict[str, Any]) -> Any:
+        wrappers = [
+            kind(value[kind.__name__]) for kind in (ByTime, ByLink) if kind.__name__ in value
+        ]
+        return wrappers[0] if wrappers else value
+
+    recipe = json.loads(result.attrs["inputs"], object_hook=revive).get("recipe", {})
+    keys = {f"epilib.papers.{key}.model.problem": key for key in papers.KEYS}
+    remedy = "pass its problem too, as check(result, problem)"
+    if recipe.get("build") not in keys:
+        raise ValueError(f"result is not from one of the papers; {remedy}")
+    try:
+        return (
+            getattr(papers, keys[recipe["build"]])
+            .problem(**recipe["keywords"])
+            .replace(**recipe["changes"])
+        )
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"the problem cannot be rebuilt from result ({error}); {remedy}") from None

@@ -1,0 +1,117 @@
+"""Cost-effectiveness: which strategies are worth their cost, and at what price per case."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epilib.core.problem import Problem
+from epilib.core.values import number, numbers
+from epilib.readers import read_strategies
+from epilib.solver.solving import simulate, solve
+
+MAX_CONTROLS = 8
+
+
+def icer(table: Any) -> pd.DataFrame:
+    """Incremental cost-effectiveness ratios, from a DataFrame or file of strategy, cost and effect.
+
+    The rows come back in order of cost, with `status`: "D" if another strategy costs no more and
+    does no less, "ED" if a mix of two others beats it, and otherwise "ND". Only the "ND" rows,
+    the frontier, have `incremental_cost`, `incremental_effect` and `icer`, each against the one
+    before. The cheapest has none, so add "no control" (0, 0) if you want that comparison.
+    Identical strategies share one status and ratio.
+    """
+    table = read_strategies(table).sort_values(
+        ["cost", "effect"], ascending=[True, False], kind="stable"
+    )
+    points = list(zip(table.cost, table.effect, strict=True))
+    status, frontier = {}, list[tuple[float, float]]()
+    for point in dict.fromkeys(points):
+        if frontier and point[1] <= frontier[-1][1]:
+            status[point] = "D"
+            continue
+        while len(frontier) > 1 and _ratio(*frontier[-2:]) > _ratio(frontier[-1], point) * (
+            1 + 1e-12
+        ):
+            status[frontier.pop()] = "ED"
+        status[point] = "ND"
+        frontier.append(point)
+    steps = {b: (b[0] - a[0], b[1] - a[1], _ratio(a, b)) for a, b in itertools.pairwise(frontier)}
+    table[["incremental_cost", "incremental_effect", "icer"]] = [
+        steps.get(p, (math.nan,) * 3) for p in points
+    ]
+    return table.assign(status=[status[point] for point in points]).reset_index(drop=True)
+
+
+def _ratio(a: tuple[float, float], b: tuple[float, float]) -> float:
+    return (b[0] - a[0]) / (b[1] - a[1])
+
+
+def best_strategy(table: Any, willingness: float) -> str:
+    """The strategy with the highest willingness · effect − cost. A tie goes to the cheaper."""
+    table = icer(table)
+    benefit = number("willingness", willingness, 0) * table.effect - table.cost
+    return table.strategy[benefit[table.status == "ND"].idxmax()]
+
+
+def strategies(
+    problem: Problem, options: Mapping[str, Sequence[str]] | None = None
+) -> pd.DataFrame:
+    """Solve a problem with different sets of its controls, and return the table that `icer` takes.
+
+    cost is a run's `spending`, and effect the `cases` that it averts (see Problem).
+    options: the controls of each strategy, by its name; by default every combination.
+    """
+    if options is None:
+        if len(problem.controls) > MAX_CONTROLS:
+            raise ValueError(
+                f"there are over {MAX_CONTROLS} controls to combine; name the options to compare"
+            )
+        sizes = range(1, len(problem.controls) + 1)
+        options = {
+            "+".join(use): use for k in sizes for use in itertools.combinations(problem.controls, k)
+        }
+    options = {name: [use] if isinstance(use, str) else use for name, use in options.items()}
+    if len(options.get("no control", ())):
+        raise ValueError("the strategy 'no control' uses a control; give it another name")
+    without = simulate(problem, times=[0]).attrs
+    runs = {
+        name: solve(problem.replace(use=use), times=[0]).attrs
+        for name, use in options.items()
+        if len(use)
+    }
+    rows = [
+        (name, run["spending"], without["cases"] - run["cases"])
+        for name, run in ({"no control": without} | runs).items()
+    ]
+    return pd.DataFrame(rows, columns=["strategy", "cost", "effect"])
+
+
+def acceptability(runs: xr.Dataset, willingness: Any) -> pd.DataFrame:
+    """For each willingness to pay (rows), the share of draws in which each strategy is best.
+
+    runs: a `scan` over a table of draws and one keyword, which names the strategies. A draw in
+    which any strategy failed is left out; `attrs["draws"]` counts the others. Ties are shared.
+    """
+    dims = [dim for dim in runs["spending"].dims if dim != "draw"]
+    if "draw" not in runs["spending"].dims or len(dims) != 1:
+        raise ValueError(
+            "runs must be a scan over draws and one keyword, such as strategy=[0, 1, 2]"
+        )
+    whole = runs[["spending", "cases"]].dropna("draw").transpose("draw", dims[0])
+    if not whole.sizes["draw"]:
+        raise ValueError("every draw has a failed point; read the scan's `reason`")
+    prices = np.atleast_1d(numbers("willingness", willingness, 0))
+    loss = whole["spending"].values + prices[:, None, None] * whole["cases"].values
+    best = loss == loss.min(axis=2, keepdims=True)
+    shares = (best / best.sum(axis=2, keepdims=True)).mean(axis=1)
+    table = pd.DataFrame(
+        shares, pd.Index(prices, name="willingness"), pd.Index(runs[dims[0]].values, name=dims[0])
+    )
+    table.attrs["draws"] = whole.sizes["draw"]
+    return table

@@ -1,0 +1,105 @@
+"""Solve many problems: one for each combination of values, or for each row of a table of draws.
+
+`points` lists them and labels the answers, `job` solves one, `runners` solves them all, in threads
+or on a cluster, and `folder` lets an interrupted scan resume.
+"""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from tqdm import tqdm
+
+from epilib.analysis.scan import runners
+from epilib.analysis.scan.folder import Folder
+from epilib.analysis.scan.job import FAILED, Job, Record
+from epilib.analysis.scan.points import Points
+from epilib.core.problem import Problem
+from epilib.core.values import integer
+
+__all__ = ["scan"]
+
+
+def scan(
+    build: Callable[..., Problem],
+    draws: pd.DataFrame | None = None,
+    /,
+    *,
+    keep: Mapping[str, Callable[[xr.Dataset], Any]] | None = None,
+    options: Mapping[str, Any] | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    threads: int | None = None,
+    progress: bool = True,
+    **values: Any,
+) -> xr.Dataset:
+    """Solve `build(**point)` at every point, and gather a few numbers from each result.
+
+    build: a paper's `problem`, a problem's `replace`, or your own function of keywords.
+    draws: a table with a column per keyword. Its rows make the dimension `draw`.
+    values: a list, range or 1-D array makes a dimension. Anything else, such as the cell (5, 5),
+        is passed to every point as it is.
+    keep: further numbers by name, such as `{"peak": lambda result: result.I.max()}`.
+    options: keywords for `solve`, such as `{"tolerance": 1e-4}`.
+    folder: saves points as they finish, so that the same call resumes an interrupted scan.
+    client: a `distributed.Client`, to run on its cluster rather than in this process.
+    threads: how many points this process solves at once; by default one per core, up to 4.
+
+    Returns `objective`, `cases`, `spending`, `status`, `reason`, `residual`, `sweeps` and what
+    you keep. A point that fails has NaN for its numbers, and `reason` says why.
+    """
+    job = Job(build, keep or {}, options or {})
+    points = Points(draws, values, job.variables)
+    job.check(points[0])
+    if client is None:
+        threads = integer("threads", runners.cores() if threads is None else threads, 1, 1024)
+        run = partial(runners.in_threads, threads)
+    elif threads is not None:
+        raise ValueError("threads is for a scan in this process; with a client, leave it out")
+    else:
+        run = partial(runners.on_cluster, runners.checked(client))
+    saved = Folder(folder, job, points)
+    records = saved.read(run)
+    job.signs = folder is not None
+    left = [number for number in range(len(points)) if number not in records]
+    bar = tqdm(
+        desc="scan", total=len(points), initial=len(records), unit="point", disable=not progress
+    )
+    try:
+        with bar, closing(saved), closing(run(job, points, left)) as finished:
+            for number, record in finished:
+                records[number] = record
+                saved.add(number, record)
+                bar.update()
+    except KeyboardInterrupt as error:
+        remedy = "Give folder= to keep them" if folder is None else "The same call resumes"
+        error.add_note(f"epilib stopped after {len(records)} of {len(points)} points. {remedy}.")
+        raise
+    ordered = [records[number] for number in range(len(points))]
+    _warn_of_failures(points, ordered)
+    return points.label(ordered, job)
+
+
+def _warn_of_failures(points: Points, records: list[Record]) -> None:
+    """Means over a Dataset skip NaN, so a failure must not pass unseen."""
+    failed = [number for number, record in enumerate(records) if record["reason"]]
+    if failed:
+        warnings.warn(
+            f"{len(failed)} of {len(records)} points {FAILED} and hold NaN; `reason` explains "
+            f"each. The first is at {points.describe(failed[0])}: {records[failed[0]]['reason']}",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    over = [number for number, record in enumerate(records) if record.get("caution")]
+    if over:
+        warnings.warn(
+            f"at {len(over)} of {len(records)} points, as at {points.describe(over[0])}, "
+            f"{records[over[0]]['caution']}",
+            RuntimeWarning,
+            stacklevel=3,
+        )

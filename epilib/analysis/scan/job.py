@@ -1,0 +1,128 @@
+"""What happens at one point: build the problem, solve it, and record a few numbers."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from epilib.analysis.scan.digests import sign
+from epilib.core.problem import Problem
+from epilib.core.results import UNFINISHED, VERSION
+from epilib.core.values import refuse_unknown
+from epilib.solver import faults, labelling, solving
+from epilib.solver.passes import Passes
+from epilib.solver.resources import Progress, require_memory
+
+Record = dict[str, Any]  # a value for each variable
+FAILED = "failed"
+VERSIONS = {"epilib": VERSION, "jax": jax.__version__}
+VARIABLES = {
+    "objective": float,
+    "cases": float,
+    "spending": float,
+    "status": object,
+    "reason": object,
+    "residual": float,
+    "sweeps": int,
+}
+OPTIONS = ("times", "starts", "method", "tolerance", "max_sweeps", "move_switches")
+
+
+class Job:
+    """All that a worker needs, apart from the points."""
+
+    def __init__(self, build: Any, keep: Any, options: Any) -> None:
+        if not callable(build):
+            raise ValueError(
+                f"build is {build!r:.60}; give a function that returns a Problem, such as a "
+                "paper's problem (without calling it) or your_problem.replace"
+            )
+        if not isinstance(keep, Mapping) or not all(map(callable, keep.values())):
+            raise ValueError(
+                f"keep is {keep!r:.60}; give functions of a result by name, such as "
+                "{'peak': lambda result: result.I.max()}"
+            )
+        for name in keep:
+            if name in [*VARIABLES, "draw"] or not str(name).isidentifier():
+                raise ValueError(f"keep names {name!r}, which is taken or no name; choose another")
+        if not isinstance(options, Mapping):
+            raise ValueError(f"options is {options!r:.60}; give a dict like {{'tolerance': 1e-4}}")
+        refuse_unknown(options, OPTIONS)
+        defaults = inspect.signature(solving.solve).parameters
+        self.options = {name: options.get(name, defaults[name].default) for name in OPTIONS}
+        self.given = dict(options)
+        self.settings = solving.Settings.checked(*(self.options[name] for name in OPTIONS[1:]))
+        self.build: Callable[..., Problem] = build
+        self.keep = dict(keep)
+        self.variables = VARIABLES | dict.fromkeys(keep, float)
+        self.signs = False  # whether a record carries a digest of its problem, for a folder
+
+    def check(self, point: Mapping[str, Any]) -> None:
+        """Refuse keywords that the signature of `build` rules out."""
+        signature = inspect.signature(self.build)
+        if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
+            refuse_unknown(point, signature.parameters)
+        try:
+            signature.bind(**point)
+        except TypeError as error:
+            raise TypeError(f"build cannot be called: {error}; give it to scan by name") from None
+
+    def prepare(self, point: Mapping[str, Any]) -> Problem | Record:
+        """The point's problem, or the record of its failure. An unknown keyword is raised."""
+        try:
+            problem = self.build(**point)
+            if not isinstance(problem, Problem):
+                raise ValueError(f"build returns {type(problem).__name__}; return a Problem")
+            return problem
+        except Exception as error:
+            unknown = [f"{kind} {k!r}" for kind in ("keyword", "keyword argument") for k in point]
+            if isinstance(error, TypeError) and any(text in str(error) for text in unknown):
+                raise
+            return self.failure(f"{type(error).__name__}: {error}")
+
+    def finish(self, problem: Problem | Record, progress: Progress | None = None) -> Record:
+        """The record of what `prepare` gave."""
+        if not isinstance(problem, Problem):
+            return problem
+        try:
+            return self.solve(problem, progress)
+        except Exception as error:
+            return self.failure(f"{type(error).__name__}: {error}")
+
+    def solve(self, problem: Problem, progress: Progress | None) -> Record:
+        """The work of `epilib.solve`, less the labelled result unless `keep` needs it."""
+        kept = solving.kept_steps(problem, self.options["times"]) if self.keep else np.arange(0)
+        fewer = f"keep fewer steps, for example options={{'times': [0, {problem.steps}]}}"
+        require_memory(problem, len(kept), solving=True, fewer=fewer)
+        passes, tolerance = Passes(problem, progress), self.settings.tolerance
+        found = solving.optimise(passes, self.settings)
+        best, run = found.best, found.best.run
+        passes.refuse_faults(run)
+        record: Record = {"status": best.status, "residual": best.residual, "sweeps": best.sweeps}
+        record |= sign(passes) if self.signs else {}
+        if best.status == UNFINISHED:
+            return self.failure(solving.advice(best, self.settings, in_options=True)) | record
+        record |= {"objective": run.objective, "cases": run.cases, "spending": run.spending}
+        record |= {"reason": ""}
+        record["caution"] = next(faults.past_last_cap(passes, run, tolerance), "")
+        if not self.keep:
+            return record
+        result = labelling.solved(passes, found, kept, tolerance)
+        return record | {name: _kept(name, read, result) for name, read in self.keep.items()}
+
+    def failure(self, reason: str) -> Record:
+        blank = dict.fromkeys(self.variables, math.nan)
+        return blank | {"status": FAILED, "reason": reason, "sweeps": 0}
+
+
+def _kept(name: str, read: Callable[..., Any], result: Any) -> float:
+    try:
+        value = np.asarray(read(result), dtype=float)
+    except Exception as error:
+        raise ValueError(f"keep's {name} fails with {type(error).__name__}: {error}") from error
+    if value.size != 1:
+        raise ValueError(f"keep's {name} gives {value.size} values; reduce them to one number")
+    return value.item()

@@ -1,0 +1,164 @@
+"""Turn a Problem into a Model, which holds its functions, and Inputs, which hold its numbers."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from epilib.core.problem import Problem
+from epilib.core.spaces import Regions
+from epilib.core.stepping import Links, Named, call, next_state
+from epilib.core.terms import ByTime
+from epilib.solver.limits import FINAL, PEAK, TOTAL, Limit
+from epilib.solver.model import Gauge, Inputs, Lever, Model, View
+from epilib.solver.policy import Box
+from epilib.solver.tracing import Trace, trace
+
+
+class Reader:
+    """Traces functions of one problem. Each trace takes a View."""
+
+    def __init__(self, problem: Problem, inputs: Inputs) -> None:
+        self.problem, self.shape = problem, problem.space.shape
+        p = {
+            name: problem.value(name).shape[isinstance(value, ByTime) :]
+            for name, value in problem.parameters.items()
+        }
+        u = {name: columns.shape for name, columns in inputs.columns.items()}
+        shapes = [dict.fromkeys(problem.initial, self.shape), u, p]
+        links = {name: (ends.shape, ends.dtype) for name, ends in inputs.links.items()}
+        self.key = tuple(tuple(part.items()) for part in [*shapes, links])
+        arrays = {
+            shape: jax.ShapeDtypeStruct(shape, np.float64) for d in shapes for shape in d.values()
+        }
+        parts = [{name: arrays[shape] for name, shape in part.items()} for part in shapes]
+        self.example = View._make([*parts, inputs.links])
+
+    def trace(self, role: str, function: Any, takes: str, gives: str = "numbers") -> Trace:
+        """takes: its arguments, as "x p". If one is z, the trace takes the costates after the View.
+
+        gives: "numbers" in any shape, their "sum", one for each of the "places", a "state", or
+            "anything".
+        """
+
+        def adapter(view: View, z: Any = None) -> Any:
+            known = {
+                "x": Named("compartment", view.x),
+                "u": Named("control", view.u),
+                "z": Named("costate", z or {}),
+                "p": Named("parameter", view.p),
+                "space": Links(self.shape, **view.links),
+            }
+            given = call(role, function, *(known[name] for name in takes.split()))
+            return self._checked(role, given, gives)
+
+        example = (self.example, self.example.x) if "z" in takes else (self.example,)
+        return trace(role, function, adapter, example, (self.key, takes, gives))
+
+    def _checked(self, role: str, given: Any, gives: str) -> Any:
+        if gives == "anything":
+            return given
+        if gives == "state":
+            return next_state(role, given, tuple(self.problem.initial), self.shape)
+        try:
+            values = jnp.asarray(given, dtype=float) if given is not None else None
+        except (TypeError, ValueError):
+            values = None
+        if values is None:
+            raise ValueError(
+                f"{role} returns {type(given).__name__}; return a number, or one for each place"
+            )
+        if gives == "switch":
+            return call(role, jnp.broadcast_to, values, self.shape)
+        if gives == "places" and values.shape != self.shape:
+            raise ValueError(
+                f"{role} returns shape {values.shape}; a limit in each place needs one value per "
+                f"place, in shape {self.shape}. To limit a sum over the places, use per_step="
+            )
+        return values.sum() if gives == "sum" else values
+
+    def model(self, limits: list[Limit]) -> Model:
+        problem, whole = self.problem, "x u p space"
+
+        def optional(role: str, function: Any, takes: str, gives: str = "numbers") -> Trace | None:
+            return None if function is None else self.trace(role, function, takes, gives)
+
+        levers = [
+            Lever(
+                name,
+                control.idle,
+                problem.sites[name].ndim == 2,
+                optional(f"{name}'s switch", control.switch, "x p", "switch"),
+            )
+            for name, control in problem.controls.items()
+        ]
+        sees = sees_controls(problem.cost)
+        return Model(
+            self.shape,
+            tuple(problem.initial),
+            tuple(levers),
+            tuple(self._gauge(limit) for limit in limits),
+            self.trace("step", problem.step, whole, "state"),
+            optional("cost", problem.cost, whole if sees else "x p"),
+            sees,
+            optional("final_cost", problem.final_cost, "x p"),
+            optional("cases", problem.cases, "x p"),
+            optional("spending", problem.spending, whole),
+        )
+
+    def _gauge(self, limit: Limit) -> Gauge:
+        if limit.kind == PEAK:
+            return Gauge(
+                limit.name, self.trace("peak", self.problem.peak, "x p", "sum"), True, True
+            )
+        spend, gives = (
+            self.problem.budgets[limit.owner].spend,
+            "places" if limit.by_place else "sum",
+        )
+        traced = self.trace(f"budget {limit.owner}", spend, "x u p space", gives)
+        # A cap on the state alone is read at step N too, to tell whether the last state breaks it.
+        on_state = not traced.reads(len(self.example.x), len(self.example.u))
+        at_end = limit.kind == FINAL or (limit.kind != TOTAL and on_state)
+        return Gauge(limit.name, traced, limit.kind != FINAL, at_end)
+
+
+def sees_controls(cost: Callable[..., Any] | None) -> bool:
+    """Whether a cost is a function of (x, u, p, space), rather than of (x, p)."""
+    try:
+        arguments = inspect.signature(cost).parameters.values()  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return False
+    positional = [a for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)]
+    return sum(a.default is a.empty for a in positional) > 2
+
+
+def controlled_links(problem: Problem) -> np.ndarray:
+    """Every link that has a control, once."""
+    lists = [sites for sites in problem.sites.values() if sites.ndim == 2]
+    if len(lists) == 1:
+        return lists[0]
+    return np.unique(np.vstack([np.zeros((0, 2), int), *lists]), axis=0)
+
+
+def inputs(problem: Problem, box: Box) -> Inputs:
+    space = problem.space
+    if isinstance(space, Regions):
+        pairs, count, links = space.pairs, len(space.pairs), {"weight": space.weights}
+    else:
+        pairs = controlled_links(problem)
+        count, links = len(pairs) + 1, {}
+    links |= {"origin": pairs[:, 0].astype(np.int32), "destination": pairs[:, 1].astype(np.int32)}
+    sites, columns = {}, {}
+    for number, (name, own) in enumerate(problem.sites.items()):
+        sites[name] = (own if own.ndim == 1 else space.find(own, pairs)).astype(np.int32)
+        columns[name] = np.full(
+            space.shape if own.ndim == 1 else count, box.shape[1] + number, np.int32
+        )
+        columns[name].flat[sites[name]] = np.arange(len(own)) + box.columns[name].start
+    fixed = {
+        k: problem.value(k) for k, v in problem.parameters.items() if not isinstance(v, ByTime)
+    }
+    return Inputs(fixed, links, sites, columns)

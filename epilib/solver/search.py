@@ -1,0 +1,235 @@
+"""What one solve has met so far, and the test that a run must pass to be called converged.
+
+The test is the same for every method, and for `check`. Its yardsticks come from the run itself
+and from the run without intervention, so units and idle bounds have no part in it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epilib.core.results import CONVERGED, UNFINISHED
+from epilib.solver.limits import PEAK, Limit
+from epilib.solver.passes import NO_PRICES, Passes, Prices, Run
+from epilib.solver.policy import dot
+
+INFEASIBLE = "infeasible"
+
+
+class Outcome(NamedTuple):
+    """Where a descent ended."""
+
+    run: Run
+    status: str
+    residual: float
+    sweeps: int
+    method: str
+    prices: Prices = NO_PRICES
+    is_stalled: bool = False  # it found no way down, though it had sweeps left
+
+
+class Search:
+    def __init__(self, passes: Passes, tolerance: float, max_sweeps: int = 1) -> None:
+        self.passes, self.box, self.limits = passes, passes.box, passes.limits
+        self.tolerance, self.max_sweeps = tolerance, max_sweeps
+        self.lowest: Run | None = None  # of all feasible runs so far
+        self.optima: list[Outcome] = []  # that earlier starts have reached
+        self.ends: dict[bytes, Outcome] = {}  # of the second-order descents, by their first point
+        self.probes: list[Run] = []  # each control alone, at its reach
+        self.begin("none")
+        self.idle = self.run(self.box.none())
+        self._plain = self.idle, passes.backward(self.idle).gradient
+        self._steepest = self.box.largest(np.nan_to_num(self._plain[1], posinf=0.0, neginf=0.0))
+        self._dearest = self.box.largest(self.box.price)
+        self._count = max(np.broadcast_to(self.box.movable, self.box.shape).sum(), 1)
+
+    def begin(self, start: str) -> None:
+        self.start, self.sweeps, self.unsound = start, 1, 0  # the start's own run is the first
+
+    @contextmanager
+    def at_most(self, sweeps: int) -> Iterator[None]:
+        whole, self.max_sweeps = self.max_sweeps, min(self.max_sweeps, self.sweeps + sweeps)
+        try:
+            yield
+        finally:
+            self.max_sweeps = whole
+
+    def run(self, u: np.ndarray) -> Run:
+        """A forward pass, which counts as a sweep."""
+        self.sweeps += 1
+        run = self.passes.forward(u)
+        self.unsound += not run.is_sound
+        self.show(run.objective)
+        is_lower = self.lowest is None or run.objective < self.lowest.objective
+        if is_lower and self.passes.pattern is None and self.is_feasible(run):
+            self.lowest = run
+        return run
+
+    def gradient(self, run: Run) -> np.ndarray:
+        """The gradient of J alone."""
+        if self._plain[0] is not run:
+            self._plain = run, self.passes.backward(run).gradient
+        return self._plain[1]
+
+    def judged(self, run: Run, prices: Prices, method: str, gradient: Any = None) -> Outcome:
+        """A run's outcome: converged only if it passes the whole test."""
+        if gradient is None:
+            gradient = self.passes.backward(run, prices).gradient
+        residual, error = self.residual(run, gradient), self.error(run, prices)
+        if max(residual, error) <= self.tolerance:
+            return Outcome(run, CONVERGED, residual, self.sweeps, method, prices)
+        return Outcome(run, UNFINISHED, max(residual, error), self.sweeps, method, prices)
+
+    def is_lower(self, run: Run, other: Run) -> bool:
+        """Whether a run's J is below another's by more than the tolerance can explain."""
+        margin = max(self.tolerance * self.stake(other), 1e-12 * other.gross)
+        return run.objective < other.objective - margin
+
+    def show(self, objective: float) -> None:
+        self.passes.progress.text = (
+            f"sweep {self.sweeps}, J = {objective:.8g} from start {self.start!r}"
+        )
+
+    def is_feasible(self, run: Run) -> bool:
+        return run.is_sound and all(limit.is_kept(run.spent) for limit in self.limits)
+
+    def is_within(self, run: Run) -> bool:
+        """Whether a run is feasible, up to the tolerance."""
+        return run.is_sound and self.overspend(run) <= self.tolerance
+
+    def zero_prices(self) -> dict[str, np.ndarray]:
+        return {limit.name: np.zeros(limit.bound.shape) for limit in self.limits}
+
+    def stake(self, run: Run) -> float:
+        """How much of J the controls decide: its change from no intervention, or J if less."""
+        change = abs(run.objective - self.idle.objective) if self.idle.is_sound else np.inf
+        return max(min(change, run.gross), 1e-4 * run.gross, 1e-60)
+
+    def sizes(self, run: Run, gradient: np.ndarray) -> np.ndarray:
+        """For each column, the size of its control: the most that it departs from idle.
+
+        A control that is hardly used has the size at which it could move J by the stake.
+        """
+        box = self.box
+        used = box.largest(run.acting - box.idle)
+        priced = self._dearest * np.maximum(used, abs(box.free - box.idle))
+        steepest = np.maximum.reduce([self._steepest, box.largest(gradient), priced])
+        natural = self.stake(run) / self._count / np.where(steepest > 0, steepest, 1.0)
+        return np.maximum(used, natural)
+
+    def residual(self, run: Run, gradient: np.ndarray) -> float:
+        """How far u is from minimising the Hamiltonian, as a share of its size, at the worst."""
+        if self._has_vanished(run, gradient):
+            return 0.0
+        size = self.sizes(run, gradient)
+        stiffness = np.maximum(self.box.mean_price, self.stake(run) / self._count / size**2)
+        move = self.box.clip(run.u - gradient / stiffness)
+        move -= run.u
+        worst = float((self.box.largest(move) / size).max(initial=0.0))
+        return worst if np.isfinite(worst) and np.isfinite(run.objective) else np.inf
+
+    def _has_vanished(self, run: Run, gradient: np.ndarray) -> bool:
+        """Whether J and its gradient are both 0 up to rounding, which leaves no yardstick."""
+        return bool(
+            run.gross < 1e-12 * self.idle.gross
+            and run.gross <= 1e-6 * dot(abs(gradient), abs(run.u - self.box.idle))
+            and (abs(gradient) <= 1e-9 * self._steepest).all()
+        )
+
+    def size(self, limit: Limit) -> np.ndarray:
+        """What a limit's excess is a share of."""
+        return limit.size(lambda: [self.idle.spent, self.full.spent])
+
+    def overspend(self, run: Run) -> float:
+        """The largest excess over a limit, as a share of it. Negative if there is room in all."""
+        shares = [
+            (limit.excess(run.spent) / self.size(limit)).max()
+            for limit in self.limits
+            if limit.kind != PEAK
+        ]
+        return float(max(shares, default=0.0))
+
+    def mispricing(self, run: Run, prices: Prices) -> float:
+        """The worth of what is left or overspent where it has a price, as a share of the stake."""
+        worth = 0.0
+        for limit in self.limits:
+            price = prices[limit.name]
+            worth += dot(price[price != 0], abs(limit.excess(run.spent)[price != 0]))
+        return worth / self.stake(run)
+
+    def error(self, run: Run, prices: Prices) -> float:
+        """How far the limits are from being kept and rightly priced."""
+        return max(self.overspend(run), self.mispricing(run, prices), 0.0)
+
+    def joined(self, run: Run) -> Outcome | None:
+        """The earlier optimum that a run has all but reached, if there is one."""
+        for known in self.optima:
+            if known.status == CONVERGED and run.on is None:
+                above = (run.objective - known.run.objective) / self.stake(known.run)
+                if 0 <= above < 1e-3 and self._is_near(run, known.run):
+                    return known._replace(sweeps=self.sweeps)
+        return None
+
+    def _is_near(self, run: Run, other: Run) -> bool:
+        for own in self.box.columns.values():
+            gap, used = (run.u - other.u)[:, own], (other.u - self.box.idle)[:, own]
+            if dot(gap, gap) > 0.05**2 * dot(used, used):
+                return False
+        return True
+
+    @cached_property
+    def full(self) -> Run:
+        """The run with every control at its reach, if that is sound."""
+        run = self._probe(self.box.full(self.reach))
+        return run if run.is_sound else self.idle
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """For each column, how far it makes sense to push its control at all steps at once.
+
+        That is to its bound, unless that bound is so wide that such a policy is absurd.
+        """
+        box = self.box
+        reach = box.largest(box.full() - box.none())
+        for own in box.columns.values():
+            alone = np.zeros(box.shape[1])
+            alone[own] = np.minimum(reach[own], 4.0**15)
+            while alone.any() and self._is_absurd(box.full(alone)):
+                alone[own] = 4.0 ** np.ceil(np.log(alone[own]) / np.log(4) - 1.2)
+                if alone.max() < 1e-9 * min(reach[own].max(), 1.0):
+                    break  # even the least use is absurd, so that tells nothing
+            reach[own] = alone[own]
+        return np.where(reach > 0, reach, 1.0)
+
+    def _is_absurd(self, u: np.ndarray) -> bool:
+        """Whether a policy breaks the model, or costs or overspends many times too much."""
+        box, idle = self.box, self.idle
+        ceiling = np.inf
+        if idle.gross > 0 and self.is_feasible(idle):
+            ceiling = 10 * idle.gross
+        if idle.on is None and dot(box.price * (u - box.free), u - box.free) / 2 > ceiling:
+            return True
+        run = self._probe(u)
+        if not idle.is_sound:
+            return not np.isfinite(run.objective)
+        if not run.is_sound or run.objective - idle.objective > ceiling:
+            return True
+        for limit in self.limits:
+            more = limit.amount(run.spent) - np.maximum(limit.amount(idle.spent), limit.bound)
+            if limit.kind != PEAK and more.max() > 30 * limit.largest() > 0:
+                return True
+        self.probes.append(run)
+        return False
+
+    def _probe(self, u: np.ndarray) -> Run:
+        """A run that counts against no start."""
+        for run in self.probes:
+            if np.array_equal(run.u, u):
+                return run
+        counts = self.sweeps, self.unsound
+        run = self.run(u)
+        self.sweeps, self.unsound = counts
+        return run

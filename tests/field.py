@@ -1,0 +1,131 @@
+"""Problems of the field, with optima from CasADi and IPOPT. The benchmarks use them too."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from epilib import Budget, ByTime, Control, Problem, Regions
+
+OPTIMA = {
+    "flatten": 2.54048578,
+    "peak": 0.108264267,
+    "beds": 10_964_005.1,
+    "daily": 25_834_088.7,  # the best known; IPOPT stops higher
+    "national": 28_648_769.4,
+    "weekly": 25_852_338.5,  # the best known
+    "ages": 284.287669,
+    "ages in 4 regions": 637.8238,  # to 1e-5, from a prototype of the second-order sweep
+}
+
+
+def flatten(cap=0.1, dt=0.1):
+    """The least intervention that keeps I under a cap, after epirecipes/sir-julia."""
+
+    def step(x, u, p, space):
+        S = x.S * jnp.exp(-0.5 * (1 - u.v) * x.I * dt)
+        return {"S": S, "I": x.I * jnp.exp(-0.25 * dt) + x.S - S}
+
+    return Problem(
+        step,
+        Regions(["all"]),
+        steps=round(100 / dt),
+        initial={"S": 0.99, "I": 0.01},
+        controls={"v": Control(upper=0.5, price=0)},
+        cost=lambda x, u, p, space: dt * u.v,
+        budgets={"beds": Budget(lambda x, u, p, space: x.I, per_step=cap)},
+    )
+
+
+def peak():
+    """The lowest peak that 40 days of intervention can give."""
+
+    def step(x, u, p, space):
+        new = 0.3 * (1 - u.v) * x.S * x.I
+        return {"S": x.S - new, "I": x.I + new - 0.1 * x.I}
+
+    allowed = (np.arange(240) >= 20) & (np.arange(240) < 60)
+    return Problem(
+        step,
+        Regions(["all"]),
+        steps=240,
+        initial={"S": 0.999, "I": 0.001},
+        controls={"v": Control(upper=ByTime(0.8 * allowed), price=0)},
+        peak=lambda x, p: x.I,
+    )
+
+
+PEOPLE = 1e6 * np.array([2, 0.8, 0.5, 1.2, 0.3, 0.6])
+BETA = np.array([0.36, 0.30, 0.27, 0.33, 0.25, 0.29])
+FIRST = np.array([2000, 100, 0, 300, 0, 50.0])
+BEDS = PEOPLE * [0.03, 0.02, 0.025, 0.03, 0.015, 0.02]
+
+
+def ring(**control):
+    """Six invented regions in a ring, which can suppress the outbreak or soften it."""
+
+    def step(x, u, p, space):
+        new = (1 - u.v) * p.beta * x.S * (x.I / p.N + space.inflow(x.I / p.N))
+        return {"S": x.S - new, "I": x.I + new - x.I / 7}
+
+    links = [(i, (i + k) % 6, 0.02) for i in range(6) for k in (1, -1)]
+    return Problem(
+        step,
+        Regions(range(6), links),
+        steps=182,
+        initial={"S": PEOPLE - FIRST, "I": FIRST},
+        parameters={"N": PEOPLE, "beta": BETA},
+        controls={"v": Control(upper=0.7, price=0.2 * PEOPLE, **control)},
+        cost=lambda x, p: x.I,
+    )
+
+
+def beds():
+    cap = Budget(lambda x, u, p, space: x.I, per_place=BEDS)
+    return ring().replace(cost=lambda x, p: 0.01 * x.I, budgets={"beds": cap})
+
+
+def age_groups(regions):
+    """People, first cases, the matrix of transmission and the share who die, by region and age."""
+    share = np.array([12, 13, 14, 13.5, 12, 13, 11.5, 7, 4]) / 100
+    c = np.array([1, 1.5, 1.3, 1.3, 1.2, 1, 0.7, 0.5, 0.3])
+    y = np.array([0.4, 0.38, 0.79, 0.86, 0.8, 0.82, 0.88, 0.74, 0.74])
+    K = np.outer(y * c, c * share) * (np.exp(-abs(np.subtract.outer(range(9), range(9)))) + 0.25)
+    K *= 0.3 / abs(np.linalg.eigvals(K)).max()
+    if regions > 1:
+        K = np.kron(0.94 * np.eye(regions) + 0.06 / regions, K)
+    r = np.repeat(np.arange(1, regions + 1), 9)
+    people = 1e6 * r * np.tile(share, regions)
+    fatal = np.array([0.001, 0.003, 0.01, 0.04, 0.12, 0.4, 1.36, 4.55, 15.24]) / 100
+    return people, 0.002 * people / r**2, K, np.tile(fatal, regions)
+
+
+def ages(regions=1):
+    """Share a daily supply of vaccine among nine invented age groups, for the fewest deaths."""
+    people, first, K, fatal = age_groups(regions)
+
+    def step(x, u, p, space):
+        left = (1 - 0.9 * u.v) * x.S
+        new = left * (K @ (x.I / p.N))
+        return {"S": left - new, "E": 2 * x.E / 3 + new, "I": 0.8 * x.I + x.E / 3}
+
+    return Problem(
+        step,
+        Regions(range(len(people))),
+        steps=150,
+        initial={"S": people - 2 * first, "E": first, "I": first},
+        parameters={"N": people, "fatal": fatal},
+        controls={"v": Control(upper=0.1, price=0)},
+        cost=lambda x, p: p.fatal * x.I / 5,
+        budgets={"doses": Budget(lambda x, u, p, space: u.v * x.S, per_step=0.005 * people.sum())},
+    )
+
+
+PROBLEMS = {
+    "flatten": flatten,
+    "peak": peak,
+    "beds": beds,
+    "daily": ring,
+    "national": lambda: ring(shared=True),
+    "weekly": lambda: ring(hold=7),
+    "ages": ages,
+    "ages in 4 regions": lambda: ages(4),
+}
