@@ -113,7 +113,7 @@ def test_a_failure_is_marked_and_costs_no_other_point():
 
 
 def test_no_convergence_is_marked():
-    found = scan(toy, gain=[0, 0.5], options={"max_sweeps": 1})
+    found = scan(toy, gain=[0, 0.4], options={"max_sweeps": 1})
     assert list(found.status) == ["converged", "not converged"]
     assert np.isnan(found.objective[1]) and "max_sweeps" in found.reason.values[1]
 

@@ -128,7 +128,6 @@ def _tests(result: xr.Dataset, problem: Problem, tolerance: float) -> Iterator[T
         costates = [f"costate_{name}" for name in problem.initial]
         yield "the controls give the saved costates", gap(costates), 100 * ROUNDING
         yield from _optimality(result, search, run, prices)
-        yield "the starts agree with J and the other optima", _starts_disagree(result, run), 0
 
 
 def _optimality(result: xr.Dataset, search: Search, run: Run, prices: Prices) -> Iterator[Test]:
@@ -154,7 +153,10 @@ def _optimality(result: xr.Dataset, search: Search, run: Run, prices: Prices) ->
     residual = search.residual(run, gradient)
     most = max(search.tolerance, UNSTATED) if is_of_release_1 else search.tolerance
     yield "the controls meet the maximum principle", residual, most * (1 + 1e-3)
-    if residual <= most and not is_of_release_1:
+    if residual > most * (1 + 1e-3):
+        return  # what it says of its own convergence is beside the point
+    yield "the starts agree with J and the other optima", _starts_disagree(result, run), 0
+    if not is_of_release_1:
         stated, status = result.attrs.get("residual", np.nan), result.attrs["status"]
         if status in (CONVERGED, HELD):
             is_right = abs(stated - residual) <= 0.01 * residual + ROUNDING

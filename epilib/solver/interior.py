@@ -229,7 +229,7 @@ def _repaired(search: Search, run: Run) -> Run:
     """If the run overspends and one is known that does not, the nearest such between the two."""
     if search.is_feasible(run) or search.passes.pattern is not None:
         return run
-    within = [other for other in (search.idle, search.full) if search.is_feasible(other)]
+    within = [other for other in search.samples if search.is_feasible(other)]
     if not within or search.overspend(run) < 1e-3:
         return run
     inside = within[0]

@@ -86,7 +86,7 @@ class Charge:
 def descend(search: Search, run: Run, method: str, prices: Prices) -> Outcome:
     """Sweep until the residual and every limit's error meet the tolerance."""
     box, tolerance = search.box, search.tolerance
-    samples = [run, *(other for other in (search.idle, search.full) if other.is_sound)]
+    samples = [run, *search.samples]
     charges = [Charge(k, search, samples, prices.get(k.name, 0.0)) for k in search.limits]
 
     def charged(run: Run) -> tuple[float, Prices]:
@@ -149,7 +149,9 @@ def descend(search: Search, run: Run, method: str, prices: Prices) -> Outcome:
 def _is_stuck(search: Search, here: sweep.Point, plain: np.ndarray) -> bool:
     """Whether, to first order, no control within reach removes 0.01% of the priced excess."""
     u, gradient = here.run.u, here.gradient - plain
-    removable = dot(gradient, u - search.box.clip(u - 100 * search.reach * np.sign(gradient)))
+    removable = dot(
+        gradient, u - search.box.clip(u - 100 * search.reach.distance * np.sign(gradient))
+    )
     excess = 0.0
     for limit in search.limits:
         price = here.prices[limit.name]

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal
 
+from epilib.core.problem import Problem
 from epilib.solver.limits import CLEARANCE, SWITCH, Limit
 from epilib.solver.model import Gauge, View
 from epilib.solver.passes import Passes, Prices, Run
@@ -24,77 +25,47 @@ FAR = 1e100  # the margin of a test that the state has no part in
 def with_prices(passes: Passes, run: Run, prices: Prices) -> Passes:
     """The passes that know every limit that has a price: with the margins, if one of them has."""
     is_known = prices.keys() <= {limit.name for limit in passes.limits}
-    return passes if is_known else as_it_switches(passes, run)
+    return passes if is_known else pinned(passes, run, run.on)
 
 
-def as_it_switches(passes: Passes, run: Run) -> Passes:
-    """The problem with the run's own pattern, and a gauge for the margin of each switch."""
-    fixed = copy.copy(passes)
-    fixed.forget()
-    fixed.pattern, model = run.on, passes.model
-    switched = [lever for lever in model.levers if lever.switch]
+def pinned(passes: Passes, run: Run, wanted: Any) -> Passes:
+    """The smooth problem in which the controls act at the `wanted` steps and sites."""
+    smooth, box, problem = copy.copy(passes), passes.box, passes.problem
+    switches = {lever.name: lever.switch for lever in passes.model.levers if lever.switch}
     gauges = [
-        Gauge(f"{k.name}_switch", _margin(k.switch, passes.reader.example), True, False)
-        for k in switched
-        if k.switch
+        Gauge(f"{name}_switch", _margin(switch, passes.reader.example), True, False)
+        for name, switch in switches.items()
     ]
-    levers = tuple(lever._replace(switch=None) for lever in model.levers)
-    fixed.model = model._replace(levers=levers, gauges=(*model.gauges, *gauges))
-    unbounded = np.full((passes.problem.steps, *model.shape), np.inf)
-    pins = [Limit(f"{k.name}_switch", k.name, SWITCH, "", unbounded) for k in switched]
-    fixed.limits = [*passes.limits, *pins]
-    margins = fixed.forward(run.u).spent
-    fixed.limits = [
-        *passes.limits,
-        *(
-            pin._replace(sign=np.where(_is_on(passes, run, pin, margins), -1.0, 1.0))
-            for pin in pins
-        ),
-    ]
-    return fixed
-
-
-def pinned(passes: Passes, run: Run) -> Passes:
-    """That problem, with a limit on each margin that must keep its sign."""
-    fixed, box, problem = as_it_switches(passes, run), passes.box, passes.problem
-    margins, gradient = fixed.forward(run.u).spent, passes.backward(run).gradient
-    assert run.on is not None
-    fixed.pattern = pattern = run.on.copy()
-    for number, pin in enumerate(fixed.limits):
-        if pin.kind != SWITCH:
-            continue
-        own, margin = box.columns[pin.owner], abs(margins[pin.name])
+    levers = tuple(lever._replace(switch=None) for lever in passes.model.levers)
+    smooth.model = passes.model._replace(levers=levers, gauges=(*passes.model.gauges, *gauges))
+    smooth.pattern = pattern = np.array(run.on)
+    smooth.forget()
+    margins, pins = smooth.forward(run.u).spent, []
+    for name in switches:
+        own, margin = box.columns[name], abs(margins[f"{name}_switch"])
         matters = np.broadcast_to(box.movable | (box.none() != box.idle), box.shape)[:, own]
-        # A control that is free to stay idle needs its switch on where it acts, and nothing more.
-        if pin.owner not in box.tied and (box.none() == box.idle)[:, own].all():
-            acts = (run.acting != box.idle) | (box.clip(run.u - gradient) != run.u)
-            pattern[:, own] &= acts[:, own]
+        if name in box.tied or (box.none() != box.idle)[:, own].any():
+            pattern[:, own] |= wanted[:, own]  # it acts wherever its switch is on, like it or not
+        else:
+            pattern[:, own] = wanted[:, own]
             matters = matters & pattern[:, own]
-        is_pinned = np.zeros((problem.steps, problem.space.size), bool)
-        np.logical_or.at(is_pinned.T, _places(passes, pin), matters.T)
-        is_pinned = is_pinned.reshape(margin.shape) & (margin < FAR)
-        if is_pinned.any():
-            clearance = CLEARANCE * (margin[is_pinned].mean() or 1.0)
-            # At step 0 the margin is what it is.
-            bound = -np.where(np.arange(len(margin)) == 0, -np.inf, clearance).reshape(
-                -1, *[1] * (margin.ndim - 1)
-            )
-            fixed.limits[number] = pin._replace(bound=np.where(is_pinned, bound, np.inf))
-    fixed.forget()
-    return fixed
+        is_on = _by_place(problem, name, pattern[:, own])
+        is_pinned = _by_place(problem, name, matters) & (margin < FAR)
+        is_pinned[0] = False  # at step 0 the margin is what it is
+        clearance = CLEARANCE * (margin[is_pinned].mean() if margin[is_pinned].any() else 1.0)
+        bound, sign = np.where(is_pinned, -clearance, np.inf), np.where(is_on, -1.0, 1.0)
+        pins.append(Limit(f"{name}_switch", name, SWITCH, "", bound, sign))
+    smooth.limits = [*passes.limits, *pins]
+    smooth.forget()
+    return smooth
 
 
-def _places(passes: Passes, pin: Limit) -> np.ndarray:
-    """For each site of a control, the place whose switch it obeys."""
-    sites = passes.problem.sites[pin.owner]
-    return sites if sites.ndim == 1 else sites[:, 1]
-
-
-def _is_on(passes: Passes, run: Run, pin: Limit, margins: dict[str, np.ndarray]) -> np.ndarray:
-    assert run.on is not None
-    is_on = (margins[pin.name] > 0).reshape(len(run.u), -1)
-    is_on[:, _places(passes, pin)] = run.on[:, passes.box.columns[pin.owner]]
-    return is_on.reshape(pin.bound.shape)
+def _by_place(problem: Problem, control: str, by_site: np.ndarray) -> np.ndarray:
+    """In each place, whether this holds for any of the sites that obey the switch there."""
+    sites = problem.sites[control]
+    found = np.zeros((problem.steps, problem.space.size), bool)
+    np.logical_or.at(found.T, sites if sites.ndim == 1 else sites[:, 1], by_site.T)
+    return found.reshape(problem.steps, *problem.space.shape)
 
 
 def _margin(switch: Trace, example: View) -> Trace:

@@ -1,7 +1,6 @@
 """All controls of a problem as one matrix: a row per step, a column per site where one acts."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +41,7 @@ class Box:
         self.lower = self.over_groups(np.maximum, np.where(used, self.stated("lower"), self.idle))
         self.upper = self.over_groups(np.minimum, np.where(used, self.stated("upper"), self.idle))
         self.price = self.stated("price")
+        self._members = self.over_groups(np.add, np.ones((1, self.shape[1])))
         self.mean_price = self.mean(self.price)
         self.movable = self.upper > self.lower
         for name in self.tied:
@@ -78,10 +78,6 @@ class Box:
     def mean(self, values: np.ndarray) -> np.ndarray:
         """In place of each entry, the mean over its group."""
         return self.over_groups(np.add, values) / self._members if self.tied else values
-
-    @cached_property
-    def _members(self) -> np.ndarray:
-        return self.over_groups(np.add, np.ones(self.shape))
 
     def tie(self, u: np.ndarray) -> np.ndarray:
         """Each group at its value farthest from idle, which undoes a switch that was off."""

@@ -6,7 +6,6 @@ and from the run without intervention, so units and idle bounds have no part in 
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from epilib.core.results import CONVERGED, UNFINISHED
 from epilib.solver.limits import PEAK, Limit
 from epilib.solver.passes import NO_PRICES, Passes, Prices, Run
 from epilib.solver.policy import dot
+from epilib.solver.reach import Reach, find_reach
 
 INFEASIBLE = "infeasible"
 
@@ -38,7 +38,7 @@ class Search:
         self.lowest: Run | None = None  # of all feasible runs so far
         self.optima: list[Outcome] = []  # that earlier starts have reached
         self.ends: dict[bytes, Outcome] = {}  # of the second-order descents, by their first point
-        self.probes: list[Run] = []  # each control alone, at its reach
+        self._reach: Reach | None = None
         self.begin("none")
         self.idle = self.run(self.box.none())
         self._plain = self.idle, passes.backward(self.idle).gradient
@@ -141,7 +141,7 @@ class Search:
 
     def size(self, limit: Limit) -> np.ndarray:
         """What a limit's excess is a share of."""
-        return limit.size(lambda: [self.idle.spent, self.full.spent])
+        return limit.size(lambda: [run.spent for run in self.samples])
 
     def overspend(self, run: Run) -> float:
         """The largest excess over a limit, as a share of it. Negative if there is room in all."""
@@ -180,56 +180,16 @@ class Search:
                 return False
         return True
 
-    @cached_property
-    def full(self) -> Run:
-        """The run with every control at its reach, if that is sound."""
-        run = self._probe(self.box.full(self.reach))
-        return run if run.is_sound else self.idle
+    @property
+    def reach(self) -> Reach:
+        """Found on first use. Its runs count against no start."""
+        if self._reach is None:
+            counts = self.sweeps, self.unsound
+            self._reach = find_reach(self.passes, self.idle, self.run)
+            self.sweeps, self.unsound = counts
+        return self._reach
 
-    @cached_property
-    def reach(self) -> np.ndarray:
-        """For each column, how far it makes sense to push its control at all steps at once.
-
-        That is to its bound, unless that bound is so wide that such a policy is absurd.
-        """
-        box = self.box
-        reach = box.largest(box.full() - box.none())
-        for own in box.columns.values():
-            alone = np.zeros(box.shape[1])
-            alone[own] = np.minimum(reach[own], 4.0**15)
-            while alone.any() and self._is_absurd(box.full(alone)):
-                alone[own] = 4.0 ** np.ceil(np.log(alone[own]) / np.log(4) - 1.2)
-                if alone.max() < 1e-9 * min(reach[own].max(), 1.0):
-                    break  # even the least use is absurd, so that tells nothing
-            reach[own] = alone[own]
-        return np.where(reach > 0, reach, 1.0)
-
-    def _is_absurd(self, u: np.ndarray) -> bool:
-        """Whether a policy breaks the model, or costs or overspends many times too much."""
-        box, idle = self.box, self.idle
-        ceiling = np.inf
-        if idle.gross > 0 and self.is_feasible(idle):
-            ceiling = 10 * idle.gross
-        if idle.on is None and dot(box.price * (u - box.free), u - box.free) / 2 > ceiling:
-            return True
-        run = self._probe(u)
-        if not idle.is_sound:
-            return not np.isfinite(run.objective)
-        if not run.is_sound or run.objective - idle.objective > ceiling:
-            return True
-        for limit in self.limits:
-            more = limit.amount(run.spent) - np.maximum(limit.amount(idle.spent), limit.bound)
-            if limit.kind != PEAK and more.max() > 30 * limit.largest() > 0:
-                return True
-        self.probes.append(run)
-        return False
-
-    def _probe(self, u: np.ndarray) -> Run:
-        """A run that counts against no start."""
-        for run in self.probes:
-            if np.array_equal(run.u, u):
-                return run
-        counts = self.sweeps, self.unsound
-        run = self.run(u)
-        self.sweeps, self.unsound = counts
-        return run
+    @property
+    def samples(self) -> list[Run]:
+        """Runs that show how large J and the spending can be."""
+        return [run for run in (self.idle, self.reach.full) if run.is_sound] or [self.idle]

@@ -78,7 +78,7 @@ class Staging:
         self.movable = (
             entries(box.movable & box.over_groups(np.logical_or, on), True) & self.decides
         )
-        self.reach = entries(search.reach, self.sizes[PEAK].max() if self.peak else 0)
+        self.reach = entries(search.reach.distance, self.sizes[PEAK].max() if self.peak else 0)
         self.idle = entries(box.idle, 0.0)
         self.is_control = entries(np.ones(box.shape[1], bool), False)
 
@@ -131,11 +131,7 @@ class Staging:
 
 def _scale_of_j(search: Search, run: Run) -> float:
     """About how much the controls can change J by."""
-    idle = search.idle if search.idle.is_sound else run
-    change = max(
-        abs(other.objective - idle.objective)
-        for other in (run, search.full)
-        if other.is_sound or other is run
-    )
-    gross = max(run.gross, idle.gross) or change
-    return max(min(change, gross), 1e-4 * gross) or 1.0
+    first = search.samples[0] if search.samples[0].is_sound else run
+    change = max(abs(other.objective - first.objective) for other in [run, *search.samples])
+    gross = max(run.gross, first.gross) or change
+    return max(min(gross, change), 1e-4 * gross) or 1.0

@@ -38,7 +38,7 @@ def starts(search: Search, wanted: list[Any]) -> Iterator[Start]:
         if start == AUTO:
             yield from _promising(search)
         if start != "none":
-            yield Start("full", search.full)
+            yield Start("full", search.reach.full)
 
 
 def _promising(search: Search) -> list[Start]:
@@ -49,7 +49,7 @@ def _promising(search: Search) -> list[Start]:
             return np.inf, np.inf
         return max(search.overspend(run), 0.0), run.objective
 
-    none, full = search.idle, search.full
+    none, full = search.idle, search.reach.full
     if np.array_equal(none.u, full.u):
         return []
     rungs = [none, *(search.run(none.u + share * (full.u - none.u)) for share in RUNGS), full]
@@ -59,9 +59,8 @@ def _promising(search: Search) -> list[Start]:
         for i, share in enumerate(RUNGS, 1)
         if ranks[i] < min(ranks[i - 1], ranks[i + 1])
     ]
-    alone = min(search.probes, key=rank, default=none)
-    if rank(alone) < min(ranks):
-        columns = search.box.columns
-        name = next(k for k, own in columns.items() if (alone.u != none.u)[:, own].any())
-        found.append(Start(f"{name} alone", alone))
+    alone = search.reach.alone
+    name = min(alone, key=lambda name: rank(alone[name]), default=None)
+    if name is not None and rank(alone[name]) < min(ranks):
+        found.append(Start(f"{name} alone", alone[name]))
     return found

@@ -119,7 +119,7 @@ class QuasiNewton:
     def __call__(self, surface: Surface, here: Point, plain: np.ndarray) -> Iterator[Point]:
         """plain: the gradient of J alone."""
         # A control that moves J much, as in a populous region, bends it much too.
-        pull = np.abs(plain) / surface.search.reach
+        pull = np.abs(plain) / surface.search.reach.distance
         least = np.maximum(pull.sum() / max(pull.size, 1), _stiffness(surface.search, here.run))
         metric = self.box.mean_price + np.maximum(pull, 1e-3 * least)
         recent = deque([here.value], maxlen=10)
@@ -193,7 +193,9 @@ def _stiffness(search: Search, run: Run) -> np.ndarray:
     price = search.box.mean_price
     if (price > 0).all():
         return price
-    scale = max(run.gross, search.full.gross, 1e-100) / (run.u.size * search.reach**2)
+    scale = max(run.gross, *(other.gross for other in search.samples), 1e-100) / (
+        run.u.size * search.reach.distance**2
+    )
     return np.where(price > 0, price, scale)
 
 

@@ -99,7 +99,7 @@ def audit(
     box, best = hand.passes.box, solve(problem, progress=False)
     full = box.full()
     if not np.isfinite(full).all():
-        full = Search(hand.passes, tolerance=0).full.u
+        full = Search(hand.passes, tolerance=0).reach.full.u
     noise = np.random.default_rng(0).uniform(0, 0.5, box.shape)
     policies = {
         "no intervention": box.none(),
