@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -127,7 +128,7 @@ def _tests(result: xr.Dataset, problem: Problem, tolerance: float) -> Iterator[T
             yield "the shadow prices agree with their schedules", gap(by_time), 0
         costates = [f"costate_{name}" for name in problem.initial]
         yield "the controls give the saved costates", gap(costates), 100 * ROUNDING
-        yield from _optimality(result, search, run, prices)
+        yield from _optimality(result, search, replace(run, u=box.clip(run.u)), prices)
 
 
 def _optimality(result: xr.Dataset, search: Search, run: Run, prices: Prices) -> Iterator[Test]:
@@ -173,7 +174,7 @@ def _starts_disagree(result: xr.Dataset, run: Run) -> float:
     found = result.start_objective.values[result.start_converged.values.astype(bool)]
     others = json.loads(result.attrs.get("other_optima", "[]"))
     is_listed = others == labelling.other_optima(run.objective, found)
-    is_best = all(run.objective - 1e-5 * run.gross < J for J in found)
+    is_best = (found >= run.objective - 1e-5 * run.gross).all()
     is_among = result.attrs["status"] != CONVERGED or any(same(J, run.objective) for J in found)
     return float(not (is_listed and is_best and is_among))
 

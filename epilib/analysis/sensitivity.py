@@ -1,6 +1,7 @@
 """How J responds to every parameter, from one backward pass."""
 
 import inspect
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,7 +12,7 @@ import xarray as xr
 from epilib.core.problem import Problem
 from epilib.core.terms import ByTime
 from epilib.solver.labelling import saved_prices
-from epilib.solver.model import Arrays, priced
+from epilib.solver.model import Arrays, Inputs, Model, priced
 from epilib.solver.passes import Passes, Prices, Run
 from epilib.solver.pinning import with_prices
 from epilib.solver.policy import Box
@@ -79,6 +80,22 @@ def _pressure(box: Box, run: Run, gradient: np.ndarray, side: str) -> np.ndarray
     return holds * box.over_groups(np.add, gradient) / np.maximum(holders, 1)
 
 
+@partial(jax.jit, static_argnums=0)
+def _pull(model: Model, given: Any, inputs: Inputs, z: Any, during: Any, at_end: Any) -> Any:
+    """The gradient of one stretch in what it is given. z is the costate at its end, or None."""
+
+    def value(given: Any) -> Any:
+        x, u, varying, fixed = given
+        out = model.forward(x, u, varying, inputs._replace(fixed=fixed), {})
+        if z is None:
+            later = out.end_tallies.cost + priced(at_end, out.end_spent)
+        else:
+            later = sum((z[k] * out.end[k]).sum() for k in z)
+        return out.tallies.cost + priced(during, out.spent) + later
+
+    return jax.grad(value)(given)
+
+
 def differentiate(passes: Passes, run: Run, prices: Prices) -> tuple[np.ndarray, Arrays]:
     """The gradient of J + Σ prices · spends in the controls, and in parameters and initial values.
 
@@ -87,26 +104,14 @@ def differentiate(passes: Passes, run: Run, prices: Prices) -> tuple[np.ndarray,
     problem, box, inputs = passes.problem, passes.box, passes.inputs
     during, at_end = passes.weights(run, prices)
 
-    def stretch(
-        x: Arrays, u: Any, varying: Arrays, fixed: Arrays, z: Arrays, prices: Arrays, last: bool
-    ) -> Any:
-        out = passes.model.forward(x, u, varying, inputs._replace(fixed=fixed), {})
-        if last:
-            later = out.end_tallies.cost + priced(at_end, out.end_spent)
-        else:
-            later = sum((z[k] * out.end[k]).sum() for k in z)
-        return out.tallies.cost + priced(prices, out.spent) + later
-
-    pull = jax.jit(jax.grad(stretch, argnums=(0, 1, 2, 3)), static_argnums=6)
     gradient = box.price * (run.acting - box.free)
     slopes = {name: np.zeros_like(problem.value(name)) for name in problem.parameters}
-    z: Arrays = {}
+    z: Any = None
     for (a, b), x in reversed(list(zip(passes.stretches, run.checkpoints, strict=True))):
+        now = {name: price[a:b] for name, price in during.items()}
+        given = x, run.acting[a:b], passes.between(a, b), inputs.fixed
         with jax.enable_x64(True):
-            now = {name: price[a:b] for name, price in during.items()}
-            z, by_control, varying, fixed = pull(
-                x, run.acting[a:b], passes.between(a, b), inputs.fixed, z, now, b == problem.steps
-            )
+            z, by_control, varying, fixed = _pull(passes.model, given, inputs, z, now, at_end)
         gradient[a:b] += np.asarray(by_control)
         for name, slope in (varying | fixed).items():
             slopes[name][

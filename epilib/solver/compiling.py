@@ -13,6 +13,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import subjaxprs
 
 from epilib.solver.tracing import operations
 
@@ -29,6 +30,7 @@ FUSING = (
     ("xla_cpu_use_fusion_emitters", False),
 )
 SMALL = 500  # places
+LONG = 1000  # entries; XLA hands a longer sum to a library, which a kernel cannot call
 FUSABLE = """
     abs add add_any and around broadcast_in_dim concatenate convert_element_type div
     dynamic_update_slice eq exp expm1 gather ge gt integer_pow jit le log lt max min mul ne neg
@@ -51,7 +53,7 @@ def scan(body: Any, first: Any, given: Any, reverse: bool = False) -> Any:
     if anchors is None:
         return loop(first, given)
     traced, shapes = jax.make_jaxpr(loop, return_shape=True)(first, given)
-    if not operations(traced.jaxpr) <= set(FUSABLE.split()):
+    if not operations(traced.jaxpr) <= set(FUSABLE.split()) or _longest_sum(traced.jaxpr) > LONG:
         return loop(first, given)
     inputs, count = [*traced.consts, *jax.tree.leaves((first, given))], len(traced.consts)
     known = [_constant(value) for value in inputs]
@@ -67,6 +69,11 @@ def scan(body: Any, first: Any, given: Any, reverse: bool = False) -> Any:
     outputs, anchor = set_xla_metadata(done, xla_cpu_small_call="true", inlineable="false")
     anchors.append(anchor)
     return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
+
+
+def _longest_sum(jaxpr: Any) -> int:
+    own = [step.invars[0].aval.size for step in jaxpr.eqns if step.primitive.name == "reduce_sum"]
+    return max([0, *own, *map(_longest_sum, subjaxprs(jaxpr))])
 
 
 def _constant(value: Any) -> Any:

@@ -46,10 +46,11 @@ def from_starts(search: Search, wanted: list[object], method: str) -> dict[str, 
 
 def descend(search: Search, start: Start, method: str) -> Outcome:
     """One descent. With method="auto", an order that fails hands over to the other."""
-    if start.prices.keys() == {limit.name for limit in search.limits} != set():
-        saved = search.judged(start.run, start.prices, "spectral" if method == AUTO else method)
-        if saved.status == CONVERGED:
-            return saved
+    if search.limits and (start.prices or search.is_feasible(start.run)):
+        prices = {k: start.prices.get(k, v) for k, v in search.unpriced(start.run).items()}
+        already = search.judged(start.run, prices, "spectral" if method == AUTO else method)
+        if already.status == CONVERGED:
+            return already
     has_switches = start.run.on is not None and search.passes.pattern is None
     if method == interior.METHOD and not has_switches and search.box.movable.any():
         return interior.descend(search, start.run, start.is_warm)
@@ -117,7 +118,7 @@ def keep_lowest(search: Search, outcomes: dict[str, Outcome], method: str) -> Ou
             search.passes.refuse_faults(again.run)
         ran_out = best.status == UNFINISHED and not best.is_stalled
         if ran_out or count > RESTARTS:
-            end = search.judged(lowest, search.zero_prices() | dict(best.prices), best.method)
+            end = search.judged(lowest, search.unpriced(lowest) | dict(best.prices), best.method)
             return end._replace(sweeps=best.sweeps, is_stalled=not ran_out)
         search.begin(f"lowest met {count}")
         again = outcomes[search.start] = descend(

@@ -70,7 +70,9 @@ class Interior:
         self.edges = np.where(self.is_bounded, edges, 0.0)
         # A pull to idle, which fades with μ, holds a control that is unbounded and does nothing.
         self.pull = form.movable * form.is_control / form.reach**2
-        self.set_penalty(np.full(form.limited.sum(), float(form.count)))
+        # The penalty must outweigh what J gains from a lower level for the peak.
+        penalty = max(form.count, 3 * form.weight * form.reach[~form.is_control].sum())
+        self.set_penalty(np.full(form.limited.sum(), float(penalty)))
 
         inset = min(0.05, mu**0.5 / 3) * np.minimum(form.reach, form.upper - form.lower)
         inset = inset * form.movable

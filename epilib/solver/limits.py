@@ -44,6 +44,13 @@ class Limit(NamedTuple):
         """Whether it holds, up to rounding."""
         return bool((self.excess(spent) <= 1e-12 * abs(self.amount(spent))).all())
 
+    def unpriced(self, spent: dict[str, np.ndarray]) -> np.ndarray:
+        """A shadow price of 0. The peak's must sum to 1, so that rests on the highest step."""
+        price = np.zeros(self.bound.shape)
+        if self.kind == PEAK:
+            price[spent[PEAK].argmax()] = 1.0
+        return price
+
     def largest(self) -> float:
         return float(np.abs(self.bound[np.isfinite(self.bound)]).max(initial=0.0))
 

@@ -166,11 +166,11 @@ class Passes:
         """What a unit of each gauge adds to H: at each of the steps 0 … N − 1, and at step N."""
         during, at_end, steps = {}, {}, self.problem.steps
         for limit, gauge in zip(self.limits, self.model.gauges, strict=True):
-            price = np.zeros(limit.bound.shape)
-            if limit.name in prices:
-                price = limit.sign * prices[limit.name]
-            elif limit.kind == PEAK:
-                price[run.spent[PEAK].argmax()] = 1.0
+            price = (
+                limit.sign * prices[limit.name]
+                if limit.name in prices
+                else limit.unpriced(run.spent)
+            )
             if gauge.during:
                 during[gauge.name] = price.repeat(steps) if limit.kind == TOTAL else price[:steps]
             if limit.kind == PEAK or not gauge.during:

@@ -84,12 +84,10 @@ def _margin(switch: Trace, example: View) -> Trace:
             found = _through(step, inputs, known, has_margin, outputs[0].shape)
             if found is not None:
                 margins[step.outvars[0]] = found
-        last = switch.jaxpr.outvars[0]
-        return (
-            _far(switch(view))
-            if isinstance(last, Literal)
-            else margins.get(last, _far(switch(view)))
-        )
+        last, value = switch.jaxpr.outvars[0], switch(view)
+        if isinstance(last, Literal) or last not in of_state:
+            return _far(value)
+        return margins.get(last, _far(value)) if margins else value  # a switch is on above 0
 
     return derived(switch, "margin", margin, (example,))
 
@@ -105,8 +103,13 @@ def _through(step: Any, inputs: list[Any], margins: list[Any], has_margin: bool,
         return (inputs[0] * 1.0 - inputs[1]) * (1 if name[0] == "g" else -1)
     if not has_margin:
         return None
-    if name in ("and", "or"):
-        return (jnp.minimum if name == "and" else jnp.maximum)(*margins)
+    if name in ("and", "mul", "min"):
+        return jnp.minimum(*margins)
+    if name in ("or", "add", "max"):
+        return jnp.maximum(*margins)
+    if name == "select_n" and len(margins) == 3:
+        test, otherwise, then = margins
+        return jnp.maximum(jnp.minimum(test, then), jnp.minimum(-test, otherwise))
     if name in ("reduce_and", "reduce_or"):
         return (jnp.min if name == "reduce_and" else jnp.max)(margins[0], step.params["axes"])
     if name == "not":

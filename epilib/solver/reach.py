@@ -25,25 +25,19 @@ class Reach(NamedTuple):
 def find_reach(passes: Passes, idle: Run, run: Callable[[np.ndarray], Run]) -> Reach:
     box, alone = passes.box, {}
     distance = np.minimum(box.largest(box.full() - idle.u), FARTHEST)
-    is_feasible = idle.is_sound and all(limit.is_kept(idle.spent) for limit in passes.limits)
-    ceiling = 10 * idle.gross if is_feasible and idle.gross > 0 else np.inf
     for name, own in box.columns.items():
         trial = np.zeros(box.shape[1])
         trial[own] = distance[own]
         least = 1e-9 * min(trial.max(initial=0.0), 1.0)
         while trial.max(initial=0.0) > least:
-            u = box.full(trial)
-            is_dear = (
-                idle.on is None and dot(box.price * (u - box.free), u - box.free) > 2 * ceiling
-            )
-            if not is_dear and not _is_absurd(passes, probe := run(u), idle, ceiling):
+            if probe := _unless_absurd(passes, idle, box.full(trial), run):
                 alone[name], distance[own] = probe, trial[own]
                 break
             trial[own] = 4.0 ** np.ceil(np.log(trial[own]) / np.log(4) - 1.2)  # the next power of 4
         else:  # even the least use is absurd, which tells nothing
             distance[own] = np.minimum(distance[own], 1.0)
     u = box.full(distance)
-    full = next((probe for probe in [idle, *alone.values()] if (probe.u == u).all()), None) or run(
+    full = next((known for known in [idle, *alone.values()] if (known.u == u).all()), None) or run(
         u
     )
     for _ in range(4):  # together they may remove more people than there are
@@ -52,14 +46,31 @@ def find_reach(passes: Passes, idle: Run, run: Callable[[np.ndarray], Run]) -> R
     return Reach(np.where(distance > 0, distance, 1.0), alone, full)
 
 
-def _is_absurd(passes: Passes, run: Run, idle: Run, ceiling: float) -> bool:
-    """Whether a run breaks the model, or costs or overspends many times too much."""
-    if not idle.is_sound:
-        return not np.isfinite(run.objective)
-    if not run.is_sound or run.objective - idle.objective > ceiling:
-        return True
-    for limit in passes.limits:
-        more = limit.amount(run.spent) - np.maximum(limit.amount(idle.spent), limit.bound)
-        if limit.kind != PEAK and more.max() > 30 * limit.largest() > 0:
-            return True
-    return False
+def _unless_absurd(
+    passes: Passes, idle: Run, u: np.ndarray, run: Callable[[np.ndarray], Run]
+) -> Run | None:
+    """The run of a policy, unless it breaks the model, or costs or overspends far too much."""
+    box, limits = passes.box, [limit for limit in passes.limits if limit.kind != PEAK]
+    is_option = idle.is_sound and idle.gross > 0 and all(k.is_kept(idle.spent) for k in limits)
+    effort = dot(box.price * (u - box.free), u - box.free) / 2
+    if is_option and idle.on is None and effort > 10 * idle.gross:
+        return None
+    probe = run(u)
+    if not np.isfinite(probe.objective) or (idle.is_sound and not probe.is_sound):
+        return None
+    for limit in limits:
+        more = limit.amount(probe.spent) - np.maximum(limit.amount(idle.spent), limit.bound)
+        if more.max() > 30 * limit.largest() > 0:
+            return None
+    rise = probe.objective - idle.objective
+    if not rise > 10 * idle.gross:
+        return probe
+    if is_option:
+        return None
+    # A limit may call for a high cost. It does not if a much milder policy keeps it as well.
+    mild = run(idle.u + (u - idle.u) / 16)
+    is_as_good = all(
+        k.excess(mild.spent).max() <= max(k.excess(probe.spent).max(), 0) + 1e-6 * k.largest()
+        for k in limits
+    )
+    return None if is_as_good and rise > 10 * (mild.objective - idle.objective) else probe

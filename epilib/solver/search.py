@@ -100,8 +100,9 @@ class Search:
         """Whether a run is feasible, up to the tolerance."""
         return run.is_sound and self.overspend(run) <= self.tolerance
 
-    def zero_prices(self) -> dict[str, np.ndarray]:
-        return {limit.name: np.zeros(limit.bound.shape) for limit in self.limits}
+    def unpriced(self, run: Run) -> dict[str, np.ndarray]:
+        """The shadow prices if no budget binds."""
+        return {limit.name: limit.unpriced(run.spent) for limit in self.limits}
 
     def stake(self, run: Run) -> float:
         """How much of J the controls decide: its change from no intervention, or J if less."""

@@ -192,7 +192,7 @@ class Stages(NamedTuple):
 
         given = expansion.moves, expansion.curves
         P, (gains, inverses, later, pivots) = scan(retreat, expansion.last, given, reverse=True)
-        unmoved = jnp.zeros(len(P)).at[-1].set(1.0)
+        unmoved = np.eye(len(P))[-1]
         _, (w, y) = scan(advance, unmoved, (expansion.moves, gains))
         c = [(expansion.slopes * w[:, None]).sum(2), (expansion.last_slopes * y[-1, :-1]).sum(1)]
         z = (later[:, :-1] * y[:, None]).sum(2)

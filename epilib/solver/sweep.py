@@ -16,6 +16,7 @@ from epilib.solver.policy import dot
 from epilib.solver.search import Outcome, Search
 
 PATIENCE = 30  # trials that are turned down for a negative compartment, before one is let through
+STALLED = 500  # sweeps without progress
 PAIRS = 10  # the steps from which the quasi-Newton method estimates curvature
 
 
@@ -166,15 +167,19 @@ def descend(search: Search, run: Run, method: str) -> Outcome:
     best = here = surface.point(run)
     points = {"spectral": spectral, "averaging": averaging}[method](surface, here)
     visits, status = Counter([_pattern(run)]), UNFINISHED
+    since, least = search.sweeps, np.inf  # when J or the residual last fell, and that residual
     while True:
         residual = search.residual(here.run, here.gradient)
         if residual <= search.tolerance:
             return Outcome(here.run, CONVERGED, residual, search.sweeps, method)
         if known := search.joined(here.run):
             return known
+        if here.value < best.value - 1e-9 * search.stake(best.run) or residual < least / 2:
+            since, least = search.sweeps, min(least, residual)
         if here.value <= best.value:
             best = here
-        there = next(points, None) if here.value > -1e50 else None  # negative people, without end
+        is_lost = here.value < -1e50  # negative people lower J without end
+        there = None if is_lost or search.sweeps > since + STALLED else next(points, None)
         if there is None:
             break
         if _has_switched(here.run, there.run):

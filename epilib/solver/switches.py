@@ -101,7 +101,7 @@ def _solved(search: Search, smooth: Passes, run: Run, method: str, is_warm: bool
 
 def _judged(search: Search, run: Run, prices: Prices, method: str) -> tuple[Outcome, np.ndarray]:
     """A run's outcome and its gradient, where the margins may have shadow prices too."""
-    prices = search.zero_prices() | {name: price for name, price in prices.items() if price.any()}
+    prices = search.unpriced(run) | {name: price for name, price in prices.items() if price.any()}
     passes = with_prices(search.passes, run, prices)
     fixed = run if passes is search.passes else passes.forward(run.u)
     gradient = passes.backward(fixed, prices).gradient
