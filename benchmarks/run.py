@@ -7,10 +7,13 @@ import time
 from dataclasses import replace
 from importlib import import_module
 from importlib.metadata import version
+from pathlib import Path
 
 # Idle BLAS threads spin, which slows IPOPT and whatever is timed after it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the problems in `field`
 
+import constrained
 import numpy as np
 import pandas as pd
 import scale
@@ -23,7 +26,10 @@ import epilib
 
 
 def warm() -> pd.DataFrame:
-    """Each reference problem at five new values of beta, both starts. J is that of the last."""
+    """Each reference problem at five new values of beta, and J at the last of them.
+
+    A solve in which a peer is cut off is its failure, and enters no ratio.
+    """
     rows = []
     for name, case in CASES.items():
         build, ipopt = getattr(epilib.papers, case.key).problem, with_casadi.solver(case)
@@ -39,12 +45,15 @@ def warm() -> pd.DataFrame:
                 began = time.perf_counter()
                 J[i, k] = solve(case.moved(share))
                 seconds[i, k] = time.perf_counter() - began
-        ms, excess = 1e3 * np.median(seconds, axis=0), (J[:, 0] / J[:, 2] - 1).max()
-        rows.append((name, *ms, *ms[1:] / ms[0], *J[-1], excess))
+        ratios = pd.DataFrame(seconds / seconds[:, :1]).mask(np.isnan(J)).median().to_numpy()[1:]
+        ms, excess = 1e3 * np.median(seconds, axis=0), pd.Series(J[:, 0] / J[:, 2] - 1).max()
+        rows.append((name, *ms, *ratios, *np.isnan(J).sum(axis=0)[1:], *J[-1], excess))
     columns = [
         *(f"{s} ms" for s in solvers),
         "× NumPy",
         "× IPOPT",
+        "NumPy failures",
+        "IPOPT failures",
         *(f"{s} J" for s in solvers),
         "worst J / IPOPT's − 1",
     ]
@@ -61,9 +70,9 @@ def passes() -> pd.DataFrame:
 
 def one_pass(size: int, rounds: int) -> dict:
     ours = scale.sweep(epilib.papers.sir_patch.problem(size=size))
-    run, kernel = ours(), with_numba.evaluator(replace(CASES["sir_patch"], size=size))
+    (run, slopes), kernel = ours(), with_numba.evaluator(replace(CASES["sir_patch"], size=size))
     J, gradient = kernel(run.u)
-    np.testing.assert_allclose(np.sort(run.gradient), np.sort(gradient), rtol=1e-9, atol=1e-12)
+    np.testing.assert_allclose(np.sort(slopes.gradient), np.sort(gradient), rtol=1e-9, atol=1e-12)
     a, b = scale.side_by_side({"epilib": ours, "Numba": lambda: kernel(run.u)}, rounds).values()
     # Without Numba's turns in between, JAX's worker thread stays awake and its data in the cache.
     (alone,) = scale.side_by_side({"epilib": ours}, rounds).values()
@@ -72,6 +81,8 @@ def one_pass(size: int, rounds: int) -> dict:
 
 
 SECTIONS = {
+    "field": constrained.defaults,
+    "constrained": constrained.peers,
     "warm": warm,
     "passes": passes,
     "first": scale.first_solves,
@@ -79,7 +90,7 @@ SECTIONS = {
     "large": scale.large,
     **{
         name: lambda name=name: import_module(name).measure()
-        for name in ("scans", "allocation", "explorer")
+        for name in ("release", "scans", "allocation", "explorer")
     },
 }
 

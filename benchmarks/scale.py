@@ -3,7 +3,9 @@
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import field
 import numpy as np
 import pandas as pd
 
@@ -21,9 +23,15 @@ print(time.perf_counter() - began, int(peak) * 1024 / 1e9, J)
 SOLVE = (
     "J = epilib.solve(epilib.papers.{}.problem({}), times={}, progress=False).attrs['objective']"
 )
+FIELD = """
+import sys, warnings; sys.path.append({!r}); warnings.simplefilter("ignore")
+import field
+J = epilib.solve(field.PROBLEMS[{!r}](), progress=False).objective
+"""
 GRADIENT = """
 passes = epilib.solver.passes.Passes(epilib.papers.sir_patch.problem(size=1000))
-J = passes.backward(passes.forward(passes.box.start("none"))).objective
+run = passes.forward(passes.box.none())
+J, _ = run.objective, passes.backward(run)
 """
 
 
@@ -37,12 +45,10 @@ def fresh(code: str) -> list[float]:
 
 def first_solves() -> pd.DataFrame:
     keywords = {"sirs_threshold": "travel_threshold=100, vaccination_threshold=200"}
-    rows = {
-        key: np.median(
-            [fresh(SOLVE.format(key, keywords.get(key, ""), None)) for _ in range(3)], axis=0
-        )
-        for key in epilib.papers.KEYS
-    }
+    codes = {key: SOLVE.format(key, keywords.get(key, ""), None) for key in epilib.papers.KEYS}
+    folder = str(Path(field.__file__).parent)
+    codes |= {name: FIELD.format(folder, name) for name in ("flatten", "peak", "beds", "ages")}
+    rows = {key: np.median([fresh(code) for _ in range(3)], axis=0) for key, code in codes.items()}
     return pd.DataFrame(rows, ["seconds", "peak GB", "J"]).T.reset_index(names="problem")
 
 
@@ -59,8 +65,8 @@ def large() -> pd.DataFrame:
 def sweep(problem: epilib.Problem):
     """A function that runs one forward and backward pass, at controls inside their bounds."""
     passes = Passes(problem)
-    u = (passes.box.start("none") + passes.box.start("full")) / 2
-    return lambda: passes.backward(passes.forward(u))
+    u = (passes.box.none() + passes.box.full()) / 2
+    return lambda: (run := passes.forward(u), passes.backward(run))
 
 
 def side_by_side(works: dict, rounds: int) -> dict[str, float]:

@@ -1,7 +1,7 @@
-"""The reference problems in CasADi, solved by IPOPT from the same two starts.
+"""The reference problems in CasADi, solved by IPOPT from both bounds.
 
 The fastest formulation found is single shooting over one compiled step, with a limited-memory
-Hessian. A start is cut off after 10 s, since one can stall for minutes.
+Hessian. A start is cut off after 10 s, since one can stall for minutes; J is then NaN.
 `python benchmarks/with_casadi.py` times it beside the others.
 """
 
@@ -99,9 +99,9 @@ def solver(case: Case, multiple: bool = False, compiled: bool = True, seconds: f
             if multiple:
                 guess = np.r_[guess, run(first, start, value).full().ravel("F")]
             J = float(nlpsol(x0=guess, p=value, lbg=0, ubg=0, **bounds)["f"])
-            # Cut short, multiple shooting is off the dynamics, and its J means nothing.
-            found.append(J if not multiple or nlpsol.stats()["success"] else np.inf)
-        return min(found)
+            is_cut_off = nlpsol.stats()["return_status"].startswith("Maximum")
+            found.append(np.nan if is_cut_off else J)
+        return np.min(found)
 
     return solve
 

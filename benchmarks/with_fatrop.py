@@ -1,16 +1,21 @@
 """flatten, beds and ages by multiple shooting with exact Hessians, for Fatrop and for IPOPT.
 
-Variables and conditions are scaled to about 1, ordered step by step as Fatrop needs, and their
-derivatives are compiled to C. Building a solver is not timed.
+Variables and conditions are scaled to about 1, and ordered step by step as Fatrop needs. Building
+a solver is not timed. `python benchmarks/with_fatrop.py` shows what compiling it to C gains.
 """
 
 import contextlib
+import sys
 import tempfile
+import timeit
+from pathlib import Path
 from typing import NamedTuple
 
 import casadi as ca
-import field
 import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import field
 
 
 class Form(NamedTuple):
@@ -61,7 +66,7 @@ def ages() -> Form:
 FORMS = {"flatten": flatten, "beds": beds, "ages": ages}
 
 
-def solver(problem: Form, peer: str, compiled: bool = True, seconds: float = 60):
+def solver(problem: Form, peer: str, compiled: bool = False, seconds: float = 10):
     """A function from a constant control to J, which is NaN if the peer fails or is cut off."""
     n, m, steps = len(problem.first), problem.step.size1_in(1), problem.steps
     xs = [ca.MX.sym(f"x{i}", n) for i in range(steps + 1)]
@@ -102,3 +107,11 @@ def solver(problem: Form, peer: str, compiled: bool = True, seconds: float = 60)
         return problem.unit * float(found["f"]) if nlpsol.stats()["success"] else np.nan
 
     return solve
+
+
+if __name__ == "__main__":
+    for name, build in FORMS.items():
+        for compiled in (False, True):
+            solve = solver(build(), "fatrop", compiled)
+            seconds = min(timeit.repeat(lambda solve=solve: solve(0.0), number=1, repeat=5))
+            print(f"{name}, {'compiled' if compiled else 'expanded'}: {seconds:.3f} s", flush=True)

@@ -232,7 +232,7 @@ def test_switch_times_move_unless_they_are_held():
     assert (held.status, round(held.objective / 1e6)) == ("switch times held", -689)
 
 
-def alarmed(level, price, switch=lambda x, p: x.I > p.level, **control):
+def alarmed(level, price, switch=lambda x, p: p.level < x.I, **control):
     def step(x, u, p, space):
         new = 0.3 * (1 - u.v) * x.S * x.I / 1000
         return {"S": x.S - new, "I": 0.9 * x.I + new}
@@ -275,8 +275,8 @@ def test_a_scan_over_a_threshold_has_an_optimum_at_every_level(price):
     [
         {},
         {"switch": lambda x, p: ~(x.I.sum() <= p.level) & (x.S > 100)},
-        {"switch": lambda x, p: jnp.where(x.I > p.level, 1.0, 0.0)},
-        {"switch": lambda x, p: (x.I > p.level) * (x.S > 100)},
+        {"switch": lambda x, p: jnp.where(p.level < x.I, 1.0, 0.0)},
+        {"switch": lambda x, p: (p.level < x.I) * (x.S > 100)},
         {"switch": lambda x, p: x.I - p.level},
         {"hold": 10},
         {"lower": 0.1},
@@ -481,7 +481,7 @@ def test_the_advice_of_a_solve_that_fails_works():
         cost=lambda x, u, p, space: 1 + abs(u.u - 1 / 3) + 0.1 * u.u,
     )
     with pytest.raises(
-        epilib.ConvergenceError, match="no step lowers J.*smooth any kink"
+        epilib.ConvergenceError, match=r"no step lowers J.*smooth any kink"
     ) as caught:
         epilib.solve(kinked)
     assert "max_sweeps" not in str(caught.value)

@@ -12,7 +12,7 @@ import xarray as xr
 from epilib.core.problem import Problem
 from epilib.core.terms import ByTime
 from epilib.solver.labelling import saved_prices
-from epilib.solver.model import Arrays, Inputs, Model, priced
+from epilib.solver.model import Arrays, Inputs, Model, Tallies, priced
 from epilib.solver.passes import Passes, Prices, Run
 from epilib.solver.pinning import with_prices
 from epilib.solver.policy import Box
@@ -87,11 +87,12 @@ def _pull(model: Model, given: Any, inputs: Inputs, z: Any, during: Any, at_end:
     def value(given: Any) -> Any:
         x, u, varying, fixed = given
         out = model.forward(x, u, varying, inputs._replace(fixed=fixed), {})
+        own, closing = map(Tallies._make, out.tallies)
         if z is None:
-            later = out.end_tallies.cost + priced(at_end, out.end_spent)
+            later = closing.cost + priced(at_end, out.end_spent)
         else:
             later = sum((z[k] * out.end[k]).sum() for k in z)
-        return out.tallies.cost + priced(during, out.spent) + later
+        return own.cost + priced(during, out.spent) + later
 
     return jax.grad(value)(given)
 

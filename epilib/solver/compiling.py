@@ -34,7 +34,7 @@ LONG = 1000  # entries; XLA hands a longer sum to a library, which a kernel cann
 FUSABLE = """
     abs add add_any and around broadcast_in_dim concatenate convert_element_type div
     dynamic_update_slice eq exp expm1 gather ge gt integer_pow jit le log lt max min mul ne neg
-    not or pad reduce_sum reshape scan scatter-add select_n slice split squeeze sub
+    not or pad reduce_sum reshape scan scatter-add select_n slice split squeeze sub transpose
 """  # the operations known to be safe in such a kernel
 
 _anchors: ContextVar[list[Any] | None] = ContextVar("anchors", default=None)  # set while fusing
@@ -44,6 +44,15 @@ _anchors: ContextVar[list[Any] | None] = ContextVar("anchors", default=None)  # 
 def compiled(owner: Any, method: str) -> Callable[..., Any]:
     """A method of a tuple of traces and sizes, compiled once for all such tuples that are equal."""
     return _jit(getattr(owner, method), math.prod(owner.shape) <= SMALL)
+
+
+def on_device(arrays: Any) -> Any:
+    """Like `jax.device_put`, which takes several times as long over many small arrays."""
+    with jax.enable_x64(True):
+        return _same(arrays)
+
+
+_same = jax.jit(lambda arrays: arrays)
 
 
 def scan(body: Any, first: Any, given: Any, reverse: bool = False) -> Any:

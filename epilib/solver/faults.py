@@ -65,15 +65,10 @@ def past_last_cap(passes: "Passes", run: "Run", tolerance: float) -> Iterator[st
             )
 
 
-def is_sound(out: Stretch, floor: float) -> bool:
-    """Whether no state is negative or NaN. One that overflows is NaN or infinite at the end."""
-    ends = [np.asarray(values) for values in out.end.values()]
-    if not all(end.min() >= floor and end.max() < np.inf for end in ends):
-        return False
-    return all(np.asarray(values).min() >= floor for values in out.states.values())
-
-
 def refuse_state(problem: Problem, out: Stretch, first_step: int, floor: float) -> None:
+    parts = map(np.asarray, [*out.states.values(), *out.end.values()])
+    if all(part.min() >= floor and part.max() < np.inf for part in parts):
+        return
     found = []
     for name in problem.initial:
         values = np.concatenate([out.states[name], np.asarray(out.end[name])[None]])

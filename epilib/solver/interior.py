@@ -7,10 +7,8 @@ the penalty grows without end, the limits cannot be kept.
 """
 
 from collections import deque
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from epilib.core.results import CONVERGED
@@ -28,7 +26,7 @@ SIDE = np.array([1.0, -1.0])[:, None, None]  # the lower and the upper bounds
 def descend(search: Search, run: Run, is_warm: bool = False) -> Outcome:
     """is_warm: the run may be near an optimum, and should not be pushed away from it."""
     state = Interior(search, _repaired(search, run), WARM if is_warm else COLD)
-    first = state.path.v.tobytes()  # two starts can become one on their way inside
+    first = state.here.path.v.tobytes()  # two starts can become one on their way inside
     if first not in search.ends:
         search.ends[first] = _descend(search, state)
     return search.ends[first]._replace(sweeps=search.sweeps)
@@ -59,8 +57,19 @@ def _descend(search: Search, state: "Interior") -> Outcome:
     return state.outcome()._replace(is_stalled=search.sweeps < search.max_sweeps)
 
 
+class Position(NamedTuple):
+    """A path, and how it stands to the bounds and limits."""
+
+    path: Path
+    gaps: np.ndarray  # the distance to each bound
+    room: np.ndarray  # of all pairs with c + room = excess, the one of least merit
+    excess: np.ndarray
+    merit: float
+    is_sound: bool
+
+
 class Interior:
-    """A path, with a multiplier for each limit (`price`) and each bound (`push`), and costates."""
+    """A position, with a multiplier for each limit (`price`) and bound (`push`), and costates."""
 
     def __init__(self, search: Search, run: Run, mu: float) -> None:
         self.search, self.mu, self.damping = search, mu, 0.0
@@ -72,56 +81,46 @@ class Interior:
         self.pull = form.movable * form.is_control / form.reach**2
         # The penalty must outweigh what J gains from a lower level for the peak.
         penalty = max(form.count, 3 * form.weight * form.reach[~form.is_control].sum())
-        self.set_penalty(np.full(form.limited.sum(), float(penalty)))
+        self.penalty = np.full(form.limited.sum(), float(penalty))
 
         inset = min(0.05, mu**0.5 / 3) * np.minimum(form.reach, form.upper - form.lower)
         inset = inset * form.movable
         v = np.clip(form.v(run) + inset * ~form.is_control, form.lower + inset, form.upper - inset)
         y = np.zeros((len(v) + 1, len(form.data.first)))
-        self.path = self._run(y, v, np.zeros((*v.shape, y.shape[1] + 1)), v, v)
-        self.z = y[1:]
-        self.push = self.is_bounded * mu / self.gaps(self.path)
-        self.price = np.minimum(mu / np.maximum(self.slacks(self.path)[0], 0.05), self.penalty / 2)
+        self.here = here = self._run(y, v, np.zeros((*v.shape, y.shape[1] + 1)), v, v)
+        self.recent = deque[float](maxlen=4)  # merits
+        self.z, self.push = y[1:], self.is_bounded * mu / here.gaps
+        self.price = np.minimum(mu / np.maximum(here.room, 0.05), self.penalty / 2)
 
-    def gaps(self, path: Path) -> np.ndarray:
-        """The distance to each bound."""
-        return np.where(self.is_bounded, SIDE * (path.v - self.edges), 1.0)
-
-    def slacks(self, path: Path) -> tuple[np.ndarray, np.ndarray]:
-        """The room and the excess of each limit: of all that meet c, the two of least merit."""
+    def position(self, path: Path) -> Position:
+        form, mu, penalty = self.form, self.mu, self.penalty
+        gaps = np.where(self.is_bounded, SIDE * (path.v - self.edges), 1.0)
         # A limit of 0 may leave no inside at all, so it gives way a little while μ is large.
-        give = np.where(self.form.is_zero, min(100 * self.mu, 0.01), 1e-10)
-        inside = (give - path.c[self.form.limited]) * self.penalty / 2
-        far = np.hypot(inside, self.mu) + abs(inside)
-        large, small = (self.mu + far) / self.penalty, (self.mu + self.mu**2 / far) / self.penalty
-        return np.where(inside > 0, large, small), np.where(inside > 0, small, large)
-
-    def merit(self, path: Path) -> float:
-        room, excess = self.slacks(path)
-        barrier = np.log(room * excess).sum() + np.log(self.gaps(path)).sum()
-        barrier -= (self.pull * (path.v - self.form.idle) ** 2).sum() / 2
-        return path.cost + (self.penalty * excess).sum() - self.mu * barrier
-
-    def stiffness(self, room: np.ndarray, excess: np.ndarray) -> np.ndarray:
-        """How fast each limit's price rises with c."""
-        return 1 / (room / self.price + excess / (self.penalty - self.price))
+        give = np.where(form.is_zero, min(100 * mu, 0.01), 1e-10)
+        with np.errstate(all="ignore"):
+            inside = (give - path.c[form.limited]) * penalty / 2
+            far = np.sqrt(inside**2 + mu**2) + abs(inside)
+            large, small = (mu + far) / penalty, (mu + mu**2 / far) / penalty
+            room, excess = np.where(inside > 0, large, small), np.where(inside > 0, small, large)
+            barrier = np.log(large * small).sum() + np.log(gaps[0] * gaps[1]).sum()
+            barrier -= (self.pull * (path.v - form.idle) ** 2).sum() / 2
+            merit = float(path.cost + (penalty * excess).sum() - mu * barrier)
+        is_sound = path.y[:, : form.states].min() >= self.search.passes.floor
+        return Position(path, gaps, room, excess, np.inf if np.isnan(merit) else merit, is_sound)
 
     def newton(self) -> Step | None:
         """Newton's step, damped until it leads downhill."""
-        form, mu, gaps = self.form, self.mu, self.gaps(self.path)
-        room, excess = self.slacks(self.path)
-        limits = [
-            form.spread(part) for part in (self.price, mu / room, self.stiffness(room, excess))
-        ]
-        slope = mu * (
-            self.pull * (self.path.v - form.idle) - (self.is_bounded * SIDE / gaps).sum(0)
-        )
+        form, mu, (path, gaps, room, excess, *_) = self.form, self.mu, self.here
+        # How fast each limit's price rises with c.
+        self.stiffness = 1 / (room / self.price + excess / (self.penalty - self.price))
+        limits = [form.spread(part) for part in (self.price, mu / room, self.stiffness)]
+        slope = mu * (self.pull * (path.v - form.idle) - (self.is_bounded * SIDE / gaps).sum(0))
         bounds = form.movable * 1.0, slope, (self.push / gaps).sum(0) + mu * self.pull
-        self.expansion = form.call("expand", self.path, self.z, limits, bounds, form.data)
+        self.expansion = form.call("expand", path, self.z, limits, bounds, form.data)
         self.damping = self.damping / 3 if self.damping > 0.01 * mu else 0.0
         while self.damping < 1e20:
             step = form.call("backward", self.expansion, self.damping / form.reach**2)
-            step = jax.tree.map(np.asarray, step)
+            step = Step._make(map(np.asarray, step))
             if step.pivot > 0 and np.isfinite(step.slope):
                 return step
             self.damping = max(8 * self.damping, mu)
@@ -129,67 +128,61 @@ class Interior:
 
     def advance(self, step: Step) -> bool:
         """Move the path by a line search, and the multipliers as far as they stay positive."""
-        path, mu, price, spare = self.path, self.mu, self.price, self.penalty - self.price
-        gaps, (room, excess) = self.gaps(path), self.slacks(path)
-        d_price = mu / room - price + self.stiffness(room, excess) * step.c[self.form.limited]
+        (path, gaps, room, excess, *_), mu = self.here, self.mu
+        price, spare = self.price, self.penalty - self.price
+        d_price = mu / room - price + self.stiffness * step.c[self.form.limited]
         d_push = self.is_bounded * (mu - self.push * (gaps + SIDE * step.v)) / gaps
-        most = max(0.99, 1 - max(mu, 1e-4))  # of the way to a bound
+        most = max(0.99, 1 - max(mu, 1e-4))  # of the way to 0
 
-        def longest(*shares: np.ndarray) -> float:
-            """The longest step that takes no positive thing too near 0, given their changes."""
-            return most / max(most, *(-share.min(initial=0.0) for share in shares))
+        def longest(*changes: np.ndarray) -> float:
+            """The longest step that keeps some things positive, given their relative changes."""
+            return most / max(most, *(-change.min(initial=0.0) for change in changes))
 
-        d_room, d_excess = (
-            (mu / room - price - d_price) / price,
-            (mu / excess - spare + d_price) / spare,
+        # The run itself keeps v within its bounds. The merit can judge a step past a limit.
+        edges = path.v - SIDE * np.where(self.is_bounded, most * gaps, np.inf)
+        share = longest(
+            (mu / room - price - d_price) / price, (mu / excess - spare + d_price) / spare
         )
-        low, high = path.v - SIDE * np.where(self.is_bounded, most * gaps, np.inf)
-        low, high = (np.where(self.form.movable, edge, path.v) for edge in (low, high))
-        found = self._line_search(step, max(longest(d_room, d_excess), 0.3), low, high)
+        found = self._line_search(step, max(share, 0.3), np.where(self.form.movable, edges, path.v))
         if found is None:
             return False
-        self.path, share = found
+        self.here, share = found
         self.z = self.z + share * (step.z - self.z)
         share = longest(d_price / price, -d_price / spare, d_push / (self.push + ~self.is_bounded))
         # Neither may stray far from μ / room, where it will end.
-        ideal = self.is_bounded * mu / self.gaps(self.path)
-        self.push = np.clip(self.push + share * d_push, ideal / 100, ideal * 100)
-        price = price + share * d_price
-        self.price = np.maximum(price, np.minimum(mu / self.slacks(self.path)[0] / 100, 10 * price))
+        ideal, price = self.is_bounded * mu / self.here.gaps, price + share * d_price
+        self.push = np.minimum(np.maximum(self.push + share * d_push, ideal / 100), ideal * 100)
+        self.price = np.maximum(price, np.minimum(mu / self.here.room / 100, 10 * price))
         return True
 
-    def _line_search(self, step: Step, share: float, *edges: Any) -> tuple[Path, float] | None:
+    def _line_search(self, step: Step, share: float, edges: Any) -> tuple[Position, float] | None:
         """A step that ends well below the highest of the recent merits."""
-        self.recent.append(self.merit(self.path))
-        ceiling = max(self.recent) + 1e-13 * (abs(self.recent[-1]) + self.form.count)  # rounding
+        self.recent.append(self.here.merit)
+        ceiling = max(self.recent) + 1e-13 * (abs(self.here.merit) + self.form.count)  # rounding
         while share > 1e-6:
             wanted = ceiling + 1e-4 * share * step.slope
-            merit, trial = min(self._trials(step, share, edges, wanted), key=lambda pair: pair[0])
-            if merit <= wanted:
+            trial = self._corrected(step, share, edges, wanted)
+            if trial and trial.merit <= wanted:
                 return trial, share
             share /= 2
         return None
 
-    def _trials(
-        self, step: Step, share: float, edges: Any, wanted: float
-    ) -> Iterator[tuple[float, Path]]:
-        """A share of the step; then, where a limit curves away from it, corrections to that."""
-        path, form, least = self.path, self.form, np.inf
-        aim, stiffness = path.v + share * step.gains[:, :, -1], self.stiffness(*self.slacks(path))
+    def _corrected(self, step: Step, share: float, edges: Any, wanted: float) -> Position | None:
+        """A share of the step, bent back to the limits where they curve away from it."""
+        path, form, best = self.here.path, self.form, None
+        aim = path.v + share * step.gains[:, :, -1]
         for left in reversed(range(CORRECTIONS + 1)):
             trial = self._run(path.y, aim, step.gains, *edges)
-            with np.errstate(all="ignore"):
-                merit = self.merit(trial)
-            if np.isnan(merit) or (not self._is_sound(trial) and self._is_sound(path)):
-                merit = np.inf
-            yield merit, trial
-            if merit >= least or not left:
-                return
-            least, force = merit, stiffness * (trial.c - path.c - share * step.c)[form.limited]
-            if (force <= self.price * (1.0 if merit <= wanted else 0.1)).all():
-                return
+            is_allowed = trial.is_sound or not self.here.is_sound
+            if not is_allowed or trial.merit >= (best.merit if best else np.inf):
+                break
+            best = trial
+            force = self.stiffness * (trial.path.c - path.c - share * step.c)[form.limited]
+            if not left or (force <= self.price * (1.0 if trial.merit <= wanted else 0.1)).all():
+                break
             given = self.expansion, step.gains, step.inverses, form.spread(force)
             aim = aim + np.asarray(form.call("correct", *given))
+        return best
 
     def is_centred(self, step: Step) -> bool:
         """Whether the optimum for this μ is near. A damped step promises less than there is."""
@@ -198,7 +191,7 @@ class Interior:
 
     def overspends(self) -> bool:
         """Whether the excess is more than the barrier alone would cause."""
-        return (self.price * self.slacks(self.path)[1]).sum() > 2 * self.mu * self.form.count
+        return (self.price * self.here.excess).sum() > 2 * self.mu * self.form.count
 
     def tighten(self) -> None:
         """Lower μ. A penalty far above the price would only shorten the steps."""
@@ -206,25 +199,24 @@ class Interior:
         self.set_penalty(10 * np.maximum(self.price, self.price.sum() / max(self.price.size, 1)))
 
     def set_penalty(self, penalty: np.ndarray) -> None:
-        self.penalty, self.recent = penalty, deque[float](maxlen=4)
+        self.penalty = penalty
+        self.here = self.position(self.here.path)
+        self.recent.clear()
 
     def outcome(self) -> Outcome:
         """The path as a run, judged like any other. What has all but met a bound is put on it."""
-        form, search, gaps = self.form, self.search, self.gaps(self.path) / self.form.reach
+        form, search, gaps = self.form, self.search, self.here.gaps / self.form.reach
         is_on = self.is_bounded & (gaps < self.push * form.reach) & (gaps < 1e-7)
-        v = np.where(is_on[0], form.lower, np.where(is_on[1], form.upper, self.path.v))
-        binds = self.slacks(self.path)[0] < np.maximum(self.price, 1e-5)
+        v = np.where(is_on[0], form.lower, np.where(is_on[1], form.upper, self.here.path.v))
+        binds = self.here.room < np.maximum(self.price, 1e-5)
         return search.judged(search.run(form.u(v)), form.prices(self.price * binds), METHOD)
 
-    def _run(self, *arguments: Any) -> Path:
-        path = jax.tree.map(np.asarray, self.form.call("forward", *arguments, self.form.data))
+    def _run(self, *arguments: Any) -> Position:
+        path = Path._make(map(np.asarray, self.form.call("forward", *arguments, self.form.data)))
         self.search.sweeps += 1
         self.search.show(path.cost / self.form.weight)
         self.search.passes.progress.tick()
-        return path
-
-    def _is_sound(self, path: Path) -> bool:
-        return path.y[:, : self.form.states].min() >= self.search.passes.floor
+        return self.position(path)
 
 
 def _repaired(search: Search, run: Run) -> Run:

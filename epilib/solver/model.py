@@ -5,6 +5,7 @@ With H = cost(x[i], u[i]) + z[i+1] · step(x[i], u[i]), the costates are z[i] = 
 both. A limit adds its shadow price times its spending to H.
 """
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -56,9 +57,10 @@ class Gauge(NamedTuple):
 
 
 class Tallies(NamedTuple):
-    """Sums over some steps. The last three are None where the problem has no such function."""
+    """Sums over some steps. One is 0 where the problem has no such function."""
 
     cost: Any
+    gross: Any  # the cost, if no place's offsets another's
     idle_cost: Any  # the cost of the same states with the controls idle
     cases: Any
     spending: Any
@@ -69,12 +71,11 @@ class Stretch(NamedTuple):
 
     states: Arrays  # at each step but the last
     end: Arrays
-    tallies: Tallies
-    gross: Any  # the sum over the places of the absolute cost
+    tallies: Any  # two rows of Tallies: of the stretch, and what `end` adds if it is step N
     spent: Arrays  # by gauge and step
-    on: Any  # the switches by step and site, or None
-    end_tallies: Tallies  # what `end` adds if it is the last state of all
     end_spent: Arrays
+    on: Any  # the switches by step and site, or None
+    lowest: Any  # of all states; NaN if one is not finite
 
 
 class Model(NamedTuple):
@@ -106,20 +107,29 @@ class Model(NamedTuple):
             return self.step(view), self.tallies(view, inputs), (self.spent(view), on)
 
         def advance(carry: Any, given: Any) -> tuple[Any, Any]:
-            i, x, sums, room = carry
+            i, x, sums, lowest, room = carry
             after, tallies, by_step = observe(x, *given)
             room = {k: lax.dynamic_update_index_in_dim(v, x[k], i, 0) for k, v in room.items()}
-            return (i + 1, after, jax.tree.map(jnp.add, sums, tallies), room), by_step
+            sums, lowest = (
+                jax.tree.map(jnp.add, sums, tallies),
+                reduce(jnp.minimum, x.values(), lowest),
+            )
+            return (i + 1, after, sums, lowest, room), by_step
 
         # Summing over the steps first, and over the places once, is faster than the reverse.
         sums = jax.tree.map(jnp.zeros_like, jax.eval_shape(observe, x, u[0], last)[1])
-        first = (jnp.uint32(0), x, sums, room)
-        (_, end, sums, states), (spent, on) = scan(advance, first, (u, now))
+        first = (jnp.uint32(0), x, sums, jnp.full(self.shape, jnp.inf), room)
+        (_, end, sums, lowest, states), (spent, on) = scan(advance, first, (u, now))
         view = self.at_rest(end, last, inputs)
         cost, end_spent = self.closing(view)
-        closing = Tallies(cost, cost, self.cases and self.cases(view).sum(), 0.0)
-        tallies, gross = jax.tree.map(jnp.sum, sums), abs(sums.cost).sum()
-        return Stretch(states, end, tallies, gross, spent, on, closing, end_spent)
+        idle_cost = sums.idle_cost if self.cost_sees_controls else sums.cost
+        sums = sums._replace(gross=abs(sums.cost), idle_cost=idle_cost)
+        closing = Tallies(cost, abs(cost), cost, self.cases(view) if self.cases else 0.0, 0.0)
+        tallies = jnp.array([[jnp.sum(part) for part in row] for row in (sums, closing)])
+        # XLA's min may skip a NaN, and its sum does not.
+        lowest = reduce(jnp.minimum, end.values(), lowest)
+        lowest = lowest.min() + 0 * sum(values.sum() for values in [lowest, *end.values()])
+        return Stretch(states, end, tallies, spent, end_spent, on, lowest)
 
     def backward(
         self,
@@ -184,15 +194,13 @@ class Model(NamedTuple):
         return {gauge.name: gauge.spend(view) for gauge in self.gauges if gauge.during}
 
     def tallies(self, view: View, inputs: Inputs) -> Tallies:
-        idle_cost = None
-        if self.cost and self.cost_sees_controls:
-            idle_cost = self.cost(view._replace(u=self.idle(inputs)))
-        return Tallies(
-            self.cost(view) if self.cost else jnp.zeros(()),
-            idle_cost,
-            self.cases and self.cases(view),
-            self.spending and self.spending(view),
-        )
+        def value(trace: Trace | None, view: View) -> Any:
+            return trace(view) if trace else jnp.zeros(())
+
+        idle = view._replace(u=self.idle(inputs))
+        idle_cost = value(self.cost if self.cost_sees_controls else None, idle)
+        cases, spending = value(self.cases, view), value(self.spending, view)
+        return Tallies(value(self.cost, view), jnp.zeros(()), idle_cost, cases, spending)
 
     def view(self, x: Arrays, u: Arrays, now: Arrays, inputs: Inputs) -> View:
         """The arguments of one step, with each control idle where its switch is off."""

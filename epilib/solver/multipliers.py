@@ -113,7 +113,7 @@ def descend(search: Search, run: Run, method: str, prices: Prices) -> Outcome:
         outcome = Outcome(here.run, CONVERGED, residual, search.sweeps, method, here.prices)
         if max(residual, error) <= tolerance:
             return outcome
-        if error < 1e-3 and (known := search.joined(here.run)):
+        if error < 1e-3 and (known := search.joined(here.run, here.gradient)):
             return known
         outcome = outcome._replace(status=UNFINISHED, residual=max(residual, error))
         is_within = search.overspend(here.run) <= tolerance

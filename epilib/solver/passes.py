@@ -9,15 +9,14 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from epilib.core.problem import Problem
 from epilib.core.terms import ByTime
 from epilib.solver import faults, reading, resources
-from epilib.solver.compiling import compiled
+from epilib.solver.compiling import compiled, on_device
 from epilib.solver.limits import PEAK, TOTAL, limits
-from epilib.solver.model import Arrays, Stretch
+from epilib.solver.model import Arrays, Stretch, Tallies
 from epilib.solver.policy import Box, dot
 
 Times = Sequence[int] | np.ndarray
@@ -64,8 +63,7 @@ class Passes:
         self.varying = {k: v.values for k, v in problem.parameters.items() if isinstance(v, ByTime)}
         initial = {name: np.full(shape, value) for name, value in problem.initial.items()}
         self.floor = -1e-12 * max(value.max() for value in initial.values())  # rounding
-        with jax.enable_x64(True):
-            self.initial, self.inputs = jax.device_put((initial, inputs))
+        self.initial, self.inputs = on_device((initial, inputs))
         self.forget()
 
     def forget(self) -> None:
@@ -74,56 +72,56 @@ class Passes:
 
     def forward(self, u: np.ndarray, times: Times | None = None) -> Run:
         """Given `times` (even none), keep those states, and refuse a run that is not sound."""
-        box, x, applied = self.box, self.initial, self._applied(u)
+        x, applied = self.initial, self._applied(u)
         states = self._room(times) if times is not None else {}
-        checkpoints, parts, is_sound = [], [], True
+        checkpoints, parts = [], []
         for a, b in self.stretches:
             checkpoints.append(x)
             out = self._advance(x, applied, a, b)
             x = out.end
-            parts.append(jax.tree.map(np.array, out._replace(states={}, end={})))
-            is_sound = is_sound and faults.is_sound(out, self.floor)
+            parts.append(out._replace(states={}, end={}))
             if times is not None:
                 faults.refuse_stray_index(self, out, applied, a, b)
-                if not is_sound:
-                    faults.refuse_state(self.problem, out, a, self.floor)
+                faults.refuse_state(self.problem, out, a, self.floor)
                 _keep(states, times, a, b, out.states, x)
             self.progress.tick(f", forward to step {b}")
+        run = self._summed(u, parts, states, checkpoints)
+        if times is not None and not run.is_sound:
+            raise ValueError(faults.not_finite(run.objective, self.limits, run.spent))
+        self._origin = (run, len(self.stretches) - 1)
+        return run
 
-        end = parts[-1]
-        spent = {
-            gauge.name: np.concatenate(
-                [part.spent[gauge.name] for part in parts if gauge.during]
-                + ([end.end_spent[gauge.name][None]] if gauge.at_end else [])
-            )
-            for gauge in self.model.gauges
-        }
-        on = self.pattern if end.on is None else np.concatenate([part.on for part in parts])
+    def _summed(
+        self, u: np.ndarray, parts: list[Stretch], states: Arrays, checkpoints: list[Arrays]
+    ) -> Run:
+        box, model, last = self.box, self.model, parts[-1]
+        spent = {}
+        for gauge in model.gauges:
+            rows = [np.asarray(part.spent[gauge.name]) for part in parts if gauge.during]
+            rows += [np.asarray(last.end_spent[gauge.name])[None]] if gauge.at_end else []
+            spent[gauge.name] = np.concatenate(rows)
+        on = self.pattern if last.on is None else np.concatenate([part.on for part in parts])
         acting = u if on is None else np.where(on, u, box.idle)
         away = acting - box.free
         effort = dot(box.price * away, away) / 2
-
-        def total(field: str, otherwise: float) -> float:
-            if getattr(end.tallies, field) is None:
-                return otherwise
-            sums = [part.tallies for part in parts] + [end.end_tallies]
-            return sum(float(getattr(tallies, field)) for tallies in sums)
-
+        rows = [np.asarray(part.tallies) for part in parts]
+        total = Tallies._make((sum(row[0] for row in rows) + rows[-1][1]).tolist())
         peak = float(spent[PEAK].max()) if self.problem.peak is not None else 0.0
-        cost = total("cost", 0.0)
-        idle_cost = total("idle_cost", cost)
-        objective = cost + peak + effort
-        cases = total("cases", idle_cost + peak)
-        spending = total("spending", effort + (cost - idle_cost))
-        fault = faults.not_finite(objective, self.limits, spent)
-        if fault and times is not None:
-            raise ValueError(fault)
-        is_sound = is_sound and not fault
-        gross = sum(float(part.gross) for part in parts) + abs(float(end.end_tallies.cost))
-        totals = objective, gross + abs(peak) + effort, cases, spending
-        run = Run(u, on, acting, *totals, spent, is_sound, states, checkpoints)
-        self._origin = (run, len(self.stretches) - 1)
-        return run
+        objective = total.cost + peak + effort
+        is_sound = all(np.asarray(part.lowest) >= self.floor for part in parts)
+        return Run(
+            u=u,
+            on=on,
+            acting=acting,
+            objective=objective,
+            gross=total.gross + abs(peak) + effort,
+            cases=total.cases if model.cases else total.idle_cost + peak,
+            spending=total.spending if model.spending else effort + (total.cost - total.idle_cost),
+            spent=spent,
+            is_sound=is_sound and not faults.not_finite(objective, self.limits, spent),
+            states=states,
+            checkpoints=checkpoints,
+        )
 
     def refuse_faults(self, run: Run) -> None:
         """Raise what `forward` would have raised, had it been given times."""

@@ -4,6 +4,7 @@ The test is the same for every method, and for `check`. Its yardsticks come from
 and from the run without intervention, so units and idle bounds have no part in it.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -41,8 +42,9 @@ class Search:
         self._reach: Reach | None = None
         self.begin("none")
         self.idle = self.run(self.box.none())
-        self._plain = self.idle, passes.backward(self.idle).gradient
-        self._steepest = self.box.largest(np.nan_to_num(self._plain[1], posinf=0.0, neginf=0.0))
+        self._gradients = deque[tuple[Run, np.ndarray]](maxlen=3)
+        gradient = self.gradient(self.idle)
+        self._steepest = self.box.largest(np.where(np.isfinite(gradient), gradient, 0.0))
         self._dearest = self.box.largest(self.box.price)
         self._count = max(np.broadcast_to(self.box.movable, self.box.shape).sum(), 1)
 
@@ -69,10 +71,12 @@ class Search:
         return run
 
     def gradient(self, run: Run) -> np.ndarray:
-        """The gradient of J alone."""
-        if self._plain[0] is not run:
-            self._plain = run, self.passes.backward(run).gradient
-        return self._plain[1]
+        """The gradient of J alone at a start. The last few are remembered."""
+        for known, gradient in self._gradients:
+            if known is run:
+                return gradient
+        self._gradients.append((run, self.passes.backward(run).gradient))
+        return self._gradients[-1][1]
 
     def judged(self, run: Run, prices: Prices, method: str, gradient: Any = None) -> Outcome:
         """A run's outcome: converged only if it passes the whole test."""
@@ -165,19 +169,25 @@ class Search:
         """How far the limits are from being kept and rightly priced."""
         return max(self.overspend(run), self.mispricing(run, prices), 0.0)
 
-    def joined(self, run: Run) -> Outcome | None:
-        """The earlier optimum that a run has all but reached, if there is one."""
+    def joined(self, run: Run, gradient: np.ndarray) -> Outcome | None:
+        """The earlier optimum into whose bowl a run has come, if there is one.
+
+        The run must be near it, a little higher, and on a slope that a convex bowl would have.
+        """
         for known in self.optima:
+            above = run.objective - known.run.objective
             if known.status == CONVERGED and run.on is None:
-                above = (run.objective - known.run.objective) / self.stake(known.run)
-                if 0 <= above < 1e-3 and self._is_near(run, known.run):
-                    return known._replace(sweeps=self.sweeps)
+                share, near = above / self.stake(known.run), 0.3 if not self.limits else 0.05
+                if 0 <= share < near**2 / 3 and self._is_near(run, known.run, near):
+                    slope = dot(gradient, run.u - known.run.u)
+                    if self.limits or above * (1 - 1e-9) <= slope <= 3 * above:
+                        return known._replace(sweeps=self.sweeps)
         return None
 
-    def _is_near(self, run: Run, other: Run) -> bool:
+    def _is_near(self, run: Run, other: Run, share: float) -> bool:
         for own in self.box.columns.values():
             gap, used = (run.u - other.u)[:, own], (other.u - self.box.idle)[:, own]
-            if dot(gap, gap) > 0.05**2 * dot(used, used):
+            if dot(gap, gap) > share**2 * dot(used, used):
                 return False
         return True
 

@@ -178,9 +178,7 @@ class Stages(NamedTuple):
         def retreat(P: Any, given: Any) -> tuple[Any, Any]:
             moves, curves = given
             Q = curves + _product(moves.T, _product(P, moves))
-            inverse, gains, pivot = _eliminate(
-                Q[:count] + jnp.eye(count, len(Q)) * damping[:, None]
-            )
+            inverse, gains, pivot = _eliminate(Q[:count] + np.eye(count, len(Q)) * damping[:, None])
             earlier = Q[count:, count:] + _product(Q[:count, count:].T, gains)
             return (earlier + earlier.T) / 2, (gains, inverse, P, pivot)
 
@@ -243,7 +241,7 @@ def _eliminate(rows: Any) -> tuple[Any, Any, Any]:
 
     def step(i: Any, carry: Any) -> tuple[Any, Any]:
         rows, least = carry
-        is_row, is_column = (jnp.arange(count) == i)[:, None], jnp.arange(rows.shape[1]) == i
+        is_row, is_column = (i == np.arange(count))[:, None], i == np.arange(rows.shape[1])
         row = jnp.where(is_column, 1.0, rows[i]) / rows[i, i]
         rest = jnp.where(is_column, 0.0, rows) - rows[:, i, None] * row
         return jnp.where(is_row, row, rest), jnp.minimum(least, rows[i, i])

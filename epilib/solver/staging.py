@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
-from epilib.solver.compiling import compiled
+from epilib.solver.compiling import compiled, on_device
 from epilib.solver.limits import FINAL, PEAK, TOTAL
 from epilib.solver.passes import Passes, Prices, Run
 from epilib.solver.search import Search
@@ -52,8 +51,7 @@ class Staging:
         self.states, first = len(x), np.append(x, np.zeros(len(held) + kinds.count(TOTAL)))
         schedule = Schedule(self.decides, on, np.broadcast_to(box.price, box.shape), scale, offset)
         rest = passes.varying, passes.inputs, first, self.column, box.idle, box.free, self.weight
-        with jax.enable_x64(True):
-            self.data = jax.device_put(Data(schedule, end_scale, end_offset, *rest))
+        self.data = on_device(Data(schedule, end_scale, end_offset, *rest))
 
     def _lay_out_v(self, search: Search, on: np.ndarray) -> None:
         box, steps = search.box, search.box.shape[0]

@@ -52,6 +52,7 @@ def _promising(search: Search) -> list[Start]:
     none, full = search.idle, search.reach.full
     if np.array_equal(none.u, full.u):
         return []
+    search.gradient(full)  # while its states are at hand
     rungs = [none, *(search.run(none.u + share * (full.u - none.u)) for share in RUNGS), full]
     ranks = [rank(run) for run in rungs]
     found = [

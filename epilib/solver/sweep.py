@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilib.core.results import CONVERGED, CYCLING, UNFINISHED
-from epilib.solver.passes import Prices, Run
+from epilib.solver.passes import NO_PRICES, Prices, Run
 from epilib.solver.policy import dot
 from epilib.solver.search import Outcome, Search
 
@@ -35,7 +35,7 @@ class Surface(NamedTuple):
 
     def point(self, run: Run) -> Point:
         search, (amount, prices) = self.search, self.charge(run)
-        gradient = search.passes.backward(run, prices).gradient if prices else search.gradient(run)
+        gradient = search.passes.backward(run, prices).gradient
         return Point(run, run.objective + amount, gradient, prices)
 
     def along(self, here: Point, way: np.ndarray, ceiling: float, jump: bool) -> Point | None:
@@ -73,7 +73,7 @@ def spectral(surface: Surface, here: Point) -> Iterator[Point]:
     while True:
         way = box.clip(here.run.u - length / metric * here.gradient)
         way -= here.run.u
-        there = surface.along(here, way, max(recent), jump=True)
+        there = surface.along(here, way, max(recent), jump=True) if way.any() else None
         if there is None:
             return
         yield there
@@ -164,19 +164,21 @@ class QuasiNewton:
 def descend(search: Search, run: Run, method: str) -> Outcome:
     """Sweep a problem without limits until it converges. Failing that, give the best run met."""
     surface = Surface(search)
-    best = here = surface.point(run)
+    best = here = Point(run, run.objective, search.gradient(run), NO_PRICES)
     points = {"spectral": spectral, "averaging": averaging}[method](surface, here)
     visits, status = Counter([_pattern(run)]), UNFINISHED
     since, least = search.sweeps, np.inf  # when J or the residual last fell, and that residual
     while True:
-        residual = search.residual(here.run, here.gradient)
+        fall = (best.value - here.value) / search.stake(best.run)
+        # While J falls fast the test would fail, and it takes a tenth of a sweep's time.
+        residual = search.residual(here.run, here.gradient) if fall < 1e-4 else np.inf
         if residual <= search.tolerance:
             return Outcome(here.run, CONVERGED, residual, search.sweeps, method)
-        if known := search.joined(here.run):
+        if known := search.joined(here.run, here.gradient):
             return known
-        if here.value < best.value - 1e-9 * search.stake(best.run) or residual < least / 2:
+        if fall > 1e-9 or residual < least / 2:
             since, least = search.sweeps, min(least, residual)
-        if here.value <= best.value:
+        if fall >= 0:
             best = here
         is_lost = here.value < -1e50  # negative people lower J without end
         there = None if is_lost or search.sweeps > since + STALLED else next(points, None)
@@ -188,9 +190,10 @@ def descend(search: Search, run: Run, method: str) -> Outcome:
                 best, status = min(best, there, key=lambda point: point.value), CYCLING
                 break
         here = there
-    residual = search.residual(best.run, best.gradient)
-    is_stalled = search.sweeps < search.max_sweeps
-    return Outcome(best.run, status, residual, search.sweeps, method, {}, is_stalled)
+    end = search.judged(best.run, NO_PRICES, method, best.gradient)
+    if end.status == CONVERGED:
+        return end
+    return end._replace(status=status, is_stalled=search.sweeps < search.max_sweeps)
 
 
 def _stiffness(search: Search, run: Run) -> np.ndarray:

@@ -121,6 +121,8 @@ def _moves(search: Search, run: Run) -> Iterator[np.ndarray]:
     some = changes[np.linspace(0, len(changes) - 1, min(len(changes), CUTS)).astype(int)]
     cuts = np.unique([*some, *np.linspace(0, len(on), CUTS + 1)[1:].astype(int)])
     for own in box.columns.values():
+        if not (box.movable & on)[:, own].any():
+            continue
         for cut in cuts:
             for rows, values in [(slice(cut), idle), (slice(cut, None), idle), (slice(cut), full)]:
                 u = ready.copy()

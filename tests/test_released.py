@@ -1,0 +1,70 @@
+"""Files that release 0.1.0 saved."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+import released
+
+import epilib
+from epilib.analysis.scan import folder
+from epilib.solver import solving
+
+DATA = Path(__file__).parent / "data"
+same_python = pytest.mark.skipif(
+    sys.version_info[:2] != (3, 11), reason="format 1 digests the bytecode of Python 3.11"
+)
+
+
+@pytest.fixture
+def scans(tmp_path):
+    return released.scans(shutil.copytree(DATA / "format_1_scans", tmp_path / "scans"))
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    count, optimise = [], solving.optimise
+    monkeypatch.setattr(solving, "optimise", lambda *a: count.append(1) or optimise(*a))
+    return count
+
+
+def test_a_result_with_a_budget_passes_the_check_and_serves_as_a_start():
+    result, problem = epilib.load(DATA / "format_1_budget.nc"), released.problem()
+    assert epilib.check(result, problem).passed.all()
+    assert not epilib.check(result.assign_attrs(cases=1.0), problem).passed.all()
+    assert epilib.solve(problem, starts=[result]).objective == pytest.approx(result.objective)
+
+
+@same_python
+@pytest.mark.parametrize("name", ["paper", "own"])
+def test_a_folder_resumes_and_only_what_is_missing_is_solved(name, scans, solves, tmp_path):
+    whole = scans[name]()
+    assert not solves and whole.epilib_version == "0.1.0"
+    file = min((tmp_path / "scans" / name).glob("*.json"))
+    missing = len(json.loads(file.read_text())["points"])
+    file.unlink()
+    for _ in range(2):  # the second time, the folder holds both formats
+        assert scans[name]().objective.values == pytest.approx(whole.objective.values, rel=1e-6)
+        assert len(solves) == missing
+
+
+@same_python
+def test_where_its_digests_are_blind_a_change_is_found_by_solving(scans, monkeypatch):
+    assert scans["by_class"]().epilib_version == "0.1.0"
+    monkeypatch.setattr(released.Rates, "recovery", 0.2)
+    with pytest.raises(ValueError, match=r"different scan: the problem at beta=.* gives objective"):
+        scans["by_class"]()
+
+
+def test_a_folder_resumes_under_a_version_that_traces_otherwise(tmp_path, monkeypatch):
+    scan = released.scans(tmp_path)["by_class"]
+    before = scan()
+    monkeypatch.setattr(folder, "VERSIONS", {"epilib": "9", "jax": "9"})
+    sign = folder.sign
+    monkeypatch.setattr(folder, "sign", lambda passes: sign(passes) | {"trace": "another"})
+    assert scan().objective.equals(before.objective)
+    monkeypatch.setattr(released.Rates, "recovery", 0.2)
+    with pytest.raises(ValueError, match="different scan"):
+        scan()
