@@ -109,7 +109,8 @@ space = epilib.Grid(2)
 problem = epilib.Problem(lambda x, u, p, s: {"I": x.I / 3}, space, steps=1, initial={"I": 1})
 run = epilib.solve(problem)
 assert run.I[-1].max() == 1 / 3 and jnp.ones(1).dtype == "float32"
-assert all(name.startswith(("epilib.core", "epilib.solver")) for name in sys.modules if name.startswith("epilib."))
+rooms = {name.split(".")[1] for name in sys.modules if name.startswith("epilib.")}
+assert rooms == {"core", "solver"}
 assert "matplotlib" not in sys.modules
 import matplotlib
 before = matplotlib.rcParams.copy()

@@ -249,7 +249,7 @@ def alarmed(level, price, switch=lambda x, p: p.level < x.I, **control):
 
 
 def by_dynamic_programming(level, price):
-    """The J of a policy on nine levels, found by keeping the cheapest run in each cell of states."""
+    """The J of a policy on nine levels, from keeping the cheapest run in each cell of states."""
     S, I, J = np.array([995.0]), np.array([5.0]), np.zeros(1)
     for _ in range(120):
         v = np.linspace(0, 0.8, 9)[:, None] * (level < I)

@@ -66,7 +66,8 @@ def descend(search: Search, start: Start, method: str) -> Outcome:
         if has_switches or ends[0].status == CONVERGED:  # `switches` takes the first further
             return ends[0]
     if search.sweeps < search.max_sweeps:
-        ends.append(interior.descend(search, start.run, start.is_warm))
+        with search.at_most(6 * TRIAL):
+            ends.append(interior.descend(search, start.run, start.is_warm))
     if not ends or (ends[-1].status == UNFINISHED and search.sweeps < search.max_sweeps):
         ends.append(_first_order(search, start.run, "spectral", start.prices))
     return best_of(search, ends)._replace(sweeps=search.sweeps, is_stalled=ends[-1].is_stalled)

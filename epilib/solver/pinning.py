@@ -69,7 +69,7 @@ def _by_place(problem: Problem, control: str, by_site: np.ndarray) -> np.ndarray
 
 
 def _margin(switch: Trace, example: View) -> Trace:
-    """By how much a switch's test holds: for `a > b`, a − b. It is negative where the test fails."""
+    """By how much a switch's test holds: a − b for `a > b`. It is negative where that fails."""
 
     def margin(view: View) -> Any:
         margins: dict[Any, Any] = {}

@@ -146,7 +146,7 @@ class Stages(NamedTuple):
 
         z: the costates at the steps 1 … N.
         limits: for each condition, its multiplier, and the slope and curvature of its barrier.
-        bounds: for each entry of v, whether it may move, and the slope and curvature of its barrier.
+        bounds: for each entry of v, whether it may move, and its barrier's slope and curvature.
         """
         steps, count = path.v.shape
         during = [part[: data.schedule.scale.size].reshape(steps, -1) for part in limits]
