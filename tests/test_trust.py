@@ -526,3 +526,10 @@ def test_the_memory_check_sees_a_slurm_job_and_gives_advice_that_works(monkeypat
     resources.require_memory(problem, 2, solving=True)
     with pytest.raises(ValueError, match="use fewer places or steps"):
         epilib.solve(problem.replace(size=1000))
+
+
+def test_an_optimum_that_needs_negative_people_is_refused_as_such():
+    problem = papers.covid_regions.problem(u_max=1)
+    wide = {k: dataclasses.replace(problem.controls[k], upper=1) for k in ("w", "theta")}
+    with pytest.raises(ValueError, match=r"is negative .* lower the rates or the controls' bounds"):
+        epilib.solve(problem.replace(controls=problem.controls | wide))

@@ -92,8 +92,11 @@ def require_second_order(passes: Passes) -> None:
 
 def _first_order(search: Search, run: Run, method: str, prices: Prices) -> Outcome:
     if search.limits:
-        return multipliers.descend(search, run, method, prices)
-    return sweep.descend(search, run, method)
+        end = multipliers.descend(search, run, method, prices)
+    else:
+        end = sweep.descend(search, run, method)
+    search.strayed = search.strayed if end.run.is_sound else end.run
+    return end
 
 
 def best_of(search: Search, outcomes: list[Outcome]) -> Outcome:
@@ -109,22 +112,22 @@ def best_of(search: Search, outcomes: list[Outcome]) -> Outcome:
 
 def keep_lowest(search: Search, outcomes: dict[str, Outcome], method: str) -> Outcome:
     """Go on from any feasible policy, met on the way, that beats the best outcome."""
-    again, count = None, 0
-    while True:
-        count += 1
-        best, lowest = best_of(search, list(outcomes.values())), search.lowest
+    best = best_of(search, list(outcomes.values()))
+    for count in range(1, RESTARTS + 2):
+        lowest = search.lowest
         if lowest is None or (search.is_within(best.run) and not search.is_lower(lowest, best.run)):
-            return best
-        if again and not again.run.is_sound:  # J falls further only by way of negative people
-            search.passes.refuse_faults(again.run)
+            break
         ran_out = best.status == UNFINISHED and not best.is_stalled
         if ran_out or count > RESTARTS:
             end = search.judged(lowest, search.unpriced(lowest) | dict(best.prices), best.method)
-            return end._replace(sweeps=best.sweeps, is_stalled=not ran_out)
+            best = end._replace(sweeps=best.sweeps, is_stalled=not ran_out)
+            break
         search.begin(f"lowest met {count}")
-        again = outcomes[search.start] = descend(
-            search, Start(search.start, lowest, {}, True), method
-        )
+        outcomes[search.start] = descend(search, Start(search.start, lowest, {}, True), method)
+        best = best_of(search, list(outcomes.values()))
+    if best.status == UNFINISHED and search.strayed and search.is_lower(search.strayed, best.run):
+        search.passes.refuse_faults(search.strayed)  # J falls further by way of negative people
+    return best
 
 
 def held(search: Search, outcomes: dict[str, Outcome]) -> Outcome:

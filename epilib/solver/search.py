@@ -37,6 +37,7 @@ class Search:
         self.passes, self.box, self.limits = passes, passes.box, passes.limits
         self.tolerance, self.max_sweeps = tolerance, max_sweeps
         self.lowest: Run | None = None  # of all feasible runs so far
+        self.strayed: Run | None = None  # a run that a descent ended on, and is not sound
         self.optima: list[Outcome] = []  # that earlier starts have reached
         self.ends: dict[bytes, Outcome] = {}  # of the second-order descents, by their first point
         self._reach: Reach | None = None
