@@ -31,7 +31,7 @@ def parser() -> argparse.ArgumentParser:
         )
         command.set_defaults(run=run)
     rerun.add_argument(
-        "--out", type=Path, default=Path("results"), metavar="DIR", help="default: results"
+        "--out", type=Path, metavar="DIR", help="default: results, or with -p a new folder in runs/"
     )
     rerun.add_argument(
         "-p", nargs=2, action="append", default=[], dest="parameters", metavar=("NAME", "VALUE"),
@@ -76,9 +76,9 @@ def main(argv: list[str] | None = None) -> int:
 def _reproduce(arguments: argparse.Namespace) -> int:
     from epilib.compendium.reproduce import reproduce
 
-    reproduce(arguments.keys or KEYS, arguments.out, dict(arguments.parameters))
-    _summarise(arguments.out)
-    print(f"Done. Open {arguments.out / 'index.html'}")
+    out = reproduce(arguments.keys or KEYS, arguments.out, dict(arguments.parameters))
+    _summarise(out)
+    print(f"Done. Wrote {out}; open {out / 'index.html'}")
     return 0
 
 
@@ -94,10 +94,7 @@ def _verify(arguments: argparse.Namespace) -> int:
         )
     with tempfile.TemporaryDirectory() as scratch:
         reproduce(arguments.keys or KEYS, Path(scratch), {})
-        patterns = [f"{key}/*" for key in arguments.keys] or ["**/*"]
-        found = [
-            line for pattern in patterns for line in differences(stored, Path(scratch), pattern)
-        ]
+        found = list(differences(stored, Path(scratch), arguments.keys or KEYS))
         _summarise(Path(scratch))
     if found:
         print("\n".join(found))
@@ -123,14 +120,8 @@ def _notebooks(arguments: argparse.Namespace) -> int:
 
 
 def _summarise(folder: Path) -> None:
-    from epilib.compendium.report import counts
-
-    ledger = pd.read_csv(folder / "claims.csv")
-    print(
-        pd.DataFrame(
-            {key: counts(rows) for key, rows in ledger.groupby("paper", sort=False)}
-        ).T.to_string()
-    )
+    for row in pd.read_csv(folder / "conclusions.csv").itertuples():
+        print(f"{row.paper:16} {row.verdict:14} {row.conclusion}")
 
 
 if __name__ == "__main__":

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import nbformat
 
-from epilib.compendium import files
+from epilib.compendium import writing
 from epilib.compendium.reproduce import NOTEBOOKS, execute
 
 
 def refresh(names: list[str]) -> None:
     paths = [NOTEBOOKS / f"{name}.ipynb" for name in names] or sorted(NOTEBOOKS.glob("*.ipynb"))
-    with tempfile.TemporaryDirectory() as scratch, files.staged(NOTEBOOKS) as fresh:
+    with tempfile.TemporaryDirectory() as scratch, writing.staged(NOTEBOOKS) as fresh:
         execute({path: (Path(scratch), {}) for path in paths})
         for path in paths:
             notebook, executed = nbformat.read(path, 4), nbformat.read(Path(scratch, path.name), 4)

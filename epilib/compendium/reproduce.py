@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
@@ -14,19 +15,24 @@ import nbformat
 import psutil
 from tqdm import tqdm
 
-from epilib.compendium import files, report
+from epilib.compendium import report, writing
+from epilib.compendium.ownership import is_ours
 from epilib.compendium.study import settings
 from epilib.core.values import refuse_unknown
 from epilib.papers.paper import paper
 
+KERNEL = "epilib-reproduce"
 PACKAGE = Path(__file__).parents[1]
 NOTEBOOKS = (
     PACKAGE / "notebooks" if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent / "notebooks"
 )
 
 
-def reproduce(keys: Sequence[str], out: Path, parameters: Mapping[str, Any]) -> None:
-    """A parameter goes to each of the papers that has it."""
+def reproduce(keys: Sequence[str], out: Path | None, parameters: Mapping[str, Any]) -> Path:
+    """Returns the folder that it wrote. A parameter goes to each of the papers that has it.
+
+    out: by default `results`, or with parameters a new folder in `runs`.
+    """
     known = {key: ["printed", *paper(key).defaults] for key in keys}
     if "output_dir" in parameters:
         raise ValueError("-p output_dir would put all papers in one folder; use --out")
@@ -37,23 +43,53 @@ def reproduce(keys: Sequence[str], out: Path, parameters: Mapping[str, Any]) -> 
             settings(paper(key), values)
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from None
-    with files.staged(out) as scratch:
-        jobs = {
-            NOTEBOOKS / f"{key}.ipynb": (scratch / key, own[key] | {"output_dir": "."})
-            for key in own
-        }
-        execute(jobs)
-        report.write(scratch, earlier=out)
+    is_apart = out is None and bool(parameters)
+    out = writing.new_folder(Path("runs", "reproduce")) if is_apart else out or Path("results")
+    writing.clean_up(out)
+    # What can be foreseen is refused before the work. `staged` looks at every file after it.
+    expected = [out / name for name in report.FILES]
+    for key in own:
+        expected += [out / key / f"fig{number:02d}.png" for number in paper(key).figures]
+        expected += [out / key / f"{name}.csv" for name in report.TABLES]
+    for path in expected:
+        writing.refuse_foreign(path, is_ours)
+    try:
+        with writing.staged(out, is_ours) as new:
+            execute(
+                {NOTEBOOKS / f"{k}.ipynb": (new / k, own[k] | {"output_dir": "."}) for k in own}
+            )
+            report.write(new, earlier=out)
+    finally:
+        if is_apart and not any(out.iterdir()):
+            out.rmdir()
+    return out
 
 
 def execute(jobs: Mapping[Path, tuple[Path, Mapping[str, Any]]]) -> None:
     """Run each notebook in its folder, with its parameters, and leave the executed copy there."""
+    # A kernel of its own, since the user's "python3" may be that of another environment.
+    with tempfile.TemporaryDirectory() as home:
+        launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        spec = Path(home, "kernels", KERNEL, "kernel.json")
+        spec.parent.mkdir(parents=True)
+        spec.write_text(
+            json.dumps({"argv": launch, "display_name": "Python 3", "language": "python"})
+        )
+        _execute(jobs, home)
+    for path, (folder, _) in jobs.items():
+        notebook = nbformat.read(folder / path.name, 4)
+        notebook.metadata.kernelspec = nbformat.read(path, 4).metadata.kernelspec
+        nbformat.write(notebook, folder / path.name)
+
+
+def _execute(jobs: Mapping[Path, tuple[Path, Mapping[str, Any]]], kernels: str) -> None:
     cells = {
         path: sum(c.cell_type == "code" for c in nbformat.read(path, 4).cells) for path in jobs
     }
     started: list[subprocess.Popen[str]] = []
     # One thread each: the notebooks run side by side, and sums then do not depend on the cores.
     environment = os.environ | {"EPILIB_STILL": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONUTF8": "1"}
+    environment["JUPYTER_PATH"] = kernels
 
     def run(path: Path) -> None:
         folder, parameters = jobs[path]
@@ -65,7 +101,7 @@ def execute(jobs: Mapping[Path, tuple[Path, Mapping[str, Any]]]) -> None:
             str(path),
             path.name,
             "-k",
-            "python3",
+            KERNEL,
             "-y",
             json.dumps(parameters),
         ]
@@ -121,7 +157,7 @@ def _stop(process: subprocess.Popen[str]) -> None:
 def copy_notebooks(folder: Path) -> list[str]:
     """Copy the notebooks that are not in the folder yet, and return their names."""
     new = [path for path in sorted(NOTEBOOKS.glob("*.ipynb")) if not (folder / path.name).exists()]
-    with files.staged(folder) as scratch:
+    with writing.staged(folder) as scratch:
         for path in new:
             (scratch / path.name).write_bytes(path.read_bytes())
     return [path.name for path in new]

@@ -4,7 +4,8 @@ import base64
 import html
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,13 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from epilib.analysis.audit import Audit
-from epilib.compendium import files
+from epilib.compendium import files, writing
+from epilib.compendium.chart import where_it_holds
+from epilib.compendium.ownership import is_ours
 from epilib.compendium.stamping import stamped_png
 from epilib.core.results import same
 from epilib.core.values import parse, refuse_unknown
-from epilib.papers import claims
+from epilib.papers import conclusions, ledger
 from epilib.papers.paper import Paper, Runs, paper
 from epilib.solver.resources import require_memory
 
@@ -54,34 +57,46 @@ class Study:
     `study.reconciled` hold the runs at the paper's own values, on which the verdicts rest.
     """
 
-    def __init__(self, key: str, namespace: Mapping[str, Any]) -> None:
+    def __init__(self, key: str, namespace: Mapping[str, Any], shows_values: bool = False) -> None:
+        """shows_values: the parameters cell holds the figures' values. One left so is not set."""
         self.paper = paper(key)
         # papermill only warns of an unknown name, so read the cell that it injected.
-        injected = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters\n")]
-        names = [
-            "output_dir",
-            "printed",
-            *self.paper.defaults,
-            *re.findall(r"^(\w+) =", "".join(injected[-1:]), re.M),
-        ]
-        self.runs = settings(self.paper, {name: namespace[name] for name in names})
+        cells = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters\n")]
+        injected = re.findall(r"^(\w+) =", "".join(cells[-1:]), re.M)
+        values = {
+            k: namespace[k] for k in ["output_dir", "printed", *self.paper.defaults, *injected]
+        }
+        for name, shown in self.paper.parameters.items() if shows_values else ():
+            if name not in injected and _is_same(values[name], shown):
+                values[name] = UNSET
+        self.runs = settings(self.paper, values)
         self.printed, self.reconciled = (
             self.runs
             if printed == self.runs.printed and not self.runs.given
             else Runs(self.paper, printed)
             for printed in (True, False)
         )
+        named = values["output_dir"]
+        self._named = None if named is None or named == UNSET else Path(str(named))
         root = os.environ.get("EPILIB_RESULTS") or (
             "../results" if Path.cwd().name == "notebooks" else "results"
         )
-        self.folder = (
-            Path(root, key)
-            if namespace["output_dir"] == UNSET
-            else Path(str(namespace["output_dir"]))
-        )
-        files.require_folder(self.folder)
+        self.folder = self._named or Path(root, key)
+        self._is_apart = not self._named and bool(self.runs.given or self.runs.printed)
+        writing.require_folder(Path("runs") if self._is_apart else self.folder)
         self._files: dict[str, bytes] = {}
         self._captions: dict[str, str] = {}
+        self._drawn_by = f"notebooks/{key}.ipynb"
+
+    def show(self, *sections: str) -> None:
+        """Draw and caption the figures of these sections, which `compendium/figures` has."""
+        module = import_module(f"epilib.compendium.figures.{self.paper.key}")
+        before, self._drawn_by = self._drawn_by, f"compendium/figures/{self.paper.key}.py"
+        try:
+            for section in sections:
+                getattr(module, section.replace(" ", "_"))(self)
+        finally:
+            self._drawn_by = before
 
     def __getitem__(self, scenario: str) -> xr.Dataset:
         return self.runs[scenario]
@@ -91,15 +106,11 @@ class Study:
         scale = self.runs.problem().steps / self.paper.defaults["steps"]
         return sorted({round(step * scale) for step in steps})
 
-    def say(self, text: str) -> None:
+    def say(self, text: str, lead: str = "") -> None:
         """Show a sentence whose numbers were computed."""
-        display(
-            {
-                "text/plain": text,
-                "text/html": f'<p class="tex2jax_ignore mathjax_ignore">{html.escape(text)}</p>',
-            },
-            raw=True,
-        )
+        bold = lead and f"<b>{html.escape(lead)}</b> "
+        markup = f'<p class="tex2jax_ignore mathjax_ignore">{bold}{html.escape(text)}</p>'
+        display({"text/plain": f"{lead} {text}".strip(), "text/html": markup}, raw=True)
 
     def table(self, name: str | None, table: pd.DataFrame, show: bool = True) -> None:
         """Show a table, and keep it as `<name>.csv`."""
@@ -124,13 +135,13 @@ class Study:
     ) -> None:
         """Show a figure with its sentence, and keep it as `figNN.png` or `<name>.png`.
 
-        Its foot says which values it rests on and which notebook drew it.
+        Its foot says which values it rests on and which code drew it.
         """
         file = f"fig{name:02d}.png" if isinstance(name, int) else f"{name}.png"
         origin = f"After {self.paper.citation}" + (
             f", Figure {name}" if isinstance(name, int) else ""
         )
-        source = f"{origin}. Drawn by epilib, notebooks/{self.paper.key}.ipynb."
+        source = f"{origin}. Drawn by epilib, {self._drawn_by}."
         png = stamped_png(figure, self.stamp() if stamp is None else stamp, source)
         self._files[file], self._captions[file] = png, sentence
         shown = {"image/png": base64.b64encode(png).decode(), "text/plain": file}
@@ -139,17 +150,29 @@ class Study:
         )
         self.say(f"Figure {name}. {sentence}" if isinstance(name, int) else sentence)
 
-    def stamp(self, controlled: bool = True) -> str:
-        """The values that a figure rests on."""
+    def stamp(
+        self, controlled: bool = True, scenario: str | None = None, bounds: Sequence[str] = ()
+    ) -> str:
+        """The values that a figure rests on.
+
+        scenario: the run that it shows, if that has values of its own.
+        bounds: the inferred bounds that act in it, if not all do.
+        """
         runs, source = self.runs, self.paper
+        own = source.scenarios[scenario].inferred if scenario else {}
         inferred = [
-            f"{name}={value:g}" + "".join(f" (printed {other:g})" for other in printed)
-            for name, value in source.reconciled.items()
-            if ((printed := source.sources[name][2:]) or controlled) and name not in runs.given
+            f"{k}={v:g} (printed {source.defaults[k]:g})"
+            for k, v in own.items()
+            if k not in runs.given
         ]
+        for name in dict.fromkeys([*source.reconciled, *bounds]):
+            printed = "".join(f" (printed {other:g})" for other in source.sources[name][2:])
+            is_acting = name in bounds if bounds else controlled
+            if (printed or is_acting) and name not in runs.given:
+                inferred.append(f"{name}={self.reconciled.value(name):g}{printed}")
         if not source.has_printed_values:
             text = source.stamp
-        elif source.controlled_run and controlled and "cost" in runs.given:
+        elif "cost" in source.sources and controlled and "cost" in runs.given and not source.solver:
             text = "Printed rates; the optimum of the cost set below"
         elif runs.printed or not (inferred or (controlled and source.stamp)):
             text = "Printed values" + ("; assumed weights and bounds" if controlled else "")
@@ -163,19 +186,18 @@ class Study:
         source, rows = self.paper, []
         used = {
             k: v
-            for k, v in (source.defaults | self.runs.keywords()).items()
+            for k, v in (source.defaults | self.runs.keywords() | self._reading()).items()
             if v is not None or k in self.runs.given
         }
         extra = {
             k: v
             for k, v in source.more_values.items()
-            if k.removesuffix("_others") not in self.runs.given
+            if k.removesuffix("_others").partition(" of F")[0] not in self.runs.given
+            and not (self.runs.printed and source.has_printed_values)
         }
         for name, value in (used | extra).items():
             status, reason, *also = source.sources.get(name, ("printed", ""))
-            printed = (
-                _text(source.defaults[name]) if status == "printed" else "".join(map(_text, also))
-            )
+            printed = _text(value) if status == "printed" else "".join(map(_text, also))
             if name in self.runs.given:
                 status, reason = "given", "set by the user"
             elif self.runs.printed and name in source.reconciled:
@@ -184,6 +206,32 @@ class Study:
         self.table(
             "values", pd.DataFrame(rows, columns=["name", "value", "printed", "status", "reason"])
         )
+
+    def _reading(self) -> dict[str, Any]:
+        """The cost behind the controlled figures, where a paper can be read in several ways."""
+        own = self.runs.keywords(self.paper.main)
+        return {"cost": own["cost"]} if "cost" in own else {}
+
+    def conclusions(self) -> None:
+        """Show the verdict on each conclusion, and where it holds."""
+        listed = self.paper.part("conclusions").CONCLUSIONS
+        tried = conclusions.trials(listed, self.printed, self.reconciled)
+        verdicts = conclusions.verdicts(listed, tried)
+        self.table("trials", tried, show=False)
+        self.table("conclusions", verdicts, show=False)
+        for number, row in enumerate(verdicts.itertuples(), 1):
+            self.say(str(row.reason), lead=f"{number}. {row.conclusion} Verdict: {row.verdict}.")
+        values = "the paper's run uses the values of the numbered figures"
+        if not self.paper.has_printed_values:
+            values = f"ranges are over {len(self.reconciled.stand_ins)} stand-ins"
+        self._drawn_by = "compendium/chart.py"
+        self.figure(
+            "conclusions",
+            where_it_holds(tried, verdicts, f"{self.paper.citation}: where each conclusion holds"),
+            f"Each test of each conclusion, in the paper's run and beyond it; {values}.",
+            " ".join(f"{k}. {text}" for k, text in enumerate(verdicts.conclusion, 1)),
+        )
+        self._drawn_by = f"notebooks/{self.paper.key}.ipynb"
 
     def findings(self) -> None:
         """Show where the paper and the computation part ways, the audit, and the verdicts."""
@@ -198,21 +246,22 @@ class Study:
             )
         self.table("remarks", remarks, show=False)
         self._audit_tables(audits)
-        ledger = claims.ledger(self.paper.part("claims").CLAIMS, self.printed, self.reconciled)
-        self.table("claims", ledger, show=False)
-        counts = ", ".join(
-            f"{(ledger.verdict == verdict).sum()} {verdict}" for verdict in claims.VERDICTS
+        stated = self.paper.part("claims")
+        rows = ledger.ledger(
+            stated.CLAIMS, self.printed, self.reconciled, stated.FINDINGS, stated.REPEATS
         )
-        self.say(
-            f"Of {len(ledger)} claims, the computed verdicts are: {counts}. These are not "
-            "reproduced:"
-        )
-        self.table(
-            None,
-            ledger[ledger.verdict == "not reproduced"][
-                ["where", "quantity", "stated", "printed", "reconciled"]
-            ],
-        )
+        self.table("claims", rows, show=False)
+        counts = ledger.counts(rows)
+        listed = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+        self.say(f"Of {sum(counts.values())} claims: {listed}. Those that fail come down to these:")
+        failed = rows[rows.verdict == "not reproduced"].groupby("finding", sort=False).id
+        numbers = failed.agg(lambda ids: ", ".join(name.rpartition("-")[2] for name in ids))
+        self.table(None, numbers.reset_index(name="claims"))
+        if self.paper.printed_rates:
+            slips = ledger.slips(stated.CLAIMS, self.printed)
+            self.table("slips", slips, show=False)
+            self.say("Would one wrong printed rate explain the failures without control? The best:")
+            self.table(None, slips.head(3))
 
     def _audit_tables(self, audits: dict[str, Audit]) -> None:
         rows = []
@@ -228,7 +277,7 @@ class Study:
             "problem",
             "gradient_error",
             "J_of_printed_sweep",
-            "optimal_J",
+            "lowest_J",
             "relative_excess",
         ]
         self.say("The printed costates against the exact ones (errors are relative; 1 is 100%):")
@@ -260,13 +309,31 @@ class Study:
             pd.DataFrame(self._captions.items(), columns=["file", "sentence"]),
             show=False,
         )
-        with files.staged(self.folder) as scratch:
+        if self._is_apart:  # changed values never replace the reference results unasked
+            self.folder = writing.new_folder(Path("runs", self.paper.key))
+        with writing.staged(self.folder, lambda path: is_ours(path) or self._is_own(path)) as new:
             for name, content in self._files.items():
-                (scratch / name).write_bytes(content)
+                (new / name).write_bytes(content)
             for name, run in runs.items():
-                run.to_netcdf(scratch / f"{name}.nc")
+                run.to_netcdf(new / f"{name}.nc", engine="h5netcdf")
         tables = len(self._files) - len(self._captions)
-        self.say(f"Wrote {len(self._captions)} figures, {tables} tables and {len(runs)} runs.")
+        is_reference = not self._is_apart and self._named in (None, Path())
+        where = "with the results of this paper" if is_reference else f"in {self.folder}"
+        self.say(
+            f"Wrote {len(self._captions)} figures, {tables} tables and {len(runs)} runs, {where}."
+        )
+
+    def _is_own(self, path: Path) -> bool:
+        """Whether a table has the header of the one that is to replace it."""
+        header = self._files.get(path.name, b"").partition(b"\n")[0]
+        return path.suffix == ".csv" and path.read_bytes().splitlines()[:1] == [header]
+
+
+def _is_same(value: Any, shown: Any) -> bool:
+    try:
+        return repr(value) == repr(shown) or bool(value == shown)
+    except ValueError:  # an array
+        return False
 
 
 def _text(value: Any) -> str:

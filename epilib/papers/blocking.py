@@ -31,6 +31,24 @@ SOURCES = {
 }
 
 
+MEANINGS = {
+    "size": "cells on a side of the grid, or (rows, columns)",
+    "steps": "the horizon",
+    "beta": "infections per susceptible and infected person, in a step",
+    "alpha": "share of the infected who die of the disease in a step",
+    "d": "share of everyone who dies of other causes in a step",
+    "population": "people in each cell",
+    "first_cases": "of them, infected in the source at step 0",
+    "source": "the cell where the outbreak starts",
+    "patch": "the protected cells",
+    "infected_weight": "in J, on each infected person in a protected cell",
+    "control_weight": "in J, on each link's control",
+    "u_min": "the least share of contact that a link lets through",
+    "u_max": "the most",
+    "cost": '"printed" charges for an open link; "effort" charges for blocking',
+}
+
+
 def travel_blocking(
     step: Any,
     space: Grid,
@@ -104,12 +122,19 @@ def figure_run(
     keywords: dict[str, Any],
     printed: bool,
 ) -> xr.Dataset:
-    """The run behind a controlled figure: the sign-reversed sweep, which resembles the paper's.
+    """The run behind a controlled figure: the sign-reversed sweep, which meets the text.
 
     With the printed values, or a `cost` of the user's choice, it is that problem's optimum.
     """
     if printed or "cost" in keywords:
         return solve(build(**{"cost": "printed"} | keywords), progress=False)
+    return reversed_sweep(build, costates, weight, keywords)
+
+
+def reversed_sweep(
+    build: Callable[..., Problem], costates: Any, weight: float, keywords: dict[str, Any]
+) -> xr.Dataset:
+    """The printed costates and control formula, with the sign of the formula reversed."""
     problem = build(**{"cost": "printed", "u_min": 0, "control_weight": weight} | keywords)
     run = Derivation(problem, costates, reversed_control, where=patch_cells(problem)).sweep()
     if not run.attrs["settled"]:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from epilib.analysis.audit import Audit, audit
 from epilib.analysis.audit.derivation import Derivation
-from epilib.papers.blocking import patch_cells, printed_control
+from epilib.papers.blocking import patch_cells, printed_control, reversed_sweep
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark, faults, gradient_errors, literal_reading
 from epilib.solver.solving import simulate, solve
@@ -27,10 +27,17 @@ def audits(printed: Runs, reconciled: Runs) -> dict[str, Audit]:
 
 def readings(printed: Runs, reconciled: Runs, scenario: str) -> dict[str, xr.Dataset]:
     """The three readings of a controlled scenario."""
+    paper = printed.paper
+    weight, costates = (
+        paper.more_values["control_weight of the sweep"],
+        paper.part("printed").costates,
+    )
     return {
         "printed problem": printed[scenario],
-        "sign-reversed sweep": reconciled[scenario],
-        "effort problem": solve(printed.problem(scenario), progress=False),
+        "sign-reversed sweep": reversed_sweep(
+            paper.problem, costates, weight, reconciled.keywords(scenario)
+        ),
+        "effort problem": solve(printed.problem(scenario, cost="effort"), progress=False),
     }
 
 

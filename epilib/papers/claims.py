@@ -1,8 +1,8 @@
-"""A claim is data: what a paper states, and how to compute it. The verdict follows from that.
+"""A claim is data: what a paper states, and how to compute it. `ledger` gives the verdict.
 
 One rule sets every tolerance. Exact digits: half a unit of the last digit. "About", or a value
-read from a plot: 15% or one person, whichever is larger. A range or limit: widened likewise.
-A declared target of a fit: 5%.
+read from a plot: 15% or one person, whichever is larger. A limit: widened likewise. A range:
+each end by 15% or half a person. A declared target of a fit: 5%.
 """
 
 from collections.abc import Callable, Iterable
@@ -11,12 +11,12 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from epilib.papers.paper import Runs
 
-VERDICTS = ("reproduced", "reconciled", "fitted", "not reproduced", "uncheckable")
+PASSES = ("reproduced", "reconciled", "fitted")
+VERDICTS = (*PASSES, "not reproduced", "uncheckable")
 
 
 class Stated(NamedTuple):
@@ -26,16 +26,22 @@ class Stated(NamedTuple):
     tolerance: str
     limits: tuple[float, float] | None = None
     target: bool = False
+    narrow: tuple[float, float] | None = None  # the limits without the allowance of one person
 
     def holds(self, values: np.ndarray) -> bool:
         if self.limits is None:
             return bool(values[0] < values[1])
         return bool(((self.limits[0] <= values) & (values <= self.limits[1])).all())
 
-    def show(self, values: np.ndarray) -> str:
+    def show(self, *values: np.ndarray) -> str:
+        """The values of one run, or their range over several."""
         if self.limits is None:
-            return f"{digits(values[0])} vs {digits(values[1])}"
-        return " to ".join(dict.fromkeys([digits(values.min()), digits(values.max())]))
+            return " vs ".join(_range(side) for side in np.transpose(values))
+        return _range(np.concatenate(values))
+
+
+def _range(values: np.ndarray) -> str:
+    return " to ".join(dict.fromkeys([digits(values.min()), digits(values.max())]))
 
 
 def digits(value: float) -> str:
@@ -47,7 +53,7 @@ def digits(value: float) -> str:
     )
 
 
-def _slack(value: float, people: bool = True) -> float:
+def _slack(value: float, people: float = 1.0) -> float:
     return max(0.15 * abs(value), people)
 
 
@@ -55,12 +61,15 @@ def _within(text: str, value: float, slack: float, target: bool = False) -> Stat
     return Stated(text, f"±{digits(slack)}", (value - slack, value + slack), target)
 
 
-def exact(text: str) -> Stated:
-    return _within(text, float(text), 10.0 ** int(Decimal(text).as_tuple().exponent) / 2)
+def exact(text: str, inputs: float = 0.0) -> Stated:
+    """inputs: how far the rounding of the numbers behind it can move it."""
+    return _within(text, float(text), 10.0 ** int(Decimal(text).as_tuple().exponent) / 2 + inputs)
 
 
 def about(value: float, people: bool = True) -> Stated:
-    return _within(f"about {digits(value)}", value, _slack(value, people))
+    stated = _within(f"about {digits(value)}", value, _slack(value, people))
+    half = _slack(value, people / 2)  # a count that is stated in whole people is known no better
+    return stated._replace(narrow=(value - half, value + half))
 
 
 def target(value: float) -> Stated:
@@ -68,12 +77,9 @@ def target(value: float) -> Stated:
 
 
 def between(low: float, high: float) -> Stated:
-    limits = low - _slack(low), high + _slack(high)
-    return Stated(
-        f"{digits(low)} to {digits(high)}",
-        f"−{digits(_slack(low))}, +{digits(_slack(high))}",
-        limits,
-    )
+    below, above = _slack(low, 0.5), _slack(high, 0.5)
+    text, tolerance = f"{digits(low)} to {digits(high)}", f"−{digits(below)}, +{digits(above)}"
+    return Stated(text, tolerance, (low - below, high + above))
 
 
 def at_most(high: float) -> Stated:
@@ -95,6 +101,9 @@ class Claim:
     compute: from the paper's runs, one or more values that must all agree; for an ordering, two.
     assumes: what had to be assumed to compute it, beyond the weights and bounds of a control.
     helped: it guided an inferred value, without being the target of a fit.
+    by_construction: it follows from how the problem is set up, whatever the epidemic does.
+    is_arithmetic: it needs no run of the model.
+    needs_tables: only stand-ins can contradict it, so it is uncheckable if they do.
     """
 
     figure: int | str
@@ -104,78 +113,20 @@ class Claim:
     note: str = ""
     assumes: str = ""
     helped: bool = False
+    by_construction: bool = False
+    is_arithmetic: bool = False
+    needs_tables: bool = False
+
+    @property
+    def notes(self) -> str:
+        parts = [self.note, self.assumes and f"Assumes {self.assumes}."]
+        return " ".join(filter(None, [*parts, "It guided an inferred value." * self.helped]))
 
 
 def uncheckable(
     figure: int | str, quantity: str, reason: str, stated: str = "not legible"
 ) -> Claim:
     return Claim(figure, quantity, Stated(stated, ""), None, reason)
-
-
-def ledger(claims: Iterable[Claim], printed: Runs, reconciled: Runs) -> pd.DataFrame:
-    """A row for each claim, with its computed values and its verdict."""
-    rows = []
-    for count, claim in enumerate(claims, 1):
-        shown, verdict, remark = judge(claim, printed, reconciled)
-        figure = claim.figure if isinstance(claim.figure, int) else None
-        notes = [
-            claim.note,
-            claim.assumes and f"Assumes {claim.assumes}.",
-            claim.helped and "It guided an inferred value.",
-            remark,
-        ]
-        rows.append(
-            {
-                "id": f"{printed.paper.key}-{count:02d}",
-                "paper": printed.paper.key,
-                "where": f"Figure {figure}" if figure else claim.figure,
-                "quantity": claim.quantity,
-                "stated": claim.stated.text,
-                "printed": shown[0],
-                "reconciled": shown[1],
-                "tolerance": claim.stated.tolerance,
-                "verdict": verdict,
-                "note": " ".join(str(note) for note in notes if note),
-            }
-        )
-    return pd.DataFrame(rows)
-
-
-def judge(claim: Claim, printed: Runs, reconciled: Runs) -> tuple[list[str], str, str]:
-    """The values from the printed and from the reconciled runs, as text; the verdict; a remark."""
-    if claim.compute is None:
-        return ["", ""], "uncheckable", ""
-    printed.asked.clear()
-    values = [_flat(claim.compute(runs)) for runs in (printed, reconciled)]
-    shown, holds = [claim.stated.show(v) for v in values], [claim.stated.holds(v) for v in values]
-    if printed.asked and not printed.paper.has_printed_values:
-        shown[0], holds[0] = "", False
-    # The papers with printed rates print no weights or bounds, so a controlled run assumes.
-    assumed = claim.assumes or any(
-        printed.paper.scenarios[name].controlled for name in printed.asked
-    )
-    if not any(holds):
-        return shown, "not reproduced", ""
-    if claim.stated.target or claim.helped:
-        return shown, "fitted", ""
-    verdict = "reproduced" if holds[0] and not assumed else "reconciled"
-    if not holds[1]:
-        return (
-            shown,
-            verdict,
-            "It holds with the printed rates alone, and fails with the reconciled values.",
-        )
-    both = holds[0] and assumed and not claim.assumes
-    return (
-        shown,
-        verdict,
-        "The printed column too rests on assumed weights and bounds." if both else "",
-    )
-
-
-def _flat(values: Any) -> np.ndarray:
-    parts = values if isinstance(values, list | tuple) else [values]
-    return np.concatenate([np.ravel(np.asarray(part, dtype=float)) for part in parts])
 
 
 def at(run: xr.Dataset, name: str, time: int, cells: Any = None) -> np.ndarray:

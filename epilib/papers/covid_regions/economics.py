@@ -1,5 +1,7 @@
 """The cost-effectiveness of the four strategies: as the paper has it, and as solved."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,7 +9,7 @@ import xarray as xr
 from epilib.analysis.scan import scan
 from epilib.core.problem import Problem
 from epilib.papers.covid_regions.model import STRATEGIES
-from epilib.papers.covid_regions.values import AVERTED, COSTS
+from epilib.papers.covid_regions.stated import AVERTED, COSTS
 from epilib.papers.paper import Runs
 
 # The ratios that the paper prints: strategy, the one it is compared with (0 for none), value.
@@ -27,6 +29,17 @@ def printed_ratio(strategy: int, against: int) -> float:
     return (COSTS[strategy] - COSTS.get(against, 0)) / -(
         AVERTED[strategy] - AVERTED.get(against, 0)
     )
+
+
+def rounding(strategy: int, against: int) -> float:
+    """How far that ratio can move within the rounding of its inputs, which have five digits."""
+
+    def share(values: Mapping[int, float]) -> float:
+        used = [values[s] for s in (strategy, against) if s]
+        half_units = sum(10.0 ** np.floor(np.log10(value) - 4) / 2 for value in used)
+        return half_units / abs(values[strategy] - values.get(against, 0))
+
+    return abs(printed_ratio(strategy, against)) * (share(COSTS) + share(AVERTED))
 
 
 def arithmetic() -> pd.DataFrame:

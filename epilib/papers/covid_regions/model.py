@@ -40,7 +40,7 @@ def stand_in(space: Regions, fitted: dict[str, float]) -> dict[str, Any]:
     inflow = np.bincount(space.pairs[:, 1], space.weights, minlength=1).max()
     for name in list(values):
         if name.endswith("_between"):
-            values[name] /= max(inflow, 1)
+            values[name] /= max(float(inflow), 1)
         elif name.endswith("_others"):
             own = name.removesuffix("_others")
             values[own] = {space.label(0): values[own], "default": values.pop(name)}
@@ -112,7 +112,7 @@ def problem(
     S0 … Ia0: the state at step 0.
     """
     given = {name: value for name, value in locals().items() if value is not None}
-    space = _space(regions)
+    space = space_of(regions)
     controlled = space.label(0) if controlled is None else controlled
     defaults = stand_in(space, FITTED) | {"A1": A1, "A2": A2, "A3": A3, "A4": A4}
     values = {name: given.get(name, value) for name, value in defaults.items()}
@@ -146,7 +146,7 @@ def problem(
     )
 
 
-def _space(regions: Any) -> Regions:
+def space_of(regions: Any) -> Regions:
     if isinstance(regions, Regions):
         return regions
     ids = range(1, integer("regions", regions, 1, MAX_REGIONS) + 1)

@@ -5,6 +5,7 @@ rewrites stand_ins.json. That takes about a minute.
 """
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,15 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from epilib import steppers
-from epilib.core.spaces import Regions
 from epilib.core.stepping import Links, Named
-from epilib.papers.covid_regions.model import ASSUMED, COMPARTMENTS, STRATEGIES, spending, stand_in
+from epilib.papers.covid_regions.model import (
+    ASSUMED,
+    COMPARTMENTS,
+    STRATEGIES,
+    space_of,
+    spending,
+    stand_in,
+)
 from epilib.papers.covid_regions.stated import AVERTED, COSTS, END_VALUES
 
 FILE = Path(__file__).with_name("stand_ins.json")
@@ -54,9 +61,13 @@ BOUNDS = {
 }
 
 
-def stored() -> list[dict[str, Any]]:
-    """Each stand-in, as keywords of `problem`."""
-    return [stand_in(Regions([1, 2]), fitted) for fitted in json.loads(FILE.read_text())]
+def fitted() -> list[dict[str, float]]:
+    return json.loads(FILE.read_text())
+
+
+def stand_ins(given: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each stand-in as keywords of `problem`, for the regions among the given keywords."""
+    return [stand_in(space_of(given.get("regions", 2)), values) for values in fitted()]
 
 
 def compared(ends: Any, costs: Any, averted: Any, left_out: tuple[int, ...]) -> dict[str, Any]:

@@ -1,23 +1,17 @@
-"""What covid_regions states, and the fit that stands in for its Tables 1 and 2."""
+"""Where the values of covid_regions come from, and the runs that it shows.
+
+The figures and the verdicts use the sets in `stand_ins`. The defaults of `problem` are a rougher
+stand-in, which `refit` makes: it meets each stated value, but not the differences between them.
+"""
 
 from typing import Any
 
 import epilib
 from epilib.core.spaces import Regions
-from epilib.papers.covid_regions.model import ASSUMED, FITTED, STRATEGIES, problem, stand_in
+from epilib.papers.covid_regions.model import ASSUMED, COMPARTMENTS, STRATEGIES, problem, stand_in
+from epilib.papers.covid_regions.stand_ins import fitted, stand_ins
+from epilib.papers.covid_regions.stated import AVERTED, COSTS, END_VALUES
 from epilib.papers.paper import Paper, Scenario
-
-# Region 1 at the last step, by strategy (0 is no control).
-END_VALUES = {
-    0: {"E": "868.52", "I": "657.01", "Q": "10.15", "Ia": "1511"},
-    1: {"E": "804.34", "I": "608.64"},
-    2: {"E": "624.03", "I": "472.32"},
-    3: {"E": "482.05", "I": "364.95", "Q": "224.57"},
-    4: {"E": "432.47", "I": "328.69", "Q": "202.31", "Ia": "986.72"},
-}
-# Table 3, as the paper's ICER sums quote it. They give the cases averted a minus sign.
-COSTS = {1: 11_253, 2: 91_128, 3: 3_277.5, 4: 113_310}
-AVERTED = {1: 10_216, 2: 41_167, 3: 63_735, 4: 106_320}
 
 # Strategy 3's cost is in doubt, so it stays out of the fit, which then predicts it.
 TARGETS = {
@@ -60,6 +54,7 @@ PAPER = Paper(
     year=2020,
     journal="Journal of Applied Mathematics and Computing",
     doi="10.1007/s12190-020-01354-3",
+    question="Which Covid-19 strategy is worth its cost?",
     figures=range(3, 17),
     problem=problem,
     scenarios={
@@ -76,13 +71,52 @@ PAPER = Paper(
             ("E0", "I0", "Q0", "R0", "Ia0"),
             ("assumed", "stand-in: an outbreak that is just beginning"),
         ),
-        **dict.fromkeys(FITTED, ("inferred", "stand-in: fitted by refit()")),
+        **dict.fromkeys(fitted()[0], ("inferred", "stand-in: the first of several fits")),
         **{
-            f"{k}_max": ("inferred", "stand-in: fitted by refit(); the control rests on it", 1)
+            f"{k}_max": ("inferred", "stand-in: fitted; the control rests on it", 1)
             for k in STRATEGIES[4]
         },
     },
-    more_values=dict(sorted((ASSUMED | FITTED).items())),
+    meanings={
+        "strategy": "0 no control; 1 u; 2 adds v; 3 adds w; 4 adds theta",
+        "steps": "the horizon",
+        "regions": "how many, each linked to every other; or an epilib.Regions",
+        "controlled": "the regions that act, and are counted in J",
+        "b_h": "people born in a step",
+        "mu_h": "share of people who die of other causes in a step",
+        "beta1": "infection of people by the exposed",
+        "beta2": "infection of people by the infected",
+        "beta3": "infection of people by animals",
+        "alpha1": "share of the exposed who fall ill in a step",
+        "alpha2": "share of the infected who enter quarantine in a step",
+        "alpha3": "share of the quarantined who recover in a step",
+        "delta1": "share of the infected who die of the disease in a step",
+        "delta2": "the same for the quarantined",
+        "b_a": "animals born in a step",
+        "mu_a": "share of animals that die of other causes in a step",
+        "beta4": "infection of animals by animals",
+        "delta3": "share of infected animals that die of it in a step",
+        "beta1_between": "infection of people by another region's exposed",
+        "beta2_between": "by its infected",
+        "beta4_between": "by its animals",
+        "beta5_between": "infection of animals by another region's animals",
+        **{f"{k}0": f"{k} at step 0" for k in COMPARTMENTS},
+        **{f"A{i}": f"price of {k}" for i, k in enumerate(STRATEGIES[4], 1)},
+        "u_max": "the most that protection lowers infection within the region",
+        "v_max": "the most that closing the border lowers infection across it",
+        "w_max": "the largest share of the exposed that is quarantined in a step",
+        "theta_max": "the largest share of infected animals that is disposed of in a step",
+    },
+    main="strategy_4",
+    shown={"controlled": "1"},
+    rates={
+        "transmission": [*(f"beta{k}" for k in "1234"), *(f"beta{k}_between" for k in "1245")],
+        "progression": ["alpha1", "alpha2", "alpha3"],
+        "deaths": ["mu_h", "mu_a", "delta1", "delta2", "delta3"],
+    },
+    price=dict.fromkeys(["A1", "A2", "A3", "A4"], 1),
+    stand_ins=stand_ins,
+    more_values=dict(sorted((ASSUMED | fitted()[0]).items())),
     stamp="Stand-in values, fitted to the paper's results: its Tables 1 and 2 were not at hand",
     has_printed_values=False,
 )

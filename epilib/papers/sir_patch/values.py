@@ -10,6 +10,7 @@ from epilib.papers.sir_patch.model import P, problem
 from epilib.papers.sir_patch.printed import costates
 
 SWEEP_WEIGHT = 6.8e5  # control_weight in the sign-reversed sweep: refit(), to two digits
+SLOW = {"gamma": 3.4e-4}  # for the figures without control: refit_gamma(), to two digits
 CENTRE, TWO_PATCHES = {"source": (6, 5)}, {"patch": [P, [(2, 6)]]}
 
 PAPER = Paper(
@@ -20,11 +21,13 @@ PAPER = Paper(
     year=2017,
     journal="Advances in Difference Equations",
     doi="10.1186/s13662-017-1168-4",
+    question="Can blocking travel protect a patch of cells?",
     figures=range(2, 22),
     problem=problem,
     scenarios={
-        "corner": Scenario(False),
-        "centre": Scenario(False, CENTRE),
+        "corner": Scenario(False, {}, SLOW),
+        "centre": Scenario(False, CENTRE, SLOW),
+        "corner_baseline": Scenario(False),  # with the values of the controlled runs
         "corner_controlled": Scenario(True),
         "centre_controlled": Scenario(True, CENTRE),
         "corner_two_patches": Scenario(True, TWO_PATCHES),
@@ -39,8 +42,23 @@ PAPER = Paper(
             "assumed",
             "as in sis_cell; the abstract has 100 regions, and a caption names C10,10",
         ),
+        "gamma of Figures 2 to 7": ("inferred", "refit_gamma(), to two digits", 3e-3),
     },
-    more_values={"control_weight of the sweep": SWEEP_WEIGHT},
+    meanings=blocking.MEANINGS
+    | {
+        "gamma": "share of the infected who recover in a step; Figures 2 to 7 use 0.00034",
+        "open_cells": "protected cells that have no controls",
+        "cost": 'or "printed" or "effort": that optimum, by default at weight 1, u_min 0.0001',
+    },
+    main="corner_controlled",
+    shown={"control_weight": SWEEP_WEIGHT, "u_min": 0, "cost": "reversed"},
+    rates={"transmission": ["beta"], "recovery": ["gamma"], "deaths": ["alpha"]},
+    price={"infected_weight": -1},
+    printed_rates=["beta", "gamma", "alpha", "d"],
+    more_values={
+        "control_weight of the sweep": SWEEP_WEIGHT,
+        "gamma of Figures 2 to 7": SLOW["gamma"],
+    },
     stamp="Reconciled: the printed sweep with its sign reversed, and an inferred weight of "
     f"{SWEEP_WEIGHT:,.0f}",
     controlled_run=partial(blocking.figure_run, problem, costates, SWEEP_WEIGHT),
@@ -57,3 +75,19 @@ def refit() -> Any:
     return epilib.fit(
         outcome, {"infected": 8}, {"control_weight": (1e2, 1e8)}, start={"control_weight": 1e6}
     )
+
+
+def refit_gamma() -> Any:
+    """Fit gamma to the three counts of the removed that the text gives for step 900."""
+
+    def outcome(gamma: float) -> dict[str, Any]:
+        runs = Runs(PAPER, True, {"gamma": gamma})
+        corner, centre = (runs[name].R.values[-1] for name in ("corner", "centre"))
+        return {
+            "every cell, from the corner": corner.mean(),
+            "the corners, from the centre": centre[::9, ::9].mean(),
+            "the inner cells, from the centre": centre[1:-1, 1:-1].mean(),
+        }
+
+    targets = dict(zip(outcome(1e-3), [5, 5, 6], strict=True))
+    return epilib.fit(outcome, targets, {"gamma": (1e-5, 1e-2)}, start={"gamma": 1e-3})

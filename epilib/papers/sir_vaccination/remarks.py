@@ -1,4 +1,4 @@
-"""Where sir_vaccination and the computation part ways. The first remark is the main finding."""
+"""Where sir_vaccination and the computation part ways."""
 
 from collections.abc import Iterator
 
@@ -6,9 +6,7 @@ from epilib.analysis.audit import Audit, audit
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark, gradient_errors, literal_reading
 from epilib.papers.sir_vaccination.printed import control, costates
-from epilib.papers.sir_vaccination.values import TARGET
-
-W = [(2, 3), (3, 2), (3, 4)]
+from epilib.papers.sir_vaccination.values import TARGET, W
 
 
 def audits(printed: Runs, reconciled: Runs) -> dict[str, Audit]:
@@ -26,11 +24,16 @@ def remarks(printed: Runs, reconciled: Runs, audited: dict[str, Audit]) -> Itera
     yield Remark(
         f"Table 1 gives a faster epidemic than the text describes: {high:.0f} infected in the "
         f"target at step 600 (stated: 60), and S peaking at step {early} (500). With β about "
-        f"halved and α a tenth, these become {low:.0f} and {late}, and vaccinating nearby does "
-        "protect the target.",
-        high > 90
-        and early < 400
-        and reconciled["controlled"].attrs["cases"] < reconciled["uncontrolled"].attrs["cases"] / 2,
+        f"halved and α a tenth, these become {low:.0f} and {late}.",
+        high > 90 and early < 400,
+    )
+    longer = reconciled.varied({"steps": 2})
+    with_it, without = (longer[name].I.sel(TARGET) for name in ("controlled", "uncontrolled"))
+    yield Remark(
+        "Vaccinating nearby delays the target's epidemic more than it lowers it. Over twice the "
+        f"horizon, the target peaks at {with_it.max():.0f} infected with vaccination and "
+        f"{without.max():.0f} without, {with_it.idxmax() - without.idxmax():.0f} steps apart.",
+        with_it.max() > 0.75 * without.max() and with_it.idxmax() > without.idxmax(),
     )
     one, two = (
         target_curves(Runs(printed.paper, True, given))

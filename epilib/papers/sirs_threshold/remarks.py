@@ -1,4 +1,4 @@
-"""Where sirs_threshold and the computation part ways. The first remark is the main finding."""
+"""Where sirs_threshold and the computation part ways."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Where sis_cell and the computation part ways. The first remark is the main finding."""
+"""Where sis_cell and the computation part ways."""
 
 from collections.abc import Iterator
 

@@ -1,11 +1,10 @@
 """Where the values of sis_cell come from, and the runs that it shows."""
 
-from functools import partial
 from typing import Any
 
 import epilib
 from epilib.papers import blocking
-from epilib.papers.paper import Paper, Runs, Scenario
+from epilib.papers.paper import Paper, Scenario
 from epilib.papers.sis_cell.model import problem
 from epilib.papers.sis_cell.printed import costates
 
@@ -19,18 +18,22 @@ PAPER = Paper(
     year=2017,
     journal="American Journal of Computational and Applied Mathematics",
     doi=None,
+    question="Can blocking travel keep influenza out of one cell?",
     figures=range(1, 5),
     problem=problem,
-    scenarios={"uncontrolled": Scenario(False), "controlled": Scenario(True)},
+    scenarios={"uncontrolled": Scenario(False), "controlled": Scenario(True, {"cost": "printed"})},
     sources=blocking.SOURCES
     | {
         "steps": ("assumed", "the last instant that the text names"),
         "u_max": ("assumed", "an open link; the paper asks for a bound below 1, and gives none"),
+        "cost": ("printed", "it charges u², so blocking is free; 'effort' charges for blocking"),
     },
+    meanings=blocking.MEANINGS | {"theta": "share of the infected who recover in a step"},
+    main="controlled",
+    rates={"transmission": ["beta"], "recovery": ["theta"], "deaths": ["alpha"]},
+    price={"control_weight": 1},
+    printed_rates=["beta", "theta", "alpha", "d"],
     more_values={"control_weight of the sweep": SWEEP_WEIGHT},
-    stamp="Reconciled: the printed sweep with its sign reversed, and an inferred weight of "
-    f"{SWEEP_WEIGHT:,.0f}",
-    controlled_run=partial(blocking.figure_run, problem, costates, SWEEP_WEIGHT),
 )
 
 
@@ -38,7 +41,7 @@ def refit() -> Any:
     """Fit the sweep's weight to the one infected person that the paper has in C55 at step 300."""
 
     def outcome(control_weight: float) -> dict[str, Any]:
-        run = Runs(PAPER, False, {"control_weight": control_weight})["controlled"]
+        run = blocking.reversed_sweep(problem, costates, control_weight, {})
         return {"infected": run.I.sel(time=300, row=5, column=5)}
 
     return epilib.fit(
