@@ -2,24 +2,36 @@
 
 import csv
 import io
+import json
+import os
 import re
 import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
+import matplotlib as mpl
 import nbformat
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
 import yaml
+from models import own, small
+from PIL import Image, PngImagePlugin
 
+import epilib
 from epilib.cli import main
-from epilib.compendium import Study, files, report
+from epilib.compendium import Study, files, report, writing
+from epilib.compendium.ownership import is_ours
+from epilib.compendium.stamping import record_of, stamped_png
 from epilib.compendium.verify import differences
 from epilib.papers import KEYS
+from epilib.papers.claims import PASSES
 from epilib.papers.paper import paper
+from epilib.solver.passes import Passes
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "results"
@@ -55,25 +67,55 @@ def test_every_figure_is_there_and_codecheck_lists_the_outputs(stored):
     assert notebooks + sum(map(len, contents(stored).values())) < 25e6
 
 
-def test_the_readme_has_the_ledgers_counts_and_every_remark_is_borne_out():
-    ledger, readme = pd.read_csv(RESULTS / "claims.csv"), (ROOT / "README.md").read_text("utf-8")
+def test_the_readme_has_the_verdicts_and_every_remark_is_borne_out():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    for row in pd.read_csv(RESULTS / "conclusions.csv").itertuples():
+        assert f"{row.conclusion} | **{row.verdict}** |" in readme
     for key in KEYS:
-        counts = report.counts(ledger[ledger.paper == key])
-        assert f"`{key}` | " + " | ".join(map(str, counts.values())) in readme
         assert pd.read_csv(RESULTS / key / "remarks.csv").shown.all()
+    ledger = pd.read_csv(RESULTS / "claims.csv")
+    assert ledger.id.is_unique
+    assert (ledger.holds_reconciled[ledger.verdict.isin(PASSES)] == "yes").all()
+
+
+def cells(key):
+    """A notebook's cells by their tags."""
+    notebook = nbformat.read(ROOT / "notebooks" / f"{key}.ipynb", 4)
+    return {tag: cell.source for cell in notebook.cells for tag in cell.metadata.get("tags", ())}
 
 
 @pytest.mark.parametrize("key", KEYS)
-def test_a_notebook_has_every_keyword_its_outputs_and_no_widget_state(key):
+def test_a_notebook_shows_every_value_and_its_outputs_and_has_no_widget_state(key):
+    source, shown = cells(key)["parameters"], {}
+    exec(source, {}, shown)
+    assert shown == {"output_dir": None, "printed": False} | paper(key).parameters
+    assert all(meaning in source for meaning in paper(key).meanings.values())
+    assert not Study(key, shown, shows_values=True).runs.given
     notebook = nbformat.read(ROOT / "notebooks" / f"{key}.ipynb", 4)
-    (cell,) = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
-    assert re.findall(r"^(\w+) =", cell.source, re.M) == [
-        "output_dir",
-        "printed",
-        *paper(key).defaults,
-    ]
     assert "image/png" in notebook.cells[-1].outputs[0].data
     assert not re.search("jupyter.widget|papermill|site-packages|stderr", nbformat.writes(notebook))
+
+
+@pytest.mark.parametrize("key", KEYS)
+def test_the_model_cell_stands_alone_and_is_the_papers_problem(key):
+    blank, theirs = {}, paper(key).problem()
+    exec(cells(key)["model"], blank)
+    mine, both = blank["problem"], [Passes(theirs), Passes(blank["problem"])]
+    for field in ("lower", "upper", "price", "idle", "free"):
+        np.testing.assert_array_equal(*(getattr(passes.box, field) for passes in both))
+    changes = {"travel_threshold": 20, "vaccination_threshold": 110} if "thresh" in key else {}
+    box, random = both[0].box, np.random.default_rng(0)
+    u = box.lower + (box.upper - box.lower) * random.uniform(0, 0.1, box.shape)
+    assert all(np.array_equal(mine.sites[k], theirs.sites[k]) for k in theirs.controls)
+    controls = {name: u[:, own] for name, own in box.columns.items()}
+    a, b = (epilib.simulate(problem.replace(**changes), controls) for problem in (mine, theirs))
+    for name in [*theirs.initial, *theirs.controls]:
+        np.testing.assert_allclose(a[name], b[name], rtol=1e-12)
+    assert (a.objective, a.spending) == pytest.approx((b.objective, b.spending), rel=1e-12)
+
+    exec(cells(key)["audit"].rpartition("epilib.audit")[0], blank)
+    read = partial(both[0].reader.trace, "costates", takes="x u z p space", gives="anything")
+    assert read(blank["costates"]) == read(paper(key).part("printed").costates)
 
 
 @pytest.mark.parametrize("page", ["own_study", "fitting", "results", "verification", "../README"])
@@ -129,9 +171,18 @@ def test_verify_allows_another_machine_but_no_other_verdict_or_picture(stored, t
     ]
 
 
-def test_verify_fails_on_a_missing_figure_and_touches_nothing(stored, capsys):
+def test_verify_fails_on_a_missing_figure_and_touches_nothing(
+    stored, capsys, tmp_path, monkeypatch
+):
     (stored / "sir_vaccination/fig05.png").unlink()
     before = contents(stored)
+    # A kernel of the user's, which cannot even start, has the name that the notebooks ask for.
+    kernel = tmp_path / "jupyter/kernels/python3/kernel.json"
+    kernel.parent.mkdir(parents=True)
+    kernel.write_text(json.dumps({"argv": ["false"], "display_name": "", "language": "python"}))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    (tmp_path / "matplotlibrc").write_text("font.family: DejaVu Serif")  # another machine's font
+    monkeypatch.setenv("MATPLOTLIBRC", str(tmp_path / "matplotlibrc"))
     assert main(["verify", "sir_vaccination", "--results", str(stored)]) == 1
     assert "sir_vaccination/fig05.png: missing\nFAILED: 1 difference" in capsys.readouterr().out
     assert contents(stored) == before
@@ -155,7 +206,10 @@ def test_parameters_reach_the_figures_but_not_the_verdicts(stored):
         "d",
         "2e-4",
     ]
+    theirs = stored / "sir_vaccination/notes.csv"
+    theirs.write_bytes("région;cas\n".encode("cp1252"))
     assert main(["reproduce", "sir_vaccination", "--out", str(stored), *given]) == 0
+    assert theirs.read_bytes() == "région;cas\n".encode("cp1252")
     values = pd.read_csv(stored / "sir_vaccination/values.csv", index_col="name")
     assert values.loc[["beta", "d"], ["value", "status"]].to_numpy().tolist() == [
         ["2e-05", "printed"],
@@ -163,7 +217,10 @@ def test_parameters_reach_the_figures_but_not_the_verdicts(stored):
     ]
     changed = {line.split(":")[0] for line in differences(stored, RESULTS)}
     assert {"sir_vaccination/numbers.csv", "sir_vaccination/fig03.png"} <= changed
-    assert not {"claims.csv", "sir_vaccination/audit.csv", "sis_cell/fig01.png"} & changed
+    assert (
+        not {"claims.csv", "conclusions.csv", "sir_vaccination/audit.csv", "sis_cell/fig01.png"}
+        & changed
+    )
     assert "drawn with changed values: size, steps, d, source" in (stored / "index.html").read_text(
         "utf-8"
     )
@@ -226,3 +283,157 @@ def test_users_text_stays_text(stored):
     values.write_text(values.read_text("utf-8") + "source,<script>x</script>,,given,\n", "utf-8")
     report.write(stored, stored)
     assert "&lt;script&gt;x" in (stored / "index.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["claims.csv", "conclusions.csv", "index.html"])
+def test_verify_covers_the_joint_files_for_the_papers_named(name, stored, tmp_path):
+    fresh = tmp_path / "fresh"
+    shutil.copytree(stored / "sir_patch", fresh / "sir_patch")
+    report.write(fresh, fresh)
+    assert list(differences(stored, fresh, ["sir_patch"])) == []
+    text = (stored / name).read_text("utf-8")
+
+    def named(old):
+        assert old in text
+        (stored / name).write_text(text.replace(old, "all is well"), "utf-8")
+        return {line.split(":")[0] for line in differences(stored, fresh, ["sir_patch"])}
+
+    is_ledger = name == "claims.csv"
+    assert named("Number of controls" if is_ledger else "near the centre is more") == {name}
+    assert named("Casablanca") == set()  # another paper's
+
+
+def test_no_figure_can_stand_in_for_another():
+    records = [record_of(path) for path in RESULTS.rglob("*.png")]
+    assert len({tuple(record.words) for record in records}) == len(records) > 100
+    assert all(
+        record.series[0].size for path in RESULTS.rglob("fig*.png") for record in [record_of(path)]
+    )
+
+
+@pytest.mark.parametrize("kind", ["maps", "regions", "curves", "controls", "plane"])
+def test_verify_sees_one_percent_in_what_is_plotted_but_not_the_font(kind, tmp_path):
+    problem = own() if kind != "maps" else small("sis_cell")
+    run = epilib.solve(problem)
+
+    def draw(folder, factor=1.0, font="DejaVu Sans"):
+        moved = run.copy(deep=True)
+        moved.I[20, ...] *= factor
+        moved[next(iter(problem.controls))][20, ...] *= factor
+        table = pd.DataFrame({"strategy": ["a", "b"], "cost": [1, 3 * factor], "effect": [1, 2]})
+        with mpl.rc_context({"font.family": font}):
+            figure = {
+                "maps": lambda: epilib.plot.maps(moved, "I", [0, 20]),
+                "regions": lambda: epilib.plot.maps(moved, "I", [0, 20], vmax=100),
+                "curves": lambda: epilib.plot.curves(moved),
+                "controls": lambda: epilib.plot.controls(moved),
+                "plane": lambda: epilib.plot.plane(table),
+            }[kind]()
+            (tmp_path / folder).mkdir()
+            (tmp_path / folder / "figure.png").write_bytes(stamped_png(figure, "a note"))
+        return tmp_path / folder
+
+    fresh, other = draw("fresh"), draw("other", 1 + 1e-5, "DejaVu Serif")
+    assert contents(fresh) != contents(other) and list(differences(other, fresh)) == []
+    assert len(list(differences(draw("moved", 1.01), fresh))) == 1
+    with Image.open(other / "figure.png") as image:  # painted over, with its record kept
+        image.paste(0, (20, 20, 60, 60))
+        info = PngImagePlugin.PngInfo()
+        info.add_text(*next((k, v) for k, v in image.info.items() if k.startswith("epilib")))
+        image.save(other / "figure.png", pnginfo=info)
+    assert "has been changed" in "".join(differences(other, fresh))
+
+
+@pytest.mark.parametrize("changes", [{"beta": 2e-4}, {"printed": True}])
+def test_changed_values_are_written_apart_unless_a_folder_is_named(
+    changes, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("EPILIB_RESULTS", raising=False)
+    values = {"output_dir": None, "printed": False} | paper("sis_cell").parameters
+    for more in (changes, changes, changes | {"output_dir": "mine"}):
+        Study("sis_cell", values | more, shows_values=True).save()
+    written = {path.parent.as_posix() for path in contents(tmp_path)}
+    assert written == {"runs/sis_cell-001", "runs/sis_cell-002", "mine"}
+    assert f"in {Path('runs/sis_cell-002')}." in capsys.readouterr().out
+    Study("sis_cell", values, shows_values=True).save()
+    assert (tmp_path / "results/sis_cell/numbers.csv").is_file()
+
+
+def test_the_command_too_writes_changed_values_apart(tmp_path, monkeypatch, capsys):
+    def execute(jobs):
+        for folder, _ in jobs.values():
+            shutil.copytree(RESULTS / folder.name, folder)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("epilib.compendium.reproduce.execute", execute)
+    assert main(["reproduce", "sis_cell", "-p", "beta", "2e-4"]) == 0
+    assert f"Wrote {Path('runs/reproduce-001')}" in capsys.readouterr().out
+    assert [path.name for path in tmp_path.iterdir()] == ["runs"]
+
+
+@pytest.mark.parametrize(
+    "name", ["index.html", "claims.csv", "sis_cell/fig01.png", "sis_cell/values.csv"]
+)
+def test_a_users_own_file_is_not_replaced(name, tmp_path, capsys):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    if name.endswith("png"):
+        Image.new("RGB", (5, 5)).save(tmp_path / name)
+    else:
+        (tmp_path / name).write_bytes("id,région\n".encode("cp1252"))
+    before = contents(tmp_path)
+    assert main(["reproduce", "sis_cell", "--out", str(tmp_path)]) == 2
+    assert "is not a file that epilib wrote" in capsys.readouterr().err
+    assert contents(tmp_path) == before
+
+
+def test_every_result_is_known_as_ours(stored):
+    assert [name for name in contents(stored) if not is_ours(stored / name)] == []
+
+
+def three_files(folder, text):
+    for name in ("a", "b/b", "c"):
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text)
+
+
+def test_a_locked_file_leaves_all_as_it_was_and_the_run_is_kept(tmp_path, monkeypatch):
+    three_files(tmp_path, "old")
+    (tmp_path / "a").unlink()
+    before, replace = contents(tmp_path), os.replace
+
+    def locked(path, place):
+        if Path(path) == tmp_path / "c":
+            raise PermissionError("c is in use")
+        replace(path, place)
+
+    monkeypatch.setattr(os, "replace", locked)
+    with (
+        pytest.raises(ValueError, match=r"c is in use\. Nothing was replaced.*unplaced-001"),
+        writing.staged(tmp_path) as new,
+    ):
+        three_files(new, "new")
+    assert set(contents(tmp_path / "unplaced-001").values()) == {b"new"}
+    shutil.rmtree(tmp_path / "unplaced-001")
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("moves", [0, 1, 4])
+def test_the_next_run_undoes_and_removes_what_a_killed_one_left(moves, tmp_path):
+    three_files(tmp_path, "old")
+    before = contents(tmp_path)
+    script = f"""
+import os, runpy, pathlib
+staged = runpy.run_path({writing.__file__!r})["staged"]
+done, replace = [], os.replace
+os.replace = lambda *a: os._exit(9) if len(done) == {moves} else done.append(replace(*a))
+with staged(pathlib.Path({str(tmp_path)!r})) as new:
+    (new / "b").mkdir()
+    for name in ("a", "b/b", "c"):
+        (new / name).write_text("new")
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
+    assert contents(tmp_path) != before
+    with writing.staged(tmp_path) as first, writing.staged(tmp_path):
+        assert first.is_dir()  # a live run's folder stays
+    assert contents(tmp_path) == before and len(list(tmp_path.iterdir())) == 3

@@ -5,10 +5,11 @@ import pytest
 
 import epilib
 from epilib import papers
-from epilib.papers import claims
+from epilib.papers import claims, conclusions, ledger
 from epilib.papers.claims import Claim
 from epilib.papers.covid_regions.model import FITTED
-from epilib.papers.covid_regions.values import END_VALUES
+from epilib.papers.covid_regions.remarks import stand_in_table
+from epilib.papers.covid_regions.stated import END_VALUES
 from epilib.papers.paper import Runs, paper
 
 
@@ -57,7 +58,7 @@ def test_the_stand_in_can_be_fitted_again_and_is_not_unique():
         (claims.about(100), [85, 115], [84.9, 115.1]),
         (claims.about(2), [1, 3], [0.9, 3.1]),
         (claims.about(2, people=False), [2.29], [2.31]),
-        (claims.between(2, 100), [1, 115], [0.9, 115.1]),
+        (claims.between(2, 100), [1.5, 115], [1.4, 115.1]),
         (claims.at_most(20), [0, 23], [23.1, np.nan]),
         (claims.at_least(20), [17, 99], [16.9]),
         (claims.target(60), [57, 63], [56.9, 63.1]),
@@ -74,28 +75,72 @@ def test_verdicts():
     def highest(r):
         return r["scenario_0"].I.max()
 
+    def people(r):
+        return r["scenario_4"].S[0].sum()
+
     listed = [
-        Claim(4, "", claims.about(127), highest),
+        Claim(4, "", claims.at_least(100), highest),
         Claim(4, "", claims.about(1e5), highest),
-        Claim(4, "", claims.about(127), highest, assumes="something"),
-        Claim(4, "", claims.about(127), lambda r: r["scenario_1"].I.max()),
+        Claim(4, "", claims.at_least(100), highest, assumes="something"),
+        Claim(4, "", claims.at_most(5000), lambda r: r["scenario_1"].I.max()),
         Claim(4, "", claims.target(1e5), highest),
         Claim(4, "", claims.about(1e5), highest, helped=True),
         Claim(4, "", claims.target(1.1e5), highest),
-        Claim(4, "", claims.LOWER, lambda r: (highest(r), 1)),
+        Claim(4, "", claims.about(127), highest),  # the figure beside it shows 103,564
         claims.uncheckable(4, "", "lost"),
+        Claim(4, "", claims.about(6.9e6), people),
     ]
-    ledger = claims.ledger(
-        listed, *(Runs(paper("sirs_threshold"), printed) for printed in (True, False))
-    )
-    assert ledger.verdict.tolist() == [
+    runs = (Runs(paper("sirs_threshold"), printed) for printed in (True, False))
+    rows = ledger.ledger(dict(enumerate(listed, 11)), *runs, {"one cause": [17, 18]}, {16: 15})
+    rows = rows.set_index(rows.id.str[-2:].astype(int))
+    assert rows.verdict.tolist() == [
         "reproduced",
         *["reconciled"] * 3,
         *["fitted"] * 2,
         *["not reproduced"] * 2,
         "uncheckable",
+        "reconciled",
     ]
-    assert ledger.loc[0, ["printed", "reconciled"]].tolist() == ["127.16", "103560"]
+    shown = ["printed", "reconciled", "holds_printed", "holds_reconciled", "finding"]
+    assert rows.loc[18, shown].tolist() == ["127.16", "103560", "yes", "no", "one cause"]
+    assert rows.survives[12] == "no control"
+    assert rows.survives[14] == "transmission halved; transmission zero"
+    assert rows.could_fail[[12, 14, 20]].tolist() == ["yes", "yes", "no"]
+    assert list(ledger.counts(rows).values()) == [1, 3, 1, 1, 2, 1]
+
+
+def test_a_conclusion_is_judged_in_the_papers_run_and_beyond():
+    def judged(*tests):
+        listed = [conclusions.Conclusion("", "", [*tests])]
+        runs = [Runs(paper("sis_cell"), printed) for printed in (True, False)]
+        return conclusions.verdicts(listed, conclusions.trials(listed, *runs)).iloc[0]
+
+    def steps(limit):
+        return conclusions.Test(f"≤ {limit}", lambda r: r.value("steps"), "{}", limit, form="{:g}")
+
+    assert judged(steps(1800)).verdict == "holds"
+    assert judged(steps(899)).verdict == "does not hold"
+    assert judged(steps(899), steps(1800)).verdict == "holds in part"
+    assert judged(conclusions.Test("", lambda r: np.nan, "", 1)).verdict == "cannot be judged"
+    short = judged(steps(900))
+    assert (short.verdict, short.fails_with) == ("holds in part", "twice the horizon")
+    assert "fails with twice the horizon (1800)" in short.reason and "deaths +25%" in short.survives
+
+
+def test_one_slip_is_looked_for():
+    printed = Runs(paper("sir_patch"), True)
+    best = ledger.slips(printed.paper.part("claims").CLAIMS, printed).iloc[0]
+    assert (best.rate, best.value, best.broken) == ("gamma", pytest.approx(3e-4), 0)
+    fitted = printed.paper.part("values").refit_gamma().values["gamma"]
+    assert float(f"{fitted:.2g}") == Runs(printed.paper, False).value("gamma", "corner")
+
+
+def test_the_stand_ins_differ_and_each_meets_the_papers_numbers_and_their_differences():
+    table = stand_in_table(Runs(paper("covid_regions"), False))
+    assert len(set(table.cost_of_3.round(-1))) == len(table) >= 5
+    assert table.worst_miss.max() < 0.05
+    assert table.fall_in_E_by_strategy_1.tolist() == pytest.approx([64.18] * len(table), rel=0.05)
+    assert Runs(paper("covid_regions"), False, {"regions": 3})["strategy_4"].status == "converged"
 
 
 def test_a_given_value_wins_even_if_it_is_the_printed_one():

@@ -1,15 +1,19 @@
-"""Files that release 0.1.0 saved."""
+"""What release 0.1.0 saved, or let users copy."""
 
 import json
 import shutil
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import released
 
 import epilib
 from epilib.analysis.scan import folder
+from epilib.compendium import study
+from epilib.papers import KEYS
+from epilib.papers.paper import paper
 from epilib.solver import solving
 
 DATA = Path(__file__).parent / "data"
@@ -68,3 +72,26 @@ def test_a_folder_resumes_under_a_version_that_traces_otherwise(tmp_path, monkey
     monkeypatch.setattr(released.Rates, "recovery", 0.2)
     with pytest.raises(ValueError, match="different scan"):
         scan()
+
+
+@pytest.mark.parametrize("name", [*KEYS, "explore", "your_own_study"])
+def test_a_notebook_that_was_copied_from_the_release_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("EPILIB_RESULTS", raising=False)
+    if name != "sis_cell":  # the slowest parts are the same code in every notebook
+        monkeypatch.setattr(study.Study, "findings", lambda self: None)
+        monkeypatch.setattr(study, "stamped_png", lambda *_: b"")
+    namespace = {}
+    for cell in json.loads((DATA / "notebooks_0.1.0.json").read_text("utf-8"))[name]:
+        exec(cell, namespace)
+    if name in KEYS:
+        assert len(list(tmp_path.glob(f"results/{name}/fig*.png"))) == len(paper(name).figures)
+
+
+def test_the_ids_stay_with_their_claims():
+    """Two targets of fits have since become plain statements, with the same number."""
+    then = json.loads((DATA / "claims_0.1.0.json").read_text("utf-8"))
+    now = pd.read_csv(DATA.parents[1] / "results/claims.csv", dtype=str).set_index("id").stated
+    assert {k: now[k].removeprefix("about ") for k in then} == {
+        k: stated.removeprefix("about ") for k, stated in then.items()
+    }

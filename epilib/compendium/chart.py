@@ -8,7 +8,8 @@ from matplotlib.patches import Patch
 
 from epilib.plot.style import Figure, panels, styled
 
-FILLS = {"passes": "#bfe0f2", "fails": "#f6b48b", "does not apply": "#eeeeee"}
+FILLS = {"passes": "#bfe0f2", "fails": "#f6b48b", "is undecided": "#f5e7b8"}
+FILLS["does not apply"] = "#eeeeee"
 
 
 @styled
@@ -27,7 +28,7 @@ def where_it_holds(tried: pd.DataFrame, verdicts: pd.DataFrame, title: str) -> F
             outcomes.map(list(FILLS).index).to_numpy(float),
             cmap=ListedColormap(list(FILLS.values())),
             vmin=0,
-            vmax=2,
+            vmax=len(FILLS) - 1,
             aspect="auto",
         )
         for y, variation in enumerate(rows):
@@ -35,7 +36,10 @@ def where_it_holds(tried: pd.DataFrame, verdicts: pd.DataFrame, title: str) -> F
                 value, outcome = cells.loc[variation, test][["value", "outcome"]]
                 weight = "bold" if outcome == "fails" else "normal"
                 axes.text(x, y, value or "–", ha="center", va="center", size=8, weight=weight)
-        labels = [f"{textwrap.fill(t.test, 17)}\n{t.criterion}" for t in tests.itertuples()]
+        labels = [
+            f"{textwrap.fill(t.test, 17, break_on_hyphens=False)}\n{t.criterion}"
+            for t in tests.itertuples()
+        ]
         axes.set_xticks(range(len(tests)), labels, size=7.5)
         axes.set_yticks(range(len(rows)), [row[0].upper() + row[1:] for row in rows])
         axes.set_xticks([x + 0.5 for x in range(len(tests) - 1)], minor=True)

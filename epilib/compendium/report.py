@@ -88,7 +88,9 @@ def _section(key: str, home: Path, out: Path) -> dict[str, Any]:
         "paper": paper(key),
         "tables": tables,
         "counts": counts(claims),
-        "also_printed": ((own.verdict == "reconciled") & (own.holds_printed == "yes")).sum(),
+        "also_printed": (
+            (own.verdict == "reconciled") & (own.holds_printed == "yes") & (own.could_fail != "no")
+        ).sum(),
         "findings": claims[claims.finding != ""].groupby("finding", sort=False).id.agg(list),
         "captions": captions,
         "groups": groups,

@@ -229,7 +229,9 @@ class Study:
             "conclusions",
             where_it_holds(tried, verdicts, f"{self.paper.citation}: where each conclusion holds"),
             f"Each test of each conclusion, in the paper's run and beyond it; {values}.",
-            " ".join(f"{k}. {text}" for k, text in enumerate(verdicts.conclusion, 1)),
+            " ".join(
+                f"({k})\N{NO-BREAK SPACE}{text}" for k, text in enumerate(verdicts.conclusion, 1)
+            ),
         )
         self._drawn_by = f"notebooks/{self.paper.key}.ipynb"
 

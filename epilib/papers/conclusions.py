@@ -3,10 +3,10 @@
 Each test is run on the paper's own run, and beyond it: with the printed values, twice the horizon,
 each rate moved by a quarter, and the price of control moved tenfold.
 
-    holds              every test passes, in every run to which it applies
+    holds              every test passes in the paper's own run, and none fails beyond it
     holds in part      some test passes in the paper's own run, but one fails there or beyond it
     does not hold      no test passes in the paper's own run
-    cannot be judged   no test applies
+    cannot be judged   no test decides the paper's own run
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -36,7 +36,7 @@ class Test(NamedTuple):
     @property
     def criterion(self) -> str:
         sign, limit = ("≤", self.at_most) if self.at_most < np.inf else ("≥", self.at_least)
-        return f"{sign} {self.form.format(limit)}"
+        return f"{sign}\N{NO-BREAK SPACE}{self.form.format(limit)}"
 
 
 class Conclusion(NamedTuple):
@@ -63,20 +63,21 @@ def variations(printed: Runs, reconciled: Runs) -> dict[str, Runs]:
 
 
 def trials(conclusions: Iterable[Conclusion], printed: Runs, reconciled: Runs) -> pd.DataFrame:
-    """A row for each test in each variation. With stand-ins, it must pass in all of them."""
+    """A row for each test in each variation. It is undecided if stand-ins disagree."""
     rows = []
     for variation, runs in variations(printed, reconciled).items():
         each = runs.each_stand_in()
         for number, conclusion in enumerate(conclusions, 1):
             for test in conclusion.tests:
                 values = np.array([attempt(test.measure, one) for one in each], dtype=float)
+                values = values[~np.isnan(values)]
                 passes = (test.at_least <= values) & (values <= test.at_most)
                 row = [f"{runs.paper.key}-C{number}", test.label, test.criterion, variation]
-                if np.isnan(values).any():
+                if not values.size:
                     rows.append([*row, "", "does not apply"])
-                else:
-                    shown = test.show(values.min(), values.max())
-                    rows.append([*row, shown, "passes" if passes.all() else "fails"])
+                    continue
+                outcome = "passes" if passes.all() else "is undecided" if passes.any() else "fails"
+                rows.append([*row, test.show(values.min(), values.max()), outcome])
     columns = ["id", "test", "criterion", "variation", "value", "outcome"]
     return pd.DataFrame(rows, columns=columns).sort_values("id", kind="stable")
 
@@ -85,16 +86,20 @@ def verdicts(conclusions: Iterable[Conclusion], tried: pd.DataFrame) -> pd.DataF
     """A row for each conclusion, with its verdict and the reason."""
     rows = []
     for conclusion, (name, own) in zip(conclusions, tried.groupby("id"), strict=True):
-        own = own[own.outcome != "does not apply"]
-        first = own[own.variation == OWN].set_index("test")
-        if first.empty:
+        first, beyond = own[own.variation == OWN].set_index("test"), own[own.variation != OWN]
+        if not first.outcome.isin(["passes", "fails"]).any():
             verdict = "cannot be judged"
-        elif (own.outcome == "passes").all():
+        elif (first.outcome == "passes").all() and not (beyond.outcome == "fails").any():
             verdict = "holds"
         else:
             verdict = "holds in part" if (first.outcome == "passes").any() else "does not hold"
-        beyond = own[own.variation != OWN]
-        survives = (beyond.outcome == "passes").groupby(beyond.variation, sort=False).all()
+        # Where a test does not apply, it is taken to stand as in the paper's run.
+        is_tried = beyond.outcome != "does not apply"
+        standing = beyond.outcome.where(is_tried, beyond.test.map(first.outcome))
+        tried_in = is_tried.groupby(beyond.variation, sort=False).any()
+        survives = (standing == "passes").groupby(beyond.variation, sort=False).all() & tried_in
+        fails = (beyond.outcome == "fails").groupby(beyond.variation, sort=False).any()
+        first, beyond = first[first.outcome != "does not apply"], beyond[is_tried]
         rows.append(
             {
                 "id": name,
@@ -104,7 +109,7 @@ def verdicts(conclusions: Iterable[Conclusion], tried: pd.DataFrame) -> pd.DataF
                 "reason": " ".join(_reasons(conclusion, first, beyond)),
                 "where": conclusion.where,
                 "survives": "; ".join(survives.index[survives]),
-                "fails_with": "; ".join(survives.index[~survives]),
+                "fails_with": "; ".join(fails.index[fails]),
             }
         )
     return pd.DataFrame(rows)
@@ -123,7 +128,9 @@ def _reasons(conclusion: Conclusion, first: pd.DataFrame, beyond: pd.DataFrame) 
         if unlike.empty:
             yield sentence + (f", as in all {len(others)} variations." if len(others) else ".")
         else:
-            listed = ", ".join(f"{row.variation} ({row.value})" for row in unlike.itertuples())
-            yield f"{sentence}; it {unlike.outcome.iloc[0]} with {listed}."
+            for other, group in unlike.groupby("outcome"):
+                listed = ", ".join(f"{row.variation} ({row.value})" for row in group.itertuples())
+                sentence += f"; it {other} with {listed}"
+            yield f"{sentence}."
     if conclusion.note:
         yield conclusion.note

@@ -1,6 +1,7 @@
 """What the abstract of covid_regions and its closing section conclude.
 
-A test on the paper's Table 3 needs no rates. The others must pass with every stand-in.
+A test on the paper's Table 3 needs no rates. The others are run with every stand-in, and decide
+only where all agree.
 """
 
 import math

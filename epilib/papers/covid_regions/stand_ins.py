@@ -1,7 +1,7 @@
 """Several sets of values that each meet the paper's numbers, for its tables that were not at hand.
 
-`python -m epilib.papers.covid_regions.stand_ins` fits them again from seeded random starts, and
-rewrites stand_ins.json. That takes about a minute.
+`python -m epilib.papers.covid_regions` fits them again from seeded random starts, and
+rewrites stand_ins.json. That takes about two minutes.
 """
 
 import json
@@ -27,7 +27,7 @@ from epilib.papers.covid_regions.model import (
 from epilib.papers.covid_regions.stated import AVERTED, COSTS, END_VALUES
 
 FILE = Path(__file__).with_name("stand_ins.json")
-STEPS, COUNT, STARTS = 100, 5, 20
+STEPS, COUNT, STARTS = 100, 5, 40
 WITHIN = 0.035  # a stand-in meets each target this closely
 
 # The bounds keep every outflow below 1, even with a rate a quarter higher.
@@ -126,9 +126,10 @@ def fits(left_out: tuple[int, ...] = (1, 3)) -> Any:
         yield float(abs(found.fun).max()), dict(zip(BOUNDS, rounded, strict=True))
 
 
-if __name__ == "__main__":
-    good = [values for miss, values in fits() if miss < WITHIN]
-    FILE.write_text(json.dumps(good[:COUNT], indent=1) + "\n")
-    print(f"{len(good)} of {STARTS} starts meet the paper's numbers; kept the first {COUNT}.")
+def refit() -> None:
+    # Starts that end in one place have the same miss, and count once.
+    good = {round(miss, 4): values for miss, values in fits() if miss < WITHIN}
+    FILE.write_text(json.dumps([*good.values()][:COUNT], indent=1) + "\n")
+    print(f"{STARTS} starts gave {len(good)} fits that meet the paper's numbers; kept {COUNT}.")
     closest = min(miss for miss, _ in fits(left_out=(3,)))
     print(f"With strategy 1's cost as a target too, the closest fit misses by {closest:.0%}.")

@@ -33,7 +33,8 @@ CONCLUSIONS = [
         "Blocking travel into a patch keeps it safe from major infection.",
         "Section 5",
         [peak_left(BLOCKED, FREE, "patch", at_most=0.5)],
-        "The few cases that slip in start an epidemic inside the patch, so blocking mostly delays.",
+        "The few cases that slip in start an epidemic inside the patch, so blocking mostly delays. "
+        "The paper's run is the sign-reversed sweep, in which a higher price blocks more.",
     ),
     Conclusion(
         "An outbreak near the centre is more severe than one in a corner.",

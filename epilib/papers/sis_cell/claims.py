@@ -96,6 +96,6 @@ FINDINGS = {
     "The susceptible do not vanish, because recovery refills them.": [7, 9],
     "At step 150 the text puts the source ahead of its neighbours in both S and I; in the "
     "equations they have overtaken it in I.": [1, 2, 10, 11],
-    "At step 450 the text has a fifth to a quarter more infected than the equations.": [16, 18, 20],
+    "At step 450 the text has up to a quarter more infected than the equations.": [16, 18, 20],
 }
 REPEATS = {27: 22}
