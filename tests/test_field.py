@@ -2,13 +2,14 @@
 
 import json
 import math
+import re
 
 import field
 import numpy as np
 import pytest
 import xarray as xr
 from models import own, small
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 
 import epilib
 from epilib import Budget, ByTime, Control, Problem, Regions
@@ -323,3 +324,56 @@ def test_a_result_says_how_it_was_made():
     made = epilib.solve(own(), tolerance=1e-5).attrs
     assert (made["epilib_version"], made["jax_version"]) == (epilib.__version__, jax.__version__)
     assert (made["method"], made["tolerance"]) == ("spectral", 1e-5)
+
+
+def vaccinating(dose, upper):
+    def step(x, u, p, space):
+        left = (1 - u.v) * x.S
+        new = 0.3 * left * x.I / 1e5
+        return {"S": left - new, "I": x.I + new - x.I / 7}
+
+    return Problem(
+        step,
+        Regions(["a"]),
+        steps=60,
+        initial={"S": 99_800, "I": 200},
+        controls={"v": Control(upper=upper, price=0)},
+        parameters={"dose": dose},
+        cost=lambda x, u, p, space: x.I + p.dose * u.v * x.S,
+    )
+
+
+@pytest.mark.parametrize("upper", [0.7, 1, 2, 100, math.inf])
+@pytest.mark.parametrize("dose", [0.5, 2])
+def test_vaccinating_everyone_is_a_plateau_and_not_the_answer(dose, upper):
+    """The best policy is one round of doses at step 0, which a search over its size finds."""
+    problem = vaccinating(dose, upper)
+
+    def one_round(share):
+        return epilib.simulate(problem, {"v": share * np.eye(60)[0]}).objective
+
+    best = minimize_scalar(one_round, bounds=(0, 0.7), options={"xatol": 1e-7})
+    assert epilib.solve(problem).objective == pytest.approx(best.fun, rel=1e-7)
+
+
+def test_limits_that_conflict_are_not_blamed_one_by_one_and_the_amounts_work():
+    budgets = {"days": Budget(lambda x, u, p, space: u.v, total=0), "b": Budget(sick, final=100)}
+    with pytest.raises(ValueError, match=r"infeasible together.*days_total.*b_final") as caught:
+        epilib.solve(towns(budgets=budgets))
+    days, end = (
+        1.001 * float(k) + 1e-3 for k in re.findall(r"it has ([\d.e+-]*\d)", str(caught.value))
+    )
+    assert (
+        epilib.solve(towns(budgets=budgets).replace(days_total=days, b_final=end)).status
+        == "converged"
+    )
+
+
+def test_strategies_that_cannot_keep_a_cap_are_left_out_with_a_warning():
+    problem = own(budgets={"beds": Budget(sick, per_step=60)})
+    with pytest.warns(RuntimeWarning) as caught:
+        table = epilib.strategies(problem)
+    assert list(table.strategy) == ["no control", "distancing", "distancing+vaccine"]
+    assert "left out: vaccine" in str(caught[-2].message)
+    assert "'no control' breaks the limits" in str(caught[-1].message)
+    assert len(Session(problem).compare(combined=True)) == 3

@@ -2,7 +2,9 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,12 @@ import xarray as xr
 from epilib.core.problem import Problem
 from epilib.core.values import number, numbers
 from epilib.readers import read_strategies
-from epilib.solver.solving import simulate, solve
+from epilib.solver.infeasible import InfeasibleError
+from epilib.solver.passes import Passes
+from epilib.solver.solving import ConvergenceError, simulate, solve
 
 MAX_CONTROLS = 8
+warn = partial(warnings.warn, category=RuntimeWarning, stacklevel=2)
 
 
 def icer(table: Any) -> pd.DataFrame:
@@ -66,6 +71,7 @@ def strategies(
 
     cost is a run's `spending`, and effect the `cases` that it averts (see Problem).
     options: the controls of each strategy, by its name; by default every combination.
+    A strategy that cannot keep the problem's limits is left out, with a warning.
     """
     if options is None:
         if len(problem.controls) > MAX_CONTROLS:
@@ -79,17 +85,33 @@ def strategies(
     options = {name: [use] if isinstance(use, str) else use for name, use in options.items()}
     if len(options.get("no control", ())):
         raise ValueError("the strategy 'no control' uses a control; give it another name")
-    without = simulate(problem, times=[0]).attrs
-    runs = {
-        name: solve(problem.replace(use=use), times=[0]).attrs
-        for name, use in options.items()
-        if len(use)
-    }
+    without, runs, left_out = simulate(problem, times=[0]).attrs, {}, {}
+    for name, use in options.items():
+        try:
+            if len(use):
+                runs[name] = solve(problem.replace(use=use), times=[0]).attrs
+        except InfeasibleError as error:
+            left_out[name] = error
+        except ConvergenceError as error:
+            error.add_note(f"This was the strategy {name!r}; leave it out with options=.")
+            raise
+    if left_out and not runs:
+        raise [*left_out.values()][-1]
+    if left_out:
+        warn(f"these strategies cannot keep the limits, and are left out: {', '.join(left_out)}")
+    if problem.budgets and not _is_feasible_idle(problem):
+        warn("'no control' breaks the limits; it is listed for comparison, and is no option")
     rows = [
         (name, run["spending"], without["cases"] - run["cases"])
         for name, run in ({"no control": without} | runs).items()
     ]
     return pd.DataFrame(rows, columns=["strategy", "cost", "effect"])
+
+
+def _is_feasible_idle(problem: Problem) -> bool:
+    passes = Passes(problem)
+    run = passes.forward(passes.box.read({}))
+    return all(limit.is_kept(run.spent) for limit in passes.limits)
 
 
 def acceptability(runs: xr.Dataset, willingness: Any) -> pd.DataFrame:

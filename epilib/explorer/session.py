@@ -19,6 +19,7 @@ from epilib.core.values import choice, integer, number, refuse_unknown
 from epilib.explorer import clicks, recipes
 from epilib.explorer.changes import Change, Times, changes
 from epilib.explorer.sliders import sliders
+from epilib.solver.infeasible import InfeasibleError
 from epilib.solver.solving import ConvergenceError, simulate, solve
 
 MAX_VALUES = 1_000_000  # places × steps of one map; a larger run keeps fewer steps
@@ -144,7 +145,11 @@ class Session:
         for chosen in [(), *sets]:
             if chosen not in runs:
                 problem = shown.problem.replace(use=chosen)
-                runs[chosen] = solve(problem, progress=False, **options).attrs
+                try:
+                    with warnings.catch_warnings(action="ignore"):  # the panel has shown them
+                        runs[chosen] = solve(problem, progress=False, **options).attrs
+                except InfeasibleError:
+                    continue  # these controls alone cannot keep the limits
             averted = runs[()]["cases"] - runs[chosen]["cases"]
             rows.append(("+".join(chosen) or "no control", runs[chosen]["spending"], averted))
         return icer(pd.DataFrame(rows, columns=["strategy", "cost", "effect"]))

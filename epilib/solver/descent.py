@@ -1,22 +1,21 @@
 """From the starts to the best optimum: choose a method for each descent, and keep the promises."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from epilib.core.results import CONVERGED, HELD, UNFINISHED
 from epilib.solver import faults, interior, multipliers, staging, sweep
-from epilib.solver.limits import PEAK
-from epilib.solver.passes import Passes, Prices, Run
+from epilib.solver.passes import NO_PRICES, Passes, Prices, Run
 from epilib.solver.resources import available_memory
 from epilib.solver.search import INFEASIBLE, Outcome, Search
 from epilib.solver.starts import AUTO, Start, starts
 from epilib.solver.tracing import operations
 
 METHODS = (AUTO, "spectral", "averaging", interior.METHOD)
-NARROW, WIDE = 60, 200  # of (v, y): the second order is the first choice; it is still a choice
+NARROW, WIDE = 60, 400  # of (v, y): the second order is the first choice; it is still a choice
 RESTARTS = 5
-TRIAL = 250  # sweeps of the first order, which cost less than a descent of the second
 
 
 class Found(NamedTuple):
@@ -59,18 +58,25 @@ def descend(search: Search, start: Start, method: str) -> Outcome:
     if not takes_second_order(search.passes):
         return _first_order(search, start.run, "spectral", start.prices)
 
-    ends = []
-    if has_switches or not search.limits or staging.width(search.passes) > NARROW:
-        with search.at_most(TRIAL):
+    ends, width = [], staging.width(search.passes)
+    if has_switches or not search.limits or width > NARROW:
+        # About as many sweeps as a descent of the second order would cost.
+        with search.at_most(int(np.clip(2e-5 * len(start.run.u) * width**3, 250, 3000))):
             ends.append(_first_order(search, start.run, "spectral", start.prices))
-        if has_switches or ends[0].status == CONVERGED:  # `switches` takes the first further
+        # One optimum is enough where they are dear, unless this start is on its way below it.
+        is_spare = (
+            width > 2 * NARROW
+            and not start.is_warm
+            and any(o.status == CONVERGED for o in search.optima)
+        )
+        if has_switches or is_spare or ends[0].status == CONVERGED:  # `switches` takes it further
             return ends[0]
     if search.sweeps < search.max_sweeps:
-        with search.at_most(6 * TRIAL):
+        with search.at_most(1500):
             ends.append(interior.descend(search, start.run, start.is_warm))
     if not ends or (ends[-1].status == UNFINISHED and search.sweeps < search.max_sweeps):
         ends.append(_first_order(search, start.run, "spectral", start.prices))
-    return best_of(search, ends)._replace(sweeps=search.sweeps, is_stalled=ends[-1].is_stalled)
+    return best_of(search, ends)._replace(sweeps=search.sweeps)
 
 
 def takes_second_order(passes: Passes) -> bool:
@@ -95,7 +101,8 @@ def _first_order(search: Search, run: Run, method: str, prices: Prices) -> Outco
         end = multipliers.descend(search, run, method, prices)
     else:
         end = sweep.descend(search, run, method)
-    search.strayed = search.strayed if end.run.is_sound else end.run
+    if not end.run.is_sound and not search.strayed:
+        search.strayed = end.run
     return end
 
 
@@ -110,20 +117,50 @@ def best_of(search: Search, outcomes: list[Outcome]) -> Outcome:
     return min(tied, key=lambda outcome: outcome.run.objective, default=lowest)
 
 
+def stop_sooner(search: Search, outcomes: dict[str, Outcome], method: str) -> None:
+    """Try ending each control that has no price sooner than the best outcome does.
+
+    Vaccinating on after nobody is left costs nothing and does nothing, and it hides what a dose
+    less at the beginning would save. No gradient leads off such a plateau.
+    """
+    box, steps = search.box, search.box.shape[0]
+    free = [k for k, own in box.columns.items() if (box.movable & (box.price == 0))[:, own].any()]
+    for count in range(1, RESTARTS + 1):
+        best, found = best_of(search, list(outcomes.values())).run, None
+        best = best if search.is_within(best) else search.lowest or best
+        for name, halvings in itertools.product(free, range(1, steps.bit_length())):
+            u, later = best.u.copy(), (slice(steps >> halvings, None), box.columns[name])
+            u[later] = search.idle.u[later]
+            u = box.clip(box.tie(u))
+            if np.abs(u - best.u).max() > 0.01 * search.reach.distance[later[1]].max():
+                run = search.run(u)
+                if search.is_within(run) and not search.is_lower((found or best), run):
+                    found = run
+        if found is None:
+            return
+        search.begin(f"ended sooner {count}")
+        end = descend(search, Start(search.start, found, NO_PRICES, True), method)
+        if not search.is_lower(end.run, best):
+            return
+        outcomes[search.start] = end
+
+
 def keep_lowest(search: Search, outcomes: dict[str, Outcome], method: str) -> Outcome:
     """Go on from any feasible policy, met on the way, that beats the best outcome."""
     best = best_of(search, list(outcomes.values()))
     for count in range(1, RESTARTS + 2):
         lowest = search.lowest
-        if lowest is None or (search.is_within(best.run) and not search.is_lower(lowest, best.run)):
+        is_beaten = lowest and (not search.is_within(best.run) or search.is_lower(lowest, best.run))
+        is_open = best.status == UNFINISHED and count == 1 and search.is_within(best.run)
+        if not (is_beaten or (is_open and any(o.status == CONVERGED for o in outcomes.values()))):
             break
-        ran_out = best.status == UNFINISHED and not best.is_stalled
-        if ran_out or count > RESTARTS:
-            end = search.judged(lowest, search.unpriced(lowest) | dict(best.prices), best.method)
-            best = end._replace(sweeps=best.sweeps, is_stalled=not ran_out)
+        run = lowest if lowest and is_beaten else best.run
+        if best.sweeps >= search.max_sweeps or count > RESTARTS:
+            end = search.judged(run, search.unpriced(run) | dict(best.prices), best.method)
+            best = end._replace(sweeps=best.sweeps)
             break
         search.begin(f"lowest met {count}")
-        outcomes[search.start] = descend(search, Start(search.start, lowest, {}, True), method)
+        outcomes[search.start] = descend(search, Start(search.start, run, NO_PRICES, True), method)
         best = best_of(search, list(outcomes.values()))
     if best.status == UNFINISHED and search.strayed and search.is_lower(search.strayed, best.run):
         search.passes.refuse_faults(search.strayed)  # J falls further by way of negative people
@@ -134,27 +171,3 @@ def held(search: Search, outcomes: dict[str, Outcome]) -> Outcome:
     """The best end of sweeps that hold the switch times fixed. It need not be an optimum."""
     best = best_of(search, list(outcomes.values()))
     return best._replace(status=HELD) if best.status == CONVERGED else best
-
-
-def infeasibility(search: Search, outcome: Outcome) -> str:
-    """How close the closest run came to the limits."""
-    parts = []
-    for limit in search.limits:
-        if limit.kind == PEAK:
-            continue
-        share = limit.excess(outcome.run.spent) / search.size(limit)
-        at = np.unravel_index(share.argmax(), share.shape)
-        where = f" at step {at[0]}" if len(limit.bound) > 1 else ""
-        if limit.by_place:
-            index = np.ravel_multi_index(at[1:], share.shape[1:])
-            where += f" in {faults.place(search.passes.problem.space, index)}"
-        stated = f"{limit.parameter} is {limit.bound[at]:.7g}{where}"
-        if share[at] > search.tolerance:
-            least = limit.amount(outcome.run.spent)[at]
-            parts.append(f"{stated}, and the least that was reachable is {least:.7g}")
-        elif share[at] > -1e-4:
-            parts.append(f"{stated}, and is used up")
-    return (
-        f"the budget is infeasible: {'; '.join(parts)}. Raise the limit, or widen the controls' "
-        "bounds"
-    )

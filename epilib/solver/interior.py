@@ -54,7 +54,7 @@ def _descend(search: Search, state: "Interior") -> Outcome:
                     return _tidied(search, end)
             setbacks += state.mu == LEAST
             state.tighten()
-    return state.outcome()._replace(is_stalled=search.sweeps < search.max_sweeps)
+    return state.outcome()
 
 
 class Position(NamedTuple):

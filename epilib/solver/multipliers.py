@@ -90,7 +90,8 @@ def descend(search: Search, run: Run, method: str, prices: Prices) -> Outcome:
     charges = [Charge(k, search, samples, prices.get(k.name, 0.0)) for k in search.limits]
 
     def charged(run: Run) -> tuple[float, Prices]:
-        parts = {charge.limit.name: charge(run) for charge in charges}
+        with np.errstate(all="ignore"):  # a trial may have overflowed
+            parts = {charge.limit.name: charge(run) for charge in charges}
         return sum(part[0] for part in parts.values()), {k: part[1] for k, part in parts.items()}
 
     surface, newton, blocks = sweep.Surface(search, charged), sweep.QuasiNewton(search), 0
@@ -125,7 +126,7 @@ def descend(search: Search, run: Run, method: str, prices: Prices) -> Outcome:
         blocks += has_jumped or (newton.is_blocked and not is_settled)
         if within and blocks > PATIENCE:
             status = UNFINISHED if run.on is None else CYCLING
-            return within._replace(status=status, sweeps=search.sweeps, is_stalled=True)
+            return within._replace(status=status, sweeps=search.sweeps)
         # A control that is switched off goes idle, so that switching it on spends nothing at once.
         run = search.run(box.clip(box.tie(here.run.acting)))
         plain = search.gradient(run)

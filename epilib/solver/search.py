@@ -18,6 +18,7 @@ from epilib.solver.policy import dot
 from epilib.solver.reach import Reach, find_reach
 
 INFEASIBLE = "infeasible"
+PATIENCE = 30  # trials that are turned down for a negative compartment, before one is let through
 
 
 class Outcome(NamedTuple):
@@ -29,7 +30,6 @@ class Outcome(NamedTuple):
     sweeps: int
     method: str
     prices: Prices = NO_PRICES
-    is_stalled: bool = False  # it found no way down, though it had sweeps left
 
 
 class Search:
@@ -37,7 +37,7 @@ class Search:
         self.passes, self.box, self.limits = passes, passes.box, passes.limits
         self.tolerance, self.max_sweeps = tolerance, max_sweeps
         self.lowest: Run | None = None  # of all feasible runs so far
-        self.strayed: Run | None = None  # a run that a descent ended on, and is not sound
+        self.strayed: Run | None = None  # the lowest run with negative people that drew a descent
         self.optima: list[Outcome] = []  # that earlier starts have reached
         self.ends: dict[bytes, Outcome] = {}  # of the second-order descents, by their first point
         self._reach: Reach | None = None
@@ -65,6 +65,10 @@ class Search:
         self.sweeps += 1
         run = self.passes.forward(u)
         self.unsound += not run.is_sound
+        if self.unsound > PATIENCE and not run.is_sound and np.isfinite(run.objective):
+            self.strayed = (
+                run if not self.strayed or run.objective < self.strayed.objective else self.strayed
+            )
         self.show(run.objective)
         is_lower = self.lowest is None or run.objective < self.lowest.objective
         if is_lower and self.passes.pattern is None and self.is_feasible(run):

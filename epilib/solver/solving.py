@@ -10,7 +10,7 @@ import xarray as xr
 from epilib.core.problem import Problem
 from epilib.core.results import UNFINISHED
 from epilib.core.values import choice, integer, number, numbers, parse
-from epilib.solver import descent, faults, interior, labelling, starts, switches
+from epilib.solver import descent, faults, infeasible, interior, labelling, starts, switches
 from epilib.solver.descent import Found
 from epilib.solver.passes import Passes
 from epilib.solver.resources import Progress, require_memory
@@ -120,15 +120,19 @@ def optimise(passes: Passes, settings: Settings) -> Found:
     if settings.method == interior.METHOD:
         descent.require_second_order(passes)
     search = Search(passes, settings.tolerance, settings.max_sweeps)
+    if search.idle.is_sound:
+        infeasible.refuse_first_state(search)
     outcomes = descent.from_starts(search, settings.starts, settings.method)
     if search.idle.on is None:
+        if any(isinstance(start, str) and start == starts.AUTO for start in settings.starts):
+            descent.stop_sooner(search, outcomes, settings.method)
         best = descent.keep_lowest(search, outcomes, settings.method)
     elif settings.move_switches:
         best = switches.improve(search, outcomes, settings.method)
     else:
         best = descent.held(search, outcomes)
     if best.status == INFEASIBLE:
-        raise ValueError(descent.infeasibility(search, best))
+        infeasible.refuse(search, best.run)
     return Found(best, outcomes)
 
 
@@ -136,7 +140,7 @@ def advice(best: Outcome, settings: Settings, in_options: bool = False) -> str:
     """Why a solve has not converged, and what would help. in_options: for a point of a scan."""
     what = "residual, or a limit's error," if best.prices else "residual"
     remedies = ["use method='auto'"] if settings.method != "auto" else []
-    if best.is_stalled:
+    if best.sweeps < settings.max_sweeps:
         cause = "no step lowers J any further"
         remedies += ["smooth any kink or jump (min, max, abs, where) in the stepper and the costs"]
     else:

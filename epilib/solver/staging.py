@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from epilib.core.problem import Problem
 from epilib.solver.compiling import compiled, on_device
 from epilib.solver.limits import FINAL, PEAK, TOTAL
 from epilib.solver.passes import Passes, Prices, Run
@@ -16,11 +17,21 @@ ONLY_AT_END = (TOTAL, FINAL)
 
 def width(passes: Passes) -> int:
     """About the length of (v, y). A second-order sweep costs its cube at each step."""
-    problem = passes.problem
+    return _width(passes.problem, _staged(passes.problem))
+
+
+def _width(problem: Problem, controls: list[str]) -> int:
     count = len(problem.initial) * problem.space.size + len(problem.budgets)
-    for name, control in problem.controls.items():
+    for name in controls:
+        control = problem.controls[name]
         count += (1 if control.shared else len(problem.sites[name])) * (1 + (control.hold > 1))
     return count
+
+
+def _staged(problem: Problem) -> list[str]:
+    """The controls that v holds. A narrow problem keeps the unused too, and so compiles once."""
+    every = list(problem.controls)
+    return every if _width(problem, every) <= 30 else [k for k in every if k in problem.use]
 
 
 class Staging:
@@ -29,7 +40,10 @@ class Staging:
     def __init__(self, search: Search, run: Run) -> None:
         self.passes = passes = search.passes
         box = search.box
-        on = np.ones(box.shape, bool) if run.on is None else run.on
+        on = np.ones(box.shape, bool) if run.on is None else run.on.copy()
+        for name in box.columns.keys() - box.problem.use:
+            on[:, box.columns[name]] = False
+        self.none = search.idle.u
         self.sizes = {limit.name: search.size(limit) for limit in search.limits}
         self._lay_out_v(search, on)
         scales, offsets = {}, {}
@@ -57,8 +71,8 @@ class Staging:
         box, steps = search.box, search.box.shape[0]
         self.sites: list[int] = []  # for each entry of v but the peak's level, a column of u
         self.column, holds = np.zeros(box.shape[1], np.int32), []  # and the reverse
-        for name, own in box.columns.items():
-            control = box.problem.controls[name]
+        for name in _staged(box.problem):
+            control, own = box.problem.controls[name], box.columns[name]
             sites = range(own.start, own.stop)[: 1 if control.shared else None]
             self.column[own] = len(self.sites) + (0 if control.shared else np.arange(len(sites)))
             self.sites += sites
@@ -89,7 +103,8 @@ class Staging:
 
     def u(self, v: np.ndarray) -> np.ndarray:
         steps = np.arange(len(v))[:, None]
-        return np.take_along_axis(v, steps - steps % self.holds, axis=0)[:, self.column]
+        u = np.take_along_axis(v, steps - steps % self.holds, axis=0)[:, self.column]
+        return np.where(self.passes.box.movable, u, self.none)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Values for the limits that are in force, among zeros for the rest of c."""

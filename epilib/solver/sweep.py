@@ -13,9 +13,8 @@ import numpy as np
 from epilib.core.results import CONVERGED, CYCLING, UNFINISHED
 from epilib.solver.passes import NO_PRICES, Prices, Run
 from epilib.solver.policy import dot
-from epilib.solver.search import Outcome, Search
+from epilib.solver.search import PATIENCE, Outcome, Search
 
-PATIENCE = 30  # trials that are turned down for a negative compartment, before one is let through
 STALLED = 500  # sweeps without progress
 PAIRS = 10  # the steps from which the quasi-Newton method estimates curvature
 
@@ -191,9 +190,7 @@ def descend(search: Search, run: Run, method: str) -> Outcome:
                 break
         here = there
     end = search.judged(best.run, NO_PRICES, method, best.gradient)
-    if end.status == CONVERGED:
-        return end
-    return end._replace(status=status, is_stalled=search.sweeps < search.max_sweeps)
+    return end if end.status == CONVERGED else end._replace(status=status)
 
 
 def _stiffness(search: Search, run: Run) -> np.ndarray:
