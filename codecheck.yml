@@ -11,6 +11,8 @@ manifest:
   comment: The report
 - file: results/claims.csv
   comment: The ledger of all claims
+- file: results/conclusions.csv
+  comment: The verdicts on all conclusions
 - file: results/sis_cell/audit.csv
   comment: Abouelkheir et al. (2017), audit of the printed costates
 - file: results/sis_cell/audit_equations.csv
@@ -21,6 +23,10 @@ manifest:
   comment: Abouelkheir et al. (2017), claims and their verdicts
 - file: results/sis_cell/compartments.png
   comment: Abouelkheir et al. (2017), the compartments
+- file: results/sis_cell/conclusions.csv
+  comment: Abouelkheir et al. (2017), conclusions and their verdicts
+- file: results/sis_cell/conclusions.png
+  comment: Abouelkheir et al. (2017), where each conclusion holds
 - file: results/sis_cell/effort_controls.png
   comment: Abouelkheir et al. (2017), optimal controls when blocking has a price
 - file: results/sis_cell/fig01.png
@@ -45,6 +51,10 @@ manifest:
   comment: Abouelkheir et al. (2017), where the paper and the computation part ways
 - file: results/sis_cell/reversed_controls.png
   comment: Abouelkheir et al. (2017), controls of the sign-reversed sweep
+- file: results/sis_cell/slips.csv
+  comment: Abouelkheir et al. (2017), single slips tried against the failed claims
+- file: results/sis_cell/trials.csv
+  comment: Abouelkheir et al. (2017), each test of a conclusion, in each variation
 - file: results/sis_cell/values.csv
   comment: Abouelkheir et al. (2017), values, marked printed, assumed or inferred
 - file: results/sir_patch/audit.csv
@@ -57,6 +67,10 @@ manifest:
   comment: Zakary et al. (2017), claims and their verdicts
 - file: results/sir_patch/compartments.png
   comment: Zakary et al. (2017), the compartments
+- file: results/sir_patch/conclusions.csv
+  comment: Zakary et al. (2017), conclusions and their verdicts
+- file: results/sir_patch/conclusions.png
+  comment: Zakary et al. (2017), where each conclusion holds
 - file: results/sir_patch/effort_controls.png
   comment: Zakary et al. (2017), optimal controls when blocking has a price
 - file: results/sir_patch/fig02.png
@@ -111,6 +125,10 @@ manifest:
   comment: Zakary et al. (2017), the three readings
 - file: results/sir_patch/remarks.csv
   comment: Zakary et al. (2017), where the paper and the computation part ways
+- file: results/sir_patch/slips.csv
+  comment: Zakary et al. (2017), single slips tried against the failed claims
+- file: results/sir_patch/trials.csv
+  comment: Zakary et al. (2017), each test of a conclusion, in each variation
 - file: results/sir_patch/values.csv
   comment: Zakary et al. (2017), values, marked printed, assumed or inferred
 - file: results/sir_vaccination/audit.csv
@@ -123,6 +141,10 @@ manifest:
   comment: Bidah et al. (2021), claims and their verdicts
 - file: results/sir_vaccination/compartments.png
   comment: Bidah et al. (2021), the compartments
+- file: results/sir_vaccination/conclusions.csv
+  comment: Bidah et al. (2021), conclusions and their verdicts
+- file: results/sir_vaccination/conclusions.png
+  comment: Bidah et al. (2021), where each conclusion holds
 - file: results/sir_vaccination/controls.png
   comment: Bidah et al. (2021), the optimal controls
 - file: results/sir_vaccination/fig02.png
@@ -153,6 +175,10 @@ manifest:
   comment: Bidah et al. (2021), printed and reconciled values, side by side
 - file: results/sir_vaccination/remarks.csv
   comment: Bidah et al. (2021), where the paper and the computation part ways
+- file: results/sir_vaccination/slips.csv
+  comment: Bidah et al. (2021), single slips tried against the failed claims
+- file: results/sir_vaccination/trials.csv
+  comment: Bidah et al. (2021), each test of a conclusion, in each variation
 - file: results/sir_vaccination/values.csv
   comment: Bidah et al. (2021), values, marked printed, assumed or inferred
 - file: results/sirs_threshold/audit.csv
@@ -165,6 +191,10 @@ manifest:
   comment: Boutayeb et al. (2021), claims and their verdicts
 - file: results/sirs_threshold/compartments.png
   comment: Boutayeb et al. (2021), the compartments
+- file: results/sirs_threshold/conclusions.csv
+  comment: Boutayeb et al. (2021), conclusions and their verdicts
+- file: results/sirs_threshold/conclusions.png
+  comment: Boutayeb et al. (2021), where each conclusion holds
 - file: results/sirs_threshold/controls.png
   comment: Boutayeb et al. (2021), the optimal controls
 - file: results/sirs_threshold/fig02.png
@@ -237,6 +267,10 @@ manifest:
   comment: Boutayeb et al. (2021), the provinces
 - file: results/sirs_threshold/remarks.csv
   comment: Boutayeb et al. (2021), where the paper and the computation part ways
+- file: results/sirs_threshold/slips.csv
+  comment: Boutayeb et al. (2021), single slips tried against the failed claims
+- file: results/sirs_threshold/trials.csv
+  comment: Boutayeb et al. (2021), each test of a conclusion, in each variation
 - file: results/sirs_threshold/values.csv
   comment: Boutayeb et al. (2021), values, marked printed, assumed or inferred
 - file: results/covid_regions/acceptability.csv
@@ -253,6 +287,10 @@ manifest:
   comment: Khajji et al. (2020), claims and their verdicts
 - file: results/covid_regions/compartments.png
   comment: Khajji et al. (2020), the compartments
+- file: results/covid_regions/conclusions.csv
+  comment: Khajji et al. (2020), conclusions and their verdicts
+- file: results/covid_regions/conclusions.png
+  comment: Khajji et al. (2020), where each conclusion holds
 - file: results/covid_regions/controls.png
   comment: Khajji et al. (2020), the optimal controls
 - file: results/covid_regions/fig03.png
@@ -305,5 +343,9 @@ manifest:
   comment: Khajji et al. (2020), cost-effectiveness plane of Table 3
 - file: results/covid_regions/remarks.csv
   comment: Khajji et al. (2020), where the paper and the computation part ways
+- file: results/covid_regions/stand_ins.csv
+  comment: Khajji et al. (2020), how closely each stand-in meets its targets
+- file: results/covid_regions/trials.csv
+  comment: Khajji et al. (2020), each test of a conclusion, in each variation
 - file: results/covid_regions/values.csv
   comment: Khajji et al. (2020), values, marked printed, assumed or inferred

@@ -339,4 +339,6 @@ def _is_same(value: Any, shown: Any) -> bool:
 
 
 def _text(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else f"{value!s:.60}".replace(",)", ")")
+    if isinstance(value, tuple) and value and isinstance(value[0], tuple):
+        value = list(value)  # cells
+    return f"{value:g}" if isinstance(value, float) else f"{value!s:.60}"

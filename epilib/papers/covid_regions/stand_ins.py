@@ -1,7 +1,8 @@
 """Several sets of values that each meet the paper's numbers, for its tables that were not at hand.
 
 `python -m epilib.papers.covid_regions` fits them again from seeded random starts, and
-rewrites stand_ins.json. That takes about two minutes.
+rewrites stand_ins.json. That takes about two minutes. The parameters cell of the paper's notebook
+shows the first set, so it must follow a change; a test says so.
 """
 
 import json

@@ -47,7 +47,7 @@ CONCLUSIONS = [
                 more_removed,
                 "The target ends with {} times as many removed",
                 at_least=1.25,
-                form="{:.0f}",
+                form="{:.3g}",
             )
         ],
         "They are vaccinated people who move in.",
