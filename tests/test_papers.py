@@ -79,7 +79,7 @@ def test_verdicts():
         return r["scenario_4"].S[0].sum()
 
     listed = [
-        Claim(4, "", claims.at_least(100), highest),
+        Claim(4, "", claims.at_least(110), highest),
         Claim(4, "", claims.about(1e5), highest),
         Claim(4, "", claims.at_least(100), highest, assumes="something"),
         Claim(4, "", claims.at_most(5000), lambda r: r["scenario_1"].I.max()),
@@ -106,7 +106,7 @@ def test_verdicts():
     assert rows.survives[12] == "no control"
     assert rows.survives[14] == "transmission halved; transmission zero"
     assert rows.could_fail[[12, 14, 20]].tolist() == ["yes", "yes", "no"]
-    assert list(ledger.counts(rows).values()) == [1, 3, 1, 1, 2, 1]
+    assert list(ledger.counts(rows).values()) == [1, 2, 1, 2, 2, 1]  # 13 holds from the start
 
 
 def test_a_conclusion_is_judged_in_the_papers_run_and_beyond():
