@@ -79,7 +79,7 @@ def test_verdicts():
         return r["scenario_4"].S[0].sum()
 
     listed = [
-        Claim(4, "", claims.at_least(110), highest),
+        Claim(4, "", claims.at_least(125), highest),
         Claim(4, "", claims.about(1e5), highest),
         Claim(4, "", claims.at_least(100), highest, assumes="something"),
         Claim(4, "", claims.at_most(5000), lambda r: r["scenario_1"].I.max()),
