@@ -11,10 +11,11 @@ import numpy as np
 
 from epilib.core.results import refuse_clashes
 from epilib.core.spaces import Regions, Space
-from epilib.core.terms import Budget, ByLink, ByTime, Control
+from epilib.core.terms import Budget, ByLink, ByTime, Control, Meaning
 from epilib.core.values import choice, hint, integer, number, parse, refuse_unknown, within
 
 MAX_STEPS = 1_000_000
+NAMING = ("initial", "parameters", "controls", "budgets")  # the arguments that make names
 
 
 class Problem:
@@ -33,6 +34,8 @@ class Problem:
     cases: `cases(x, p)` is what "cases averted" counts; by default, the states' share of J.
     spending: `spending(x, u, p, space)` is the cost of one step in a cost-effectiveness table;
         by default, the controls' share of J: their price, and what they add to `cost`.
+    meanings: words for plots and panels, as {"beta": ("transmission rate", "per day")} or text
+        alone. A key is a parameter, compartment, control or budget, "cases", "spending" or "time".
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class Problem:
         cases: Callable[..., Any] | None = None,
         spending: Callable[..., Any] | None = None,
         peak: Callable[..., Any] | None = None,
+        meanings: Mapping[str, str | tuple[str, str]] | None = None,
     ) -> None:
         if not isinstance(space, Space):
             raise ValueError(f"space is {space!r:.60}; give an epilib.Grid or epilib.Regions")
@@ -67,6 +71,7 @@ class Problem:
         self.use = tuple(self.controls if use is None else [use] if isinstance(use, str) else use)
         self._check_names()
         self._check_finite()
+        self.meanings = {k: self._meaning(k, v) for k, v in (meanings or {}).items()}
         self.sites = {name: self._sites(name, control) for name, control in self.controls.items()}
         for name, control in self.controls.items():
             self._check_bounds(name, control)
@@ -150,6 +155,9 @@ class Problem:
             elif name in wheres:
                 control = replace(self.controls[wheres[name]], where=value)
                 arguments["controls"] = {**arguments["controls"], wheres[name]: control}
+        if "meanings" not in changes and changes.keys() & {*NAMING}:  # some names may be gone
+            bare = Problem(**arguments | {"meanings": None})
+            arguments["meanings"] = {k: v for k, v in self.meanings.items() if k in bare._names()}
         problem = Problem(**arguments)
         if "parameters" not in changes:  # in the order that they had
             problem.parameters = self.parameters | problem.parameters
@@ -224,6 +232,22 @@ class Problem:
                     "cap each place with per_place="
                 )
         return replace(budget, **names)
+
+    def _names(self) -> list[str]:
+        return [
+            *(name for part in NAMING for name in getattr(self, part)),
+            "cases",
+            "spending",
+            "time",
+        ]
+
+    def _meaning(self, name: str, given: Any) -> Meaning:
+        if name not in self._names():
+            raise ValueError(f"meanings has the unknown name {name!r}. {hint(name, self._names())}")
+        words = list(given) if isinstance(given, list | tuple) else [given]
+        if len(words) not in (1, 2) or not all(isinstance(word, str) for word in words):
+            raise ValueError(f"the meaning of {name} is {given!r:.60}; give text, or (text, unit)")
+        return Meaning(*words)
 
     def _sites(self, name: str, control: Control) -> np.ndarray:
         """The numbers of the places where a control acts, or the rows of its links."""

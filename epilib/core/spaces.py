@@ -193,11 +193,22 @@ class Regions(Space):
     links: rows of (origin, destination) or (origin, destination, weight), or a DataFrame with
         those columns. Infection flows from origin to destination; list a border both ways.
     outlines: for maps, each region's rings, as arrays of (longitude, latitude) points.
+    names: what to call each region in plots and panels, by id; by default, its id.
+    table: anything else that is known of the regions, as a DataFrame indexed by id. A column of
+        numbers can be a parameter as it is.
     """
 
     dims = ("region",)
 
-    def __init__(self, population: Any, links: Any = (), outlines: Any = None) -> None:
+    def __init__(
+        self,
+        population: Any,
+        links: Any = (),
+        outlines: Any = None,
+        *,
+        names: Any = None,
+        table: pd.DataFrame | None = None,
+    ) -> None:
         if isinstance(population, Mapping | pd.Series):
             ids = [str(key) for key in population.keys()]  # noqa: SIM118 (a Series iterates values)
             people = numbers("population", [count for _, count in population.items()], low=0)
@@ -211,6 +222,14 @@ class Regions(Space):
         self.outlines = outlines and {str(key): rings for key, rings in outlines.items()}
         self.shape, self.coords = (len(ids),), {"region": np.array(ids, dtype=object)}
         self._numbers = {key: i for i, key in enumerate(ids)}
+        self.names = pd.Series(ids, index, name="name", dtype=object)
+        if not isinstance(names, Mapping | pd.Series | None):
+            raise ValueError(f"names is {names!r:.60}; give a mapping from each id to its name")
+        for key, name in ({} if names is None else names).items():
+            self.names.iat[self.index("names", key)] = str(name)
+        self.table = pd.DataFrame(table).rename(index=str)
+        self.each_index("table", list(self.table.index))  # refuses an unknown region
+        self.table = self.table.reindex(index)
         if isinstance(links, pd.DataFrame):
             links = links.filter(["origin", "destination", "weight"]).itertuples(index=False)
         rows = [(*link, 1.0)[:3] for link in links]

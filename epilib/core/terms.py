@@ -2,7 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Meaning(NamedTuple):
+    """What a name stands for, in words for a reader."""
+
+    text: str
+    unit: str = ""
 
 
 @dataclass(frozen=True)

@@ -129,6 +129,9 @@ def _add_price(limit: Limit, price: np.ndarray, parts: Parts, dims: tuple[str, .
 
 def finished(problem: Problem, parts: Parts) -> xr.Dataset:
     inputs = _inputs(problem, parts.data, parts.coords["time"][0] == 0)
+    space = problem.space
+    if isinstance(space, Regions) and (space.names != space.names.index).any():
+        parts.coords["region_name"] = ("region", space.names.to_numpy(object))
     versions = {"epilib_version": VERSION, "jax_version": jax.__version__}
     parts.attrs.update(inputs=inputs, format_version=FORMAT_VERSION, **versions)
     return xr.Dataset(*parts)
@@ -196,6 +199,8 @@ def _inputs(problem: Problem, data: dict[str, Any], has_start: bool) -> str:
     if isinstance(space, Regions):
         data["input_links"] = (("input_link", "input_end"), space.pairs.copy())
         data["input_link_weights"] = ("input_link", space.weights.copy())
+    if problem.meanings:
+        inputs["meanings"] = problem.meanings
     if problem.recipe:
         build, keywords, changes = problem.recipe
         inputs["recipe"] = {"build": _name(build), "keywords": keywords, "changes": changes}

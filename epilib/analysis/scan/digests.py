@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from epilib.core.problem import Problem
+from epilib.core.spaces import Regions
 from epilib.core.terms import Budget, Control
 from epilib.solver.passes import Passes
 
@@ -139,6 +140,8 @@ class Format1(Reading):
         }
         unused = later.get(type(value), {})
         fields = getattr(value, "__dict__", {}).items()
+        labels: dict[type, list[str]] = {Problem: ["meanings"], Regions: ["names", "table"]}
+        fields = [(k, v) for k, v in fields if k not in labels.get(type(value), [])]
         return {k: v for k, v in fields if k[0] != "_" and not (k in unused and v == unused[k])}
 
 
