@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-HARNESS = Path(__file__).parents[1] / "tests" / "test_explorer_lab.py"
+HARNESS = Path(__file__).parents[1] / "tests" / "explorer" / "test_explorer_lab.py"
 RECONCILED = "**epilib.papers.sirs_threshold.RECONCILED"
 # By model: its keywords, a rate, the button for its patch, and places to click one after another.
 MODELS: dict[str, tuple[str, str, str, list[int]]] = {

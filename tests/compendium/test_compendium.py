@@ -33,7 +33,7 @@ from epilib.papers.claims import PASSES
 from epilib.papers.paper import paper
 from epilib.solver.passes import Passes
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results"
 
 

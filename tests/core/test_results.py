@@ -12,7 +12,7 @@ from models import SMALL, own, small
 
 import epilib
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 
 
 def test_rows_count_from_the_top_and_links_have_labels():
