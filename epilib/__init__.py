@@ -1,8 +1,9 @@
-"""Optimal control of discrete-time, multi-region epidemics. Write one time step; solve it."""
+"""Optimal control of multi-region epidemics. Write one time step, or the rates; solve it."""
 
 from importlib import import_module
 from typing import Any
 
+from epilib.core.ode import ODE
 from epilib.core.problem import Problem
 from epilib.core.results import VERSION, load
 from epilib.core.spaces import Grid, Regions
@@ -29,7 +30,8 @@ _LAZY = {
 }
 
 __all__ = [
-    "Budget", "ByLink", "ByTime", "Control", "ConvergenceError", "Grid", "Problem", "Regions",
+    "ODE", "Budget", "ByLink", "ByTime", "Control", "ConvergenceError", "Grid", "Problem",
+    "Regions",
     "acceptability", "audit", "best_strategy", "check", "explore", "fit", "icer", "load", "papers",
     "plot", "read_counts", "read_regions", "read_strategies", "scan", "sensitivity", "simulate",
     "solve", "steppers", "strategies",

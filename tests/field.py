@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 
-from epilib import Budget, ByTime, Control, Problem, Regions
+from epilib import ODE, Budget, ByTime, Control, Problem, Regions
 
 OPTIMA = {
     "flatten": 2.54048578,
@@ -26,7 +26,6 @@ def flatten(cap=0.1, dt=0.1):
 
     return Problem(
         step,
-        Regions(["all"]),
         steps=round(100 / dt),
         initial={"S": 0.99, "I": 0.01},
         controls={"v": Control(upper=0.5, price=0)},
@@ -45,7 +44,6 @@ def peak():
     allowed = (np.arange(240) >= 20) & (np.arange(240) < 60)
     return Problem(
         step,
-        Regions(["all"]),
         steps=240,
         initial={"S": 0.999, "I": 0.001},
         controls={"v": Control(upper=ByTime(0.8 * allowed), price=0)},
@@ -128,4 +126,72 @@ PROBLEMS = {
     "weekly": lambda: ring(hold=7),
     "ages": ages,
     "ages in 4 regions": lambda: ages(4),
+}
+
+
+def seir_rates(x, u, p, space):
+    return {
+        "S": 0.525 * x.N - 0.5 * x.S - p.c * x.S * x.I - u.v * x.S,
+        "E": p.c * x.S * x.I - x.E,
+        "I": 0.5 * x.E - 0.8 * x.I,
+        "N": 0.025 * x.N - 0.2 * x.I,
+    }
+
+
+def seir(linear=False, **budgets):
+    """Vaccination in continuous time, after Lenhart and Workman."""
+    return Problem(
+        ODE(seir_rates, dt=0.1),
+        steps=200,
+        initial={"S": 1000, "E": 100, "I": 50, "N": 1165},
+        parameters={"c": 0.001},
+        controls={"v": Control(upper=1, price=0) if linear else Control(upper=0.9, price=2)},
+        cost=(lambda x, u, p, space: x.I + 10 * u.v) if linear else (lambda x, p: 0.1 * x.I),
+        budgets=budgets,
+    )
+
+
+def tuberculosis(dt=0.01):
+    """Two strains, from Jung, Lenhart and Feng (2002)."""
+
+    def rates(x, u, p, space):
+        f, g, h = p.beta * x.I1 / 30_000, p.beta_r * x.I2 / 30_000, (1 - u.u2) * x.I1
+        return {
+            "S": 429 - (f + g + p.mu) * x.S,
+            "T": 2 * u.u1 * x.L1 + x.I1 - 0.5 * h - (f + g + p.mu) * x.T,
+            "L1": f * (x.S + x.T) - (p.mu + 0.5 + 2 * u.u1 + g) * x.L1 + 0.4 * h,
+            "I1": 0.5 * x.L1 - (p.mu + 1) * x.I1,
+            "L2": 0.1 * h - (p.mu + 1) * x.L2 + g * (x.S + x.L1 + x.T),
+            "I2": x.L2 - p.mu * x.I2,
+        }
+
+    return Problem(
+        ODE(rates, dt),
+        steps=round(5 / dt),
+        initial={"S": 19_000, "T": 250, "L1": 9000, "I1": 1000, "L2": 500, "I2": 250},
+        parameters={"beta": 13, "beta_r": 0.029, "mu": 0.0143},
+        controls={
+            "u1": Control(lower=0.05, upper=0.95, price=50),
+            "u2": Control(lower=0.05, upper=0.95, price=500),
+        },
+        cost=lambda x, p: x.L2 + x.I2,
+    )
+
+
+CONTINUOUS = {
+    "seir": (seir, 24.1857407),
+    "seir, with a supply": (
+        lambda: seir(doses=Budget(lambda x, u, p, space: u.v * x.S, per_step=125)),
+        33.6632537,
+    ),
+    "seir, with an aim": (
+        lambda: seir(ill=Budget(lambda x, u, p, space: x.I, final=0.5)),
+        24.5605834,
+    ),
+    "seir, singular": (lambda: seir(linear=True), 262.604597),
+    "seir, singular with a cap": (
+        lambda: seir(linear=True, open=Budget(lambda x, u, p, space: x.S, per_step=1300)),
+        273.621914,
+    ),
+    "tuberculosis": (tuberculosis, 5152.0759),
 }

@@ -16,7 +16,7 @@ from epilib.analysis.sensitivity import differentiate
 from epilib.core.problem import Problem
 from epilib.core.results import CONVERGED, CYCLING, HELD, UNFINISHED, load, same
 from epilib.core.terms import ByLink, ByTime
-from epilib.solver import labelling
+from epilib.solver import accuracy, labelling
 from epilib.solver.limits import PEAK, SWITCH
 from epilib.solver.passes import Passes, Prices, Run
 from epilib.solver.pinning import SLACK, with_prices
@@ -51,7 +51,7 @@ def check(
     if (
         shape != problem.space.shape
         or set(problem.initial) - set(result)
-        or result.time.max() > problem.steps
+        or not np.isin(result.time, problem.times).all()
     ):
         raise ValueError(
             "result has other compartments, places or steps than problem; pass its own"
@@ -61,7 +61,7 @@ def check(
 
 
 def _tests(result: xr.Dataset, problem: Problem, tolerance: float) -> Iterator[Test]:
-    passes, times = Passes(problem), result.time.values
+    passes, times = Passes(problem), problem.steps_at("time", result.time.values)
     box, is_solved = passes.box, "status" in result.attrs
     saved = np.stack([result[k].transpose("time", *problem.space.dims) for k in problem.initial])
     size = np.nanmax(abs(saved)) or 1.0
@@ -92,6 +92,9 @@ def _tests(result: xr.Dataset, problem: Problem, tolerance: float) -> Iterator[T
     named = f" (not {', '.join(faults[:5])})" if faults else ""
     yield f"the recorded inputs and labels are the problem's{named}", len(faults), 0
     yield "the controls give the saved states", gap(problem.initial), ROUNDING
+    if problem.dt is not None:
+        error = accuracy.estimate(passes, run.acting).error
+        yield "halving dt hardly changes the states and the cost", error, accuracy.TOLERANCE
     scale = run.gross or 1.0
     yield (
         "the controls give the saved J",
@@ -208,7 +211,7 @@ def _other_inputs(result: xr.Dataset, fresh: xr.Dataset, problem: Problem) -> li
 def _recorded(result: xr.Dataset) -> dict[str, Any]:
     """The inputs by name, less the names of functions, and less what is at its default."""
     inputs = json.loads(result.attrs["inputs"])
-    found = {"steps": inputs["steps"], "use": sorted(inputs["use"])}
+    found = {"steps": inputs["steps"], "dt": inputs.get("dt", 0), "use": sorted(inputs["use"])}
     for part in ("initial", "parameters"):
         for name, value in inputs[part].items():
             if not (part == "initial" and value == name):  # the states at time 0 are tested as such

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from epilib.core.problem import Problem
-from epilib.core.terms import ByTime
 from epilib.solver.labelling import saved_prices
 from epilib.solver.model import Arrays, Inputs, Model, Tallies, priced
 from epilib.solver.passes import Passes, Prices, Run
@@ -44,7 +43,8 @@ def sensitivity(problem: Problem, result: xr.Dataset | None = None) -> pd.DataFr
     for name, control in problem.controls.items():
         own = box.columns[name]
         price = problem.at_sites(name, control.price)
-        sums[control.price] += _sums((run.acting - box.free)[:, own] ** 2 / 2, price)
+        effort = (run.acting - box.free)[:, own] ** 2 / 2 * (problem.dt or 1)
+        sums[control.price] += _sums(effort, price)
         if name in problem.use and "status" in result.attrs:
             for field, sign in (("lower", 1), ("upper", -1)):
                 holder = getattr(control, field)
@@ -114,9 +114,10 @@ def differentiate(passes: Passes, run: Run, prices: Prices) -> tuple[np.ndarray,
         with jax.enable_x64(True):
             z, by_control, varying, fixed = _pull(passes.model, given, inputs, z, now, at_end)
         gradient[a:b] += np.asarray(by_control)
-        for name, slope in (varying | fixed).items():
-            slopes[name][
-                slice(a, b + 1) if isinstance(problem.parameters[name], ByTime) else ...
-            ] += np.asarray(slope)
+        for name, slope in slopes.items():
+            if name in varying:
+                slope[a : b + 1] += np.asarray(varying[name])
+            else:
+                slope += np.asarray(fixed[name])
     gradient = box.mean(gradient if run.on is None else np.where(run.on, gradient, 0.0))
     return gradient, slopes | {f"initial_{name}": np.asarray(value) for name, value in z.items()}

@@ -3,16 +3,18 @@
 import functools
 import inspect
 import keyword
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from epilib.core.ode import CLOCK, ODE
 from epilib.core.results import refuse_clashes
-from epilib.core.spaces import Regions, Space
+from epilib.core.spaces import OnePopulation, Regions, Space
 from epilib.core.terms import Budget, ByLink, ByTime, Control, Meaning
-from epilib.core.values import choice, hint, integer, number, parse, refuse_unknown, within
+from epilib.core.values import choice, hint, integer, number, numbers, parse, refuse_unknown, within
 
 MAX_STEPS = 1_000_000
 NAMING = ("initial", "parameters", "controls", "budgets")  # the arguments that make names
@@ -25,9 +27,10 @@ class Problem:
             + Σ_{i < steps} price/2 · (u[i] − free)²
 
     and every term is summed over the places. A `cost(x, u, p, space)` sees the controls, and is
-    summed over i < steps.
+    summed over i < steps. Under `epilib.ODE`, the sums over i are integrals over time.
 
     step: returns a dict of the next value of each compartment. Write it with `jax.numpy`.
+    space: a Grid or Regions. Without one, there is one population.
     initial: the compartments at step 0. Each is a number, an array, or a mapping from places.
     parameters: what `p` holds: values as in `initial`, or ByTime or ByLink.
     use: the names of the controls that are available, all by default; the others stay idle.
@@ -41,7 +44,7 @@ class Problem:
     def __init__(
         self,
         step: Callable[..., Mapping[str, Any]],
-        space: Space,
+        space: Space | None = None,
         *,
         steps: int,
         initial: Mapping[str, Any],
@@ -56,6 +59,9 @@ class Problem:
         peak: Callable[..., Any] | None = None,
         meanings: Mapping[str, str | tuple[str, str]] | None = None,
     ) -> None:
+        space = OnePopulation() if space is None else space
+        if step is ODE:
+            raise ValueError("step is the class ODE; give epilib.ODE(rates, dt=0.1)")
         if not isinstance(space, Space):
             raise ValueError(f"space is {space!r:.60}; give an epilib.Grid or epilib.Regions")
         self.step, self.space, self.steps = step, space, integer("steps", steps, 1, MAX_STEPS)
@@ -84,11 +90,39 @@ class Problem:
             f"controls: {', '.join(self.use) or 'none'}>"
         )
 
+    @property
+    def dt(self) -> float | None:
+        """The time step of differential equations; None for a stepper."""
+        return self.step.dt if isinstance(self.step, ODE) else None
+
+    @property
+    def times(self) -> np.ndarray:
+        """The model's own time at the steps 0 … N."""
+        steps = np.arange(self.steps + 1)
+        if self.dt is None:
+            return steps
+        digits = 12 - math.ceil(math.log10(self.steps * self.dt))
+        return np.round(steps * self.dt, digits)  # so that 3 · 0.1 is found as 0.3
+
+    def steps_at(self, name: str, times: Any) -> np.ndarray:
+        """The step at each of some times. `name` is the field that an error blames."""
+        dt = self.dt or 1
+        steps = numbers(name, times) / dt
+        whole = np.round(steps)
+        stray = steps[(abs(steps - whole) > 1e-5) | (whole < 0) | (whole > self.steps)]
+        if stray.size:
+            wanted = "whole steps" if self.dt is None else f"multiples of dt={dt:g}"
+            raise ValueError(
+                f"{name} has {stray[0] * dt:.10g}; list {wanted} from 0 to {self.steps * dt:.12g}"
+            )
+        return whole.astype(int)
+
     def replace(self, **changes: Any) -> "Problem":
         """A copy with other values.
 
         Takes the name of any parameter, `initial_<compartment>`, `<control>_where`, any argument
-        of Problem, and for a paper's problem any keyword of its `problem()`.
+        of Problem, and for a paper's problem any keyword of its `problem()`. Under `epilib.ODE`,
+        `dt` cuts the same span of time into other steps.
         """
         if self.recipe is None:
             return self._changed(changes)
@@ -124,7 +158,10 @@ class Problem:
         return rows[:, sites if sites.ndim == 1 else sites[:, 1]]
 
     def _changed(self, changes: Mapping[str, Any]) -> "Problem":
-        arguments = {name: getattr(self, name) for name in inspect.signature(Problem).parameters}
+        if "dt" in changes and isinstance(self.step, ODE):
+            finer = self._with_step(ODE(self.step.rates, changes["dt"]), self.step.dt)
+            return finer._changed({k: v for k, v in changes.items() if k != "dt"})
+        arguments = self._arguments()
         starts = {f"initial_{name}": name for name in self.initial}
         wheres = {f"{name}_where": name for name in self.controls}
         refuse_unknown(changes, [*self.parameters, *starts, *wheres, *arguments])
@@ -163,12 +200,39 @@ class Problem:
             problem.parameters = self.parameters | problem.parameters
         return problem
 
+    def _with_step(self, step: ODE, earlier_dt: float) -> "Problem":
+        """The same span of time. What is given by step, and each hold, last as long as before."""
+
+        def whole(what: str, steps: int) -> int:
+            count = steps * earlier_dt / step.dt
+            if abs(count - round(count)) > 1e-6 * count:
+                raise ValueError(
+                    f"dt={step.dt:g} does not divide {what}, {steps * earlier_dt:g}; choose one "
+                    "that does"
+                )
+            return round(count)
+
+        steps = integer("the number of steps", whole("the span", self.steps), 1, MAX_STEPS)
+        parameters, controls = dict(self.parameters), dict(self.controls)
+        for name, value in self.parameters.items():
+            if isinstance(value, ByTime):
+                parts = whole(f"the step at which {name} is given", 1)
+                parameters[name] = ByTime(value.values.repeat(parts, axis=0)[: steps + 1])
+        for name, control in self.controls.items():
+            if control.hold > 1:
+                controls[name] = replace(control, hold=whole(f"{name}'s hold", control.hold))
+        arguments = self._arguments()
+        arguments.update(step=step, steps=steps, parameters=parameters, controls=controls)
+        return Problem(**arguments)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ARGUMENTS}
+
     def _parameter(self, name: str, value: Any) -> Any:
         if isinstance(value, ByLink):
             if not isinstance(self.space, Regions):
-                raise ValueError(
-                    f"{name} is ByLink, which needs Regions; on a grid give it by cell"
-                )
+                remedy = "on a grid give it by cell" if self.space.dims else "give one number"
+                raise ValueError(f"{name} is ByLink, which needs Regions; {remedy}")
             return ByLink(self.space.link_field(name, value.values))
         if not isinstance(value, ByTime):
             return self.space.field(name, value)
@@ -294,12 +358,16 @@ class Problem:
         for name in [
             *(f"initial_{k}" for k in self.initial),
             *(f"{k}_where" for k in self.controls),
+            *([] if self.dt is None else [CLOCK, "dt"]),
         ]:
             if name in self.parameters:
                 raise ValueError(f"the name {name!r} is already taken; rename that parameter")
         for name in self.use:
             if name not in self.controls:
                 raise ValueError(f"use names {name!r}, no control. {hint(name, self.controls)}")
+
+
+ARGUMENTS = list(inspect.signature(Problem).parameters)
 
 
 def _is_name(value: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Where an epidemic runs: a grid of cells, or named regions joined by links.
+"""Where an epidemic runs: one population, a grid of cells, or named regions joined by links.
 
 A *place* is a cell or a region. A *link* leads from an origin to a destination, and infection
 travels that way. Places are numbered in storage order, and a link is a pair of such numbers.
@@ -18,7 +18,7 @@ AROUND = [(down, right) for down in (-1, 0, 1) for right in (-1, 0, 1) if down o
 
 
 class Space:
-    """What grids and regions share."""
+    """What all spaces share."""
 
     dims: tuple[str, ...]
     shape: tuple[int, ...]
@@ -118,6 +118,44 @@ class Space:
                 [np.broadcast_to(self.field(name, row, default), self.shape) for row in value]
             )
         return extended(name, value)
+
+
+class OnePopulation(Space):
+    """The space of a problem that names none. Its values are plain numbers."""
+
+    def __init__(self) -> None:
+        self.dims, self.shape, self.coords = (), (), {}
+
+    def __repr__(self) -> str:
+        return "one population"
+
+    def index(self, name: str, place: Any) -> int:
+        raise ValueError(
+            f"{name} names a place, and the problem has no space; leave that out, or give "
+            "Problem an epilib.Grid or epilib.Regions"
+        )
+
+    def indices(self, name: str, places: Any) -> np.ndarray:
+        return np.array([self.index(name, places)])
+
+    def label(self, index: Any) -> str:
+        return "all"
+
+    def links_into(self, places: np.ndarray) -> np.ndarray:
+        raise ValueError(
+            "a control acts on links, and the problem has no space; leave out links=, or give "
+            "Problem an epilib.Grid or epilib.Regions"
+        )
+
+    def field(self, name: str, value: Any, default: float | None = None) -> np.ndarray:
+        array = extended(name, value)
+        if array.ndim:
+            raise ValueError(
+                f"{name} has shape {array.shape}, and the problem has no space; give one number. "
+                "Wrap values per step in ByTime. For a value per group or place, give Problem an "
+                "epilib.Regions"
+            )
+        return array
 
 
 class Grid(Space):

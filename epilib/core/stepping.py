@@ -27,7 +27,14 @@ class Named:
     def __getattr__(self, name: str) -> Any:
         known = dict(vars(self))
         kind = known.pop("_Named__kind", None)
-        raise AttributeError(f"there is no {kind} {name!r}. {hint(name, known)}")
+        remedy = hint(name, known)
+        if name in ("t", "time"):
+            remedy += ". Under epilib.ODE the time is p.t; a stepper takes it as a ByTime parameter"
+        raise AttributeError(f"there is no {kind} {name!r}. {remedy}")
+
+
+def by_name(named: Named) -> dict[str, Any]:
+    return {name: value for name, value in vars(named).items() if name != "_Named__kind"}
 
 
 @dataclass(frozen=True)
@@ -91,6 +98,7 @@ class Links:
 
 
 TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+ONE_NUMBER = "one number, or give the problem a space: epilib.Regions can hold age groups too"
 OWN_INDEXING = "epilib_links"  # marks the indexing that needs no check
 
 
@@ -146,8 +154,13 @@ def call(role: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise ValueError(f"{role} fails{where}: {text}") from error
 
 
-def next_state(role: str, given: Any, names: Any, shape: tuple[int, ...]) -> dict[str, jax.Array]:
-    """What a stepper returned, once it is known to hold one array for each compartment."""
+def next_state(
+    role: str, given: Any, names: Any, shape: tuple[int, ...], constants: bool = False
+) -> dict[str, jax.Array]:
+    """What a stepper returned, once it is known to hold one array for each compartment.
+
+    constants: whether one number may stand for all the places, as a rate of 0 does.
+    """
     if not isinstance(given, Mapping):
         raise ValueError(
             f"{role} returns {type(given).__name__}; return a dict with the keys {', '.join(names)}"
@@ -160,9 +173,9 @@ def next_state(role: str, given: Any, names: Any, shape: tuple[int, ...]) -> dic
             raise ValueError(
                 f"{role} returns {name!r}, no compartment; add it to initial, or drop it"
             )
-        if jnp.shape(value) != shape:
+        if jnp.shape(value) != shape and (jnp.shape(value) or not constants):
+            wanted = f"one value per place, in shape {shape}" if shape else ONE_NUMBER
             raise ValueError(
-                f"{role} returns {name} with shape {jnp.shape(value)}; return one value per "
-                f"place, in shape {shape}"
+                f"{role} returns {name} with shape {jnp.shape(value)}; return {wanted}"
             )
-    return {name: jnp.asarray(given[name], dtype=float) for name in names}
+    return {name: jnp.broadcast_to(jnp.asarray(given[name], dtype=float), shape) for name in names}

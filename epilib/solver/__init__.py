@@ -14,5 +14,6 @@ One solve, in reading order:
     switches     moving the switch times
     labelling    the Dataset
 
-`tracing`, `indexing`, `compiling`, `faults` and `resources` serve those.
+`tracing`, `indexing`, `compiling`, `faults` and `resources` serve those. For differential
+equations, `continuous` makes the stepper, and `accuracy` estimates its error.
 """

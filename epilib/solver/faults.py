@@ -7,7 +7,7 @@ import numpy as np
 
 from epilib.core.problem import Problem
 from epilib.core.spaces import Regions, Space
-from epilib.solver import indexing
+from epilib.solver import accuracy, indexing
 from epilib.solver.compiling import compiled
 from epilib.solver.limits import FINAL, PEAK, Limit
 from epilib.solver.model import Model, Stretch
@@ -17,9 +17,23 @@ if TYPE_CHECKING:
     from epilib.solver.passes import Passes, Run
 
 
-def place(space: Space, index: Any) -> str:
-    label = space.label(index)
-    return f"region {label}" if isinstance(space, Regions) else f"cell ({label.replace(',', ', ')})"
+def in_place(space: Space, index: Any) -> str:
+    """Where something happens, as words to add to a sentence."""
+    if not space.dims:
+        return ""
+    if isinstance(space, Regions):
+        return f" in region {space.label(index)}"
+    return f" in cell ({space.label(index).replace(',', ', ')})"
+
+
+def at_time(problem: Problem, step: Any) -> str:
+    return f" at step {step}" if problem.dt is None else f" at time {step * problem.dt:.10g}"
+
+
+def cautions(passes: "Passes", run: "Run", tolerance: float | None = None) -> list[str]:
+    """What a sound run must be warned of. A solved one has a tolerance."""
+    found = list(accuracy.cautions(passes, run.acting))
+    return found if tolerance is None else [*found, *_past_last_cap(passes, run, tolerance)]
 
 
 def refuse_outside(box: Box, u: np.ndarray) -> None:
@@ -48,7 +62,7 @@ def refuse_untied(box: Box, u: np.ndarray, run: "Run") -> None:
             )
 
 
-def past_last_cap(passes: "Passes", run: "Run", tolerance: float) -> Iterator[str]:
+def _past_last_cap(passes: "Passes", run: "Run", tolerance: float) -> Iterator[str]:
     """A cap covers the steps before the last. Say so where the last state is over it."""
     for limit in passes.limits:
         if limit.kind in (PEAK, FINAL) or len(run.spent[limit.name]) <= passes.problem.steps:
@@ -57,7 +71,7 @@ def past_last_cap(passes: "Passes", run: "Run", tolerance: float) -> Iterator[st
         at = (last - cap).argmax()
         is_over = last[at] - cap[at] > max(10 * tolerance, 1e-5) * abs(cap[at])
         if is_over and passes.problem.budgets[limit.owner].final is None:
-            where = f" in {place(passes.problem.space, at)}" if limit.by_place else ""
+            where = in_place(passes.problem.space, at) if limit.by_place else ""
             yield (
                 f"the last state is over the cap {limit.parameter}{where}: {last[at]:.6g} against "
                 f"{cap[at]:.6g}. A cap covers the steps before the last; to cover that too, give "
@@ -65,26 +79,37 @@ def past_last_cap(passes: "Passes", run: "Run", tolerance: float) -> Iterator[st
             )
 
 
-def refuse_state(problem: Problem, out: Stretch, first_step: int, floor: float) -> None:
+def refuse_state(passes: "Passes", out: Stretch, u: np.ndarray, first_step: int) -> None:
+    problem, floor = passes.problem, passes.floor
     parts = map(np.asarray, [*out.states.values(), *out.end.values()])
     if all(part.min() >= floor and part.max() < np.inf for part in parts):
         return
-    found = []
+    found, people = [], np.zeros(2)  # at the first two steps
     for name in problem.initial:
         values = np.concatenate([out.states[name], np.asarray(out.end[name])[None]])
         values = values.reshape(-1, problem.space.size)
+        people += values[:2].sum(axis=1)
         for step, index in np.argwhere(~((values >= floor) & (values < np.inf)))[:1]:
             found.append((first_step + step, name, index, values[step, index]))
     step, name, index, value = min(found)
     state = "negative" if value < 0 else "not finite"
-    remedy = (
-        "One step removes more than the compartment holds: lower the rates or the controls' "
-        "bounds, or take shorter steps"
-        if value < 0
-        else "Look in the stepper for a division by zero or a growth without limit"
-    )
-    where = place(problem.space, index)
-    raise ValueError(f"{name} is {state} ({value:.4g}) at step {step} in {where}. {remedy}")
+    if problem.dt is not None:
+        remedy = accuracy.remedy(passes, u)
+    elif first_step == 0 and abs(people[1]) < people[0] / 2:
+        remedy = (
+            "The first step loses most of the population. If step returns derivatives, give "
+            "Problem epilib.ODE(step, dt=0.1) in its place; a stepper returns the next state. "
+            "Otherwise lower the rates"
+        )
+    elif value < 0:
+        remedy = (
+            "One step removes more than the compartment holds: lower the rates or the controls' "
+            "bounds, or take shorter steps"
+        )
+    else:
+        remedy = "Look in the stepper for a division by zero or a growth without limit"
+    where = at_time(problem, step) + in_place(problem.space, index)
+    raise ValueError(f"{name} is {state} ({value:.4g}){where}. {remedy}")
 
 
 def not_finite(objective: float, limits: list[Limit], spent: dict[str, np.ndarray]) -> str:
@@ -126,8 +151,8 @@ def gradient_fault(passes: "Passes", run: "Run") -> str:
     costates = passes.backward(run, None, np.unique(later)).costates
     name = next(k for k, own in box.columns.items() if own.start <= column < own.stop)
     site = problem.sites[name][column - box.columns[name].start]
-    link = f"the link {problem.space.link_label(site)}" if np.ndim(site) else ""
-    where = f"its slope in {name} at step {step} in {link or place(problem.space, site)}"
+    link = f" in the link {problem.space.link_label(site)}" if np.ndim(site) else ""
+    where = f"its slope in {name}{at_time(problem, step)}{link or in_place(problem.space, site)}"
     # The fault spreads to the neighbours as it goes back, so look for the last step that has it.
     if not all(np.isfinite(values[0]).all() for values in costates.values()):
         times = np.arange(step + 1, problem.steps + 1)[-(10**7 // problem.space.size + 2) :]
@@ -139,7 +164,7 @@ def gradient_fault(passes: "Passes", run: "Run") -> str:
         ]
         if bad:
             step, index, name = max(bad)
-            where = f"its slope in {name} at step {step} in {place(problem.space, -index)}"
+            where = f"its slope in {name}{at_time(problem, step)}{in_place(problem.space, -index)}"
     return (
         f"the gradient of J is not finite: {where} is the first to fail. The stepper, a cost or a "
         "budget divides by 0 there, or takes a root or logarithm of 0. jnp.where does not shield a "

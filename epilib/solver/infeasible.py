@@ -53,8 +53,8 @@ def _at_their_limits(search: Search, run: Run) -> Iterator[tuple[str, float]]:
 
 
 def _stated(search: Search, limit: Limit, at: Any) -> str:
-    where = f" at step {at[0]}" if len(limit.bound) > 1 else ""
+    where = faults.at_time(search.passes.problem, at[0]) if len(limit.bound) > 1 else ""
     if limit.by_place:
         index = np.ravel_multi_index(at[1:], limit.bound.shape[1:])
-        where += f" in {faults.place(search.passes.problem.space, index)}"
+        where += faults.in_place(search.passes.problem.space, index)
     return f"{limit.parameter} is {limit.bound[at]:.7g}{where}"

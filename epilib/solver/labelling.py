@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epilib.core.ode import ODE
 from epilib.core.problem import Problem
 from epilib.core.results import CONVERGED, DIMENSIONS, FORMAT_VERSION, OWN, VERSION, same
 from epilib.core.spaces import Regions
@@ -130,6 +131,7 @@ def _add_price(limit: Limit, price: np.ndarray, parts: Parts, dims: tuple[str, .
 def finished(problem: Problem, parts: Parts) -> xr.Dataset:
     inputs = _inputs(problem, parts.data, parts.coords["time"][0] == 0)
     space = problem.space
+    parts.coords["time"] = problem.times[parts.coords["time"]]  # until here, it counted steps
     if isinstance(space, Regions) and (space.names != space.names.index).any():
         parts.coords["region_name"] = ("region", space.names.to_numpy(object))
     versions = {"epilib_version": VERSION, "jax_version": jax.__version__}
@@ -186,7 +188,7 @@ def _inputs(problem: Problem, data: dict[str, Any], has_start: bool) -> str:
         return variable
 
     inputs: dict[str, Any] = {
-        "step": _name(problem.step),
+        "step": _name(problem.step.rates if isinstance(problem.step, ODE) else problem.step),
         "steps": problem.steps,
         "initial": {
             k: k if has_start else stored(f"initial_{k}", v) for k, v in problem.initial.items()
@@ -199,6 +201,8 @@ def _inputs(problem: Problem, data: dict[str, Any], has_start: bool) -> str:
     if isinstance(space, Regions):
         data["input_links"] = (("input_link", "input_end"), space.pairs.copy())
         data["input_link_weights"] = ("input_link", space.weights.copy())
+    if problem.dt is not None:
+        inputs["dt"] = problem.dt
     if problem.meanings:
         inputs["meanings"] = problem.meanings
     if problem.recipe:

@@ -56,6 +56,15 @@ class Gauge(NamedTuple):
     at_end: bool  # it is read at step N
 
 
+class Flow(NamedTuple):
+    """What differential equations have besides their stepper."""
+
+    dt: float
+    rates: Trace
+    cost: Trace | None  # per unit of time
+    idle_cost: Trace | None  # its integral over a step, along the same states with idle controls
+
+
 class Tallies(NamedTuple):
     """Sums over some steps. One is 0 where the problem has no such function."""
 
@@ -91,6 +100,7 @@ class Model(NamedTuple):
     final_cost: Trace | None
     cases: Trace | None
     spending: Trace | None
+    flow: Flow | None = None  # with it, cost, cases, spending and totals are integrals over a step
 
     def forward(self, x: Arrays, u: Any, varying: Arrays, inputs: Inputs, room: Arrays) -> Stretch:
         """Run from x under the controls u, a row per step. `varying` has one more row.
@@ -124,7 +134,8 @@ class Model(NamedTuple):
         cost, end_spent = self.closing(view)
         idle_cost = sums.idle_cost if self.cost_sees_controls else sums.cost
         sums = sums._replace(gross=abs(sums.cost), idle_cost=idle_cost)
-        closing = Tallies(cost, abs(cost), cost, self.cases(view) if self.cases else 0.0, 0.0)
+        cases = self.cases(view) if self.cases and not self.flow else 0.0
+        closing = Tallies(cost, abs(cost), cost, cases, 0.0)
         tallies = jnp.array([[jnp.sum(part) for part in row] for row in (sums, closing)])
         # XLA's min may skip a NaN, and its sum does not.
         lowest = reduce(jnp.minimum, end.values(), lowest)
@@ -197,8 +208,11 @@ class Model(NamedTuple):
         def value(trace: Trace | None, view: View) -> Any:
             return trace(view) if trace else jnp.zeros(())
 
-        idle = view._replace(u=self.idle(inputs))
-        idle_cost = value(self.cost if self.cost_sees_controls else None, idle)
+        if self.flow:
+            idle_cost = value(self.flow.idle_cost, view)
+        else:
+            idle = view._replace(u=self.idle(inputs))
+            idle_cost = value(self.cost if self.cost_sees_controls else None, idle)
         cases, spending = value(self.cases, view), value(self.spending, view)
         return Tallies(value(self.cost, view), jnp.zeros(()), idle_cost, cases, spending)
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epilib.core.ode import CLOCK
 from epilib.core.problem import Problem
 from epilib.core.terms import ByTime
 from epilib.solver import faults, reading, resources
@@ -49,11 +50,16 @@ class Slopes(NamedTuple):
 
 
 class Passes:
-    def __init__(self, problem: Problem, progress: resources.Progress | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        progress: resources.Progress | None = None,
+        known: reading.Known | None = None,
+    ) -> None:
         self.problem, self.box, self.limits = problem, Box(problem), limits(problem)
         self.progress = progress or resources.Progress(show=False)
         inputs = reading.inputs(problem, self.box)
-        self.reader = reading.Reader(problem, inputs)
+        self.reader = reading.Reader(problem, inputs, known)
         self.model = self.reader.model(self.limits)
         self.pattern: np.ndarray | None = None  # switches that are set, not read from the state
         length, shape = resources.stretch(problem), problem.space.shape
@@ -61,6 +67,7 @@ class Passes:
             (a, min(a + length, problem.steps)) for a in range(0, problem.steps, length)
         ]
         self.varying = {k: v.values for k, v in problem.parameters.items() if isinstance(v, ByTime)}
+        self.varying |= {} if problem.dt is None else {CLOCK: problem.times}
         initial = {name: np.full(shape, value) for name, value in problem.initial.items()}
         self.floor = -1e-12 * max(value.max() for value in initial.values())  # rounding
         self.initial, self.inputs = on_device((initial, inputs))
@@ -82,7 +89,7 @@ class Passes:
             parts.append(out._replace(states={}, end={}))
             if times is not None:
                 faults.refuse_stray_index(self, out, applied, a, b)
-                faults.refuse_state(self.problem, out, a, self.floor)
+                faults.refuse_state(self, out, applied, a)
                 _keep(states, times, a, b, out.states, x)
             self.progress.tick(f", forward to step {b}")
         run = self._summed(u, parts, states, checkpoints)

@@ -40,7 +40,7 @@ class Box:
         used = np.repeat([name in problem.use for name in problem.controls], widths)
         self.lower = self.over_groups(np.maximum, np.where(used, self.stated("lower"), self.idle))
         self.upper = self.over_groups(np.minimum, np.where(used, self.stated("upper"), self.idle))
-        self.price = self.stated("price")
+        self.price = self.stated("price") * (problem.dt or 1)  # for one step
         self._members = self.over_groups(np.add, np.ones((1, self.shape[1])))
         self.mean_price = self.mean(self.price)
         self.movable = self.upper > self.lower
@@ -122,6 +122,8 @@ class Box:
 
     def _schedule(self, name: str, value: Any) -> np.ndarray:
         space, sites, steps = self.problem.space, self.problem.sites[name], self.shape[0]
+        if isinstance(value, pd.Series) and value.index.name == "time":
+            value = value.to_xarray()
         if isinstance(value, xr.DataArray):
             value = self._aligned(name, value)
         if sites.ndim == 2 and isinstance(value, Mapping | pd.DataFrame):
@@ -146,7 +148,10 @@ class Box:
     def _aligned(self, name: str, value: xr.DataArray) -> np.ndarray:
         """A labelled control by step and site, matched by its labels."""
         space, sites = self.problem.space, self.problem.sites[name]
-        value = value.rename(step="time") if "step" in value.dims else value
+        if "step" in value.dims:
+            value = value.rename(step="time")
+        elif self.problem.dt and "time" in value.indexes:
+            value = value.assign_coords(time=np.round(value.time / self.problem.dt, 5))
         labels: dict[str, Any] = {"time": np.arange(self.shape[0])}
         for dim in {"link", f"{name}_site"} & set(value.dims):
             labels[dim] = self.labels(name)
@@ -160,4 +165,4 @@ class Box:
                 f"the control {name} lacks a step or a site of this problem; label it by "
                 f"{', '.join(labels)}, as solve does"
             ) from None
-        return array[:, sites] if space.dims[0] in labels else array
+        return array[:, sites] if labels.keys() & space.dims else array

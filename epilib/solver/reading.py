@@ -8,25 +8,34 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from epilib.core.ode import CLOCK, ODE
 from epilib.core.problem import Problem
-from epilib.core.spaces import Regions
+from epilib.core.spaces import Grid, Regions
 from epilib.core.stepping import Links, Named, call, next_state
 from epilib.core.terms import ByTime
+from epilib.solver import continuous
 from epilib.solver.limits import FINAL, PEAK, TOTAL, Limit
-from epilib.solver.model import Gauge, Inputs, Lever, Model, View
+from epilib.solver.model import Flow, Gauge, Inputs, Lever, Model, View
 from epilib.solver.policy import Box
 from epilib.solver.tracing import Trace, trace
 
+Known = dict[Any, tuple[Any, Trace]]  # each with its function, which keeps its id from reuse
+
 
 class Reader:
-    """Traces functions of one problem. Each trace takes a View."""
+    """Traces functions of one problem. Each trace takes a View.
 
-    def __init__(self, problem: Problem, inputs: Inputs) -> None:
+    known: traces to reuse and add to, from a caller who knows that no function has changed.
+    """
+
+    def __init__(self, problem: Problem, inputs: Inputs, known: Known | None = None) -> None:
         self.problem, self.shape = problem, problem.space.shape
+        self.known = {} if known is None else known
         p = {
             name: problem.value(name).shape[isinstance(value, ByTime) :]
             for name, value in problem.parameters.items()
         }
+        p |= {} if problem.dt is None else {CLOCK: ()}
         u = {name: columns.shape for name, columns in inputs.columns.items()}
         shapes = [dict.fromkeys(problem.initial, self.shape), u, p]
         links = {name: (ends.shape, ends.dtype) for name, ends in inputs.links.items()}
@@ -36,12 +45,15 @@ class Reader:
         }
         parts = [{name: arrays[shape] for name, shape in part.items()} for part in shapes]
         self.example = View._make([*parts, inputs.links])
+        self.rates = None
+        if isinstance(problem.step, ODE):
+            self.rates = self.trace("rates", problem.step.rates, "x u p space", "rates")
 
     def trace(self, role: str, function: Any, takes: str, gives: str = "numbers") -> Trace:
         """takes: its arguments, as "x p". If one is z, the trace takes the costates after the View.
 
-        gives: "numbers" in any shape, their "sum", one for each of the "places", a "state", or
-            "anything".
+        gives: "numbers" in any shape, their "sum", one for each of the "places", a "state",
+            its "rates", or "anything".
         """
 
         def adapter(view: View, z: Any = None) -> Any:
@@ -56,13 +68,24 @@ class Reader:
             return self._checked(role, given, gives)
 
         example = (self.example, self.example.x) if "z" in takes else (self.example,)
-        return trace(role, function, adapter, example, (self.key, takes, gives))
+        key = (self.key, takes, gives)
+        if (role, id(function), key) not in self.known:
+            found = trace(role, function, adapter, example, key)
+            self.known[role, id(function), key] = (function, found)
+        return self.known[role, id(function), key][1]
+
+    def over_step(self, trace: Trace, idle: dict[str, float] | None = None) -> Trace:
+        """What a function adds up to in one step: its value, or under an ODE its integral."""
+        if self.rates is None or self.problem.dt is None:
+            return trace
+        return continuous.integral(self.rates, self.problem.dt, self.example, trace, idle)
 
     def _checked(self, role: str, given: Any, gives: str) -> Any:
         if gives == "anything":
             return given
-        if gives == "state":
-            return next_state(role, given, tuple(self.problem.initial), self.shape)
+        if gives in ("state", "rates"):
+            names = tuple(self.problem.initial)
+            return next_state(role, given, names, self.shape, constants=gives == "rates")
         try:
             values = jnp.asarray(given, dtype=float) if given is not None else None
         except (TypeError, ValueError):
@@ -96,17 +119,27 @@ class Reader:
             for name, control in problem.controls.items()
         ]
         sees = sees_controls(problem.cost)
+        cost = optional("cost", problem.cost, whole if sees else "x p")
+        cases = optional("cases", problem.cases, "x p")
+        spending = optional("spending", problem.spending, whole)
+        if self.rates is None or problem.dt is None:
+            step, flow = self.trace("step", problem.step, whole, "state"), None
+        else:
+            step = continuous.stepper(self.rates, problem.dt, self.example)
+            idle = {lever.name: lever.idle for lever in levers} if sees else None
+            flow = Flow(problem.dt, self.rates, cost, cost and self.over_step(cost, idle))
         return Model(
             self.shape,
             tuple(problem.initial),
             tuple(levers),
             tuple(self._gauge(limit) for limit in limits),
-            self.trace("step", problem.step, whole, "state"),
-            optional("cost", problem.cost, whole if sees else "x p"),
-            sees,
+            step,
+            cost and self.over_step(cost),
+            sees or flow is not None,  # the controls move the state within a step
             optional("final_cost", problem.final_cost, "x p"),
-            optional("cases", problem.cases, "x p"),
-            optional("spending", problem.spending, whole),
+            cases and self.over_step(cases),
+            spending and self.over_step(spending),
+            flow,
         )
 
     def _gauge(self, limit: Limit) -> Gauge:
@@ -122,6 +155,7 @@ class Reader:
         # A cap on the state alone is read at step N too, to tell whether the last state breaks it.
         on_state = not traced.reads(len(self.example.x), len(self.example.u))
         at_end = limit.kind == FINAL or (limit.kind != TOTAL and on_state)
+        traced = self.over_step(traced) if limit.kind == TOTAL else traced
         return Gauge(limit.name, traced, limit.kind != FINAL, at_end)
 
 
@@ -147,9 +181,11 @@ def inputs(problem: Problem, box: Box) -> Inputs:
     space = problem.space
     if isinstance(space, Regions):
         pairs, count, links = space.pairs, len(space.pairs), {"weight": space.weights}
-    else:
+    elif isinstance(space, Grid):
         pairs = controlled_links(problem)
         count, links = len(pairs) + 1, {}
+    else:
+        pairs, count, links = np.zeros((0, 2), int), 0, {"weight": np.zeros(0)}
     links |= {"origin": pairs[:, 0].astype(np.int32), "destination": pairs[:, 1].astype(np.int32)}
     sites, columns = {}, {}
     for number, (name, own) in enumerate(problem.sites.items()):

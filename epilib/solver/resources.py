@@ -41,7 +41,8 @@ def require_memory(problem: Problem, kept: int, solving: bool, fewer: str | None
     needed = working + per_kept * kept
     if needed <= 1e8 or needed <= (available := available_memory()):
         return
-    fewer = f"keep fewer steps, for example times=[0, {problem.steps}]" if fewer is None else fewer
+    if fewer is None:
+        fewer = f"keep fewer steps, for example times=[0, {problem.times[-1]}]"
     remedy = "use fewer places or steps"
     if fewer and working + 2 * per_kept <= available:
         remedy = fewer
@@ -50,8 +51,8 @@ def require_memory(problem: Problem, kept: int, solving: bool, fewer: str | None
     elif fewer and per_kept * kept > available:
         remedy += f", and {fewer}"
     raise ValueError(
-        f"size {'×'.join(map(str, problem.space.shape))} with steps={problem.steps} needs about "
-        f"{needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are free; {remedy}"
+        f"size {'×'.join(map(str, problem.space.shape)) or 1} with steps={problem.steps} needs "
+        f"about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are free; {remedy}"
     )
 
 

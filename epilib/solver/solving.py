@@ -9,7 +9,7 @@ import xarray as xr
 
 from epilib.core.problem import Problem
 from epilib.core.results import UNFINISHED
-from epilib.core.values import choice, integer, number, numbers, parse
+from epilib.core.values import choice, integer, number, parse
 from epilib.solver import descent, faults, infeasible, interior, labelling, starts, switches
 from epilib.solver.descent import Found
 from epilib.solver.passes import Passes
@@ -59,7 +59,7 @@ def simulate(
 
     controls: an earlier result, or a dict by name. Each value is a number, a number per step, or
         an array by step and place.
-    times: the steps to keep; all by default.
+    times: those to keep, in the model's own time; all by default.
     """
     kept = kept_steps(problem, times)
     require_memory(problem, len(kept), solving=False)
@@ -70,7 +70,10 @@ def simulate(
         faults.refuse_outside(passes.box, u)
         run = passes.forward(passes.box.tie(u), kept)
         faults.refuse_untied(passes.box, u, run)
-        return labelling.simulated(passes, run, kept, controls is not None)
+        result = labelling.simulated(passes, run, kept, controls is not None)
+    for caution in faults.cautions(passes, run):
+        warnings.warn(caution, RuntimeWarning, stacklevel=2)
+    return result
 
 
 def solve(
@@ -89,7 +92,7 @@ def solve(
     A sweep finds a local optimum, so it runs from several starts and keeps the best; the result
     records the others. It is the wrong tool for integer controls and for random models.
 
-    times: the steps to keep; all by default.
+    times: those to keep, in the model's own time; all by default.
     starts: "none" (no intervention), "full", or controls as `simulate` takes them. "auto" is the
         first two, and any constant policy that looks better than those beside it.
     method: "spectral" is a first-order sweep that chooses its own step, "averaging" the textbook
@@ -108,9 +111,9 @@ def solve(
         found = optimise(passes, settings)
         result = labelling.solved(passes, found, kept, settings.tolerance)
     if found.best.status == UNFINISHED:
-        reason = advice(found.best, settings)
+        reason = "; ".join([advice(found.best, settings), *faults.cautions(passes, found.best.run)])
         raise ConvergenceError(f"{reason}. The best run is in this error's .result", result)
-    for caution in faults.past_last_cap(passes, found.best.run, settings.tolerance):
+    for caution in faults.cautions(passes, found.best.run, settings.tolerance):
         warnings.warn(caution, RuntimeWarning, stacklevel=2)
     return result
 
@@ -158,7 +161,7 @@ def advice(best: Outcome, settings: Settings, in_options: bool = False) -> str:
 def kept_steps(problem: Problem, times: Any) -> Any:
     if parse(times) is None:
         return np.arange(problem.steps + 1)
-    kept = np.unique(numbers("times", times, 0, problem.steps))
-    if not kept.size or (kept % 1).any():
-        raise ValueError(f"times is {times!r:.60}; list whole steps from 0 to {problem.steps}")
-    return kept.astype(int)
+    kept = np.unique(problem.steps_at("times", times))
+    if not kept.size:
+        raise ValueError(f"times is empty; list some from 0 to {problem.times[-1]}")
+    return kept

@@ -115,11 +115,13 @@ def trace(role: str, function: Any, adapter: Callable[..., Any], example: Any, k
     return found
 
 
-def derived(source: Trace, what: str, function: Callable[..., Any], example: Any) -> Trace:
-    """The trace of a function that depends on nothing but another trace."""
-    if (source, what) not in _known:
-        _remember(_known, (source, what), Trace(f"{source.role}'s {what}", function, example))
-    return _known[source, what]
+def derived(source: Trace, key: Any, function: Callable[..., Any], example: Any) -> Trace:
+    """The trace of a function that depends on nothing but another trace and a key."""
+    found = _known.get((source, key))
+    if found is None:
+        found = Trace(source.role, function, example)
+        _remember(_known, (source, key), found)
+    return found
 
 
 def _remember(memory: dict[Any, Any], key: Any, value: Any) -> None:

@@ -95,7 +95,7 @@ class Job:
     def solve(self, problem: Problem, progress: Progress | None) -> Record:
         """The work of `epilib.solve`, less the labelled result unless `keep` needs it."""
         kept = solving.kept_steps(problem, self.options["times"]) if self.keep else np.arange(0)
-        fewer = f"keep fewer steps, for example options={{'times': [0, {problem.steps}]}}"
+        fewer = f"keep fewer steps, for example options={{'times': [0, {problem.times[-1]}]}}"
         require_memory(problem, len(kept), solving=True, fewer=fewer)
         passes, tolerance = Passes(problem, progress), self.settings.tolerance
         found = solving.optimise(passes, self.settings)
@@ -107,7 +107,7 @@ class Job:
             return self.failure(solving.advice(best, self.settings, in_options=True)) | record
         record |= {"objective": run.objective, "cases": run.cases, "spending": run.spending}
         record |= {"reason": ""}
-        record["caution"] = next(faults.past_last_cap(passes, run, tolerance), "")
+        record["caution"] = "; ".join(faults.cautions(passes, run, tolerance))
         if not self.keep:
             return record
         result = labelling.solved(passes, found, kept, tolerance)

@@ -1,0 +1,58 @@
+"""Differential equations as a stepper, by the classical Runge-Kutta method."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from epilib.core.stepping import Links, Named, by_name
+from epilib.core.values import number
+
+CLOCK = "t"  # p.t is the time
+INSIDE = 1e-9  # of a step; a rate that jumps between two steps is then read on the right side
+State = Mapping[str, Any]
+
+
+class ODE:
+    """The stepper of dx/dt = rates(x, u, p, space), with the controls constant over each step.
+
+    rates: returns a dict of the derivative of each compartment. `p.t` is the time, here and in
+        the problem's other functions.
+    dt: the length of a step. The problem runs from time 0 to steps · dt.
+
+    Costs, prices, cases, spending and totals are then per unit of time, and are integrated with
+    the state. A RuntimeWarning says when dt is too coarse, and which would do.
+    """
+
+    def __init__(self, rates: Callable[..., State], dt: float) -> None:
+        if isinstance(rates, ODE) or not callable(rates):
+            raise ValueError(
+                f"rates is {rates!r:.60}; give a function of (x, u, p, space) that returns the "
+                "derivative of each compartment"
+            )
+        self.rates, self.dt = rates, number("dt", dt)
+        if self.dt <= 0:
+            raise ValueError(f"dt is {self.dt:g}; give a time step above 0, such as 0.1")
+
+    def __repr__(self) -> str:
+        return f"ODE({getattr(self.rates, '__name__', 'rates')}, dt={self.dt:g})"
+
+    def __call__(self, x: Named, u: Named, p: Named, space: Links) -> State:
+        """One step, for use inside a stepper. `p.t` is then a parameter, if the rates need it."""
+
+        def slope(state: State, elapsed: float) -> State:
+            now = {k: v + elapsed if k == CLOCK else v for k, v in by_name(p).items()}
+            return self.rates(Named("compartment", state), u, Named("parameter", now), space)
+
+        return runge_kutta(slope, by_name(x), self.dt)
+
+
+def runge_kutta(slope: Callable[[State, Any], State], x: State, dt: Any) -> State:
+    """The state after dt. `slope` takes a state, and the time since the step began."""
+
+    def moved(rate: State, length: Any) -> State:
+        return {name: x[name] + length * rate[name] for name in x}
+
+    k1 = slope(x, INSIDE * dt)
+    k2 = slope(moved(k1, dt / 2), dt / 2)
+    k3 = slope(moved(k2, dt / 2), dt / 2)
+    k4 = slope(moved(k3, dt), (1 - INSIDE) * dt)
+    return moved({name: k1[name] + 2 * (k2[name] + k3[name]) + k4[name] for name in x}, dt / 6)
