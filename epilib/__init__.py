@@ -21,6 +21,8 @@ _LAZY = {
     "read_regions": "readers",
     "read_counts": "readers",
     "read_strategies": "readers",
+    "r0": "analysis.dynamics.reproduction",
+    "equilibria": "analysis.dynamics.equilibria",
     "fit": "analysis.fit",
     "sensitivity": "analysis.sensitivity",
     "scan": "analysis.scan",
@@ -31,10 +33,9 @@ _LAZY = {
 
 __all__ = [
     "ODE", "Budget", "ByLink", "ByTime", "Control", "ConvergenceError", "Grid", "Problem",
-    "Regions",
-    "acceptability", "audit", "best_strategy", "check", "explore", "fit", "icer", "load", "papers",
-    "plot", "read_counts", "read_regions", "read_strategies", "scan", "sensitivity", "simulate",
-    "solve", "steppers", "strategies",
+    "Regions", "acceptability", "audit", "best_strategy", "check", "equilibria", "explore", "fit",
+    "icer", "load", "papers", "plot", "r0", "read_counts", "read_regions", "read_strategies",
+    "scan", "sensitivity", "simulate", "solve", "steppers", "strategies",
 ]  # fmt: skip
 
 

@@ -193,7 +193,8 @@ class Problem:
                 control = replace(self.controls[wheres[name]], where=value)
                 arguments["controls"] = {**arguments["controls"], wheres[name]: control}
         if "meanings" not in changes and changes.keys() & {*NAMING}:  # some names may be gone
-            bare = Problem(**arguments | {"meanings": None})
+            arguments["meanings"] = None
+            bare = Problem(**arguments)
             arguments["meanings"] = {k: v for k, v in self.meanings.items() if k in bare._names()}
         problem = Problem(**arguments)
         if "parameters" not in changes:  # in the order that they had

@@ -124,6 +124,24 @@ def derived(source: Trace, key: Any, function: Callable[..., Any], example: Any)
     return found
 
 
+def with_fixed_denominators(source: Trace, example: Any) -> Trace:
+    """The same function, whose derivatives take all that it divides by for a constant."""
+
+    def function(argument: Any) -> Any:
+        jaxpr, values = source.jaxpr, [*source.constants, *jax.tree.leaves(argument)]
+        known = dict(zip([*jaxpr.constvars, *jaxpr.invars], values, strict=True))
+        for equation in jaxpr.eqns:
+            name, last, fixed = equation.primitive.name, equation.invars[-1:], {}
+            if name == "div" or (name == "integer_pow" and equation.params["y"] < 0):
+                variables = [v for v in last if not isinstance(v, Literal)]
+                fixed = {v: jax.lax.stop_gradient(known[v]) for v in variables}
+            known.update(zip(equation.outvars, _apply(jaxpr, equation, known | fixed), strict=True))
+        outputs = [v.val if isinstance(v, Literal) else known[v] for v in jaxpr.outvars]
+        return jax.tree.unflatten(source._outputs, outputs)
+
+    return derived(source, "fixed denominators", function, (example,))
+
+
 def _remember(memory: dict[Any, Any], key: Any, value: Any) -> None:
     if len(memory) > 500:
         memory.clear()

@@ -69,7 +69,7 @@ def test_an_unknown_keyword_suggests_a_known_one():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"times": [61]}, "times is 61"),
+        ({"times": [61]}, "times has 61"),
         ({"times": []}, "times is"),
         ({"method": "newton"}, "method is 'newton'"),
         ({"starts": ["half"]}, "starts is 'half'"),
