@@ -43,7 +43,7 @@ def test_seir_with_births(step):
     found = epilib.r0(with_births(step), infected=["E", "I"], transmission=["beta"])
     assert float(found) == pytest.approx(SEIR_R0, rel=1e-10)
     assert found.at == "the disease-free equilibrium"
-    assert found.state.S == pytest.approx(1000)
+    assert pytest.approx(1000) == found.state.S
     by_hand = {"beta": 1, "births": 1, "sigma": 0.01 / 0.21, "gamma": -0.1 / 0.11}
     by_hand["mu"] = -1 - 0.01 / 0.21 - 0.01 / 0.11  # the equilibrium moves too
     assert found.indices.to_dict() == pytest.approx(by_hand, rel=1e-8)
@@ -85,7 +85,7 @@ def test_hosts_and_a_vector_that_starts_far_below_its_capacity():
     assert found.indices.to_dict() == pytest.approx(by_hand, abs=1e-8)
     assert float(epilib.r0(problem, ["I", "Iv"], "b")) == pytest.approx(squared)  # host to host
     endemic = epilib.equilibria(problem, ["I", "Iv"]).isel(equilibrium=-1)
-    assert endemic.I == pytest.approx(1000 * (squared - 1) / (squared + 0.3 * 0.4 / 0.1))
+    assert pytest.approx(1000 * (squared - 1) / (squared + 0.3 * 0.4 / 0.1)) == endemic.I
     assert endemic.stability == "stable"
 
 
@@ -170,7 +170,7 @@ def test_a_backward_bifurcation_has_both_its_branches():
     found = epilib.equilibria(backward(), "I", beta=betas)
     twice = 0
     for beta in betas:
-        # With i = I/N: beta · (1 − i) · (sigma·beta·i + theta + sigma·phi) = c · (sigma·beta·i + theta + phi).
+        # With i = I/N: β · (1 − i) · (σβi + θ + σφ) = c · (σβi + θ + φ).
         quadratic = np.polysub(beta * np.polymul([-1, 1], [0.1 * beta, 0.04]), [0.1 * beta, 0.22])
         roots = sorted(1000 * r.real for r in np.roots(quadratic) if not r.imag and r.real > 1e-9)
         own = found.isel(equilibrium=found.beta == beta)
@@ -242,7 +242,7 @@ def test_a_tally_does_not_hide_the_endemic_equilibrium():
 
     problem = with_births(ODE(counted, 0.5), initial={"S": 700, "E": 0, "I": 5, "R": 0, "C": 0})
     endemic = epilib.equilibria(problem, ["E", "I"]).isel(equilibrium=1)
-    assert endemic.S == pytest.approx(1000 / SEIR_R0)
+    assert pytest.approx(1000 / SEIR_R0) == endemic.S
     assert np.isnan(endemic.C)
     assert endemic.stability == "stable"
 

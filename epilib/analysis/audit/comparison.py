@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.linalg import norm
 
 from epilib.analysis.audit.derivation import Derivation
+from epilib.analysis.audit.terms import ROUNDING, term_labels
 
-ROUNDING = 1e-9  # an error below this share of the costates is none
 SAMPLES = 9  # steps at which the terms are compared
 
 
@@ -65,14 +65,9 @@ def compare(hand: Derivation, u: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame
 def _terms(
     names: list[str], mine: Any, exact: Any, z: Any, change: Any
 ) -> Iterator[tuple[str, str, str, float]]:
-    labels = [
-        "the term without a costate",
-        *(f"the term in the costate of {name}" for name in names),
-    ]
-    labels += [f"the term in other places' costate of {name}" for name in names]
     noise = ROUNDING * norm(z)
     for row, (name, size) in enumerate(zip(names, _sizes(change, noise), strict=True)):
-        for column, label in enumerate(labels):
+        for column, label in enumerate(term_labels(names)):
             written, right = mine[:, row, column], exact[:, row, column]
             if error := _error(written - right, size, noise):
                 fault = "missing" if not written.any() else "wrong" if right.any() else "extra"

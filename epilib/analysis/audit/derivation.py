@@ -1,13 +1,12 @@
 """Run hand-derived costate equations, and the textbook sweep that a paper builds on them."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
+from epilib.analysis.audit.terms import checked_controls, read_derivation, split_terms
 from epilib.core.problem import Problem
 from epilib.core.stepping import next_state
 from epilib.solver import labelling
@@ -61,9 +60,8 @@ class Equations(NamedTuple):
 
     def costates(self, role: str, given: Any, along: Along) -> Arrays:
         names, shape = self.model.compartments, self.model.shape
-        if isinstance(given, dict):  # a constant is as good as an array
-            given = {k: v if jnp.ndim(v) else jnp.full(shape, v) for k, v in given.items()}
-        return {k: v * along.covered for k, v in next_state(role, given, names, shape).items()}
+        costates = next_state(role, given, names, shape, constants=True)
+        return {name: values * along.covered for name, values in costates.items()}
 
     def controls(self, later: Arrays, along: Along) -> tuple[Any, Any]:
         """From the costates of steps 1 … N: ∂H/∂u without the price, and the formula's controls."""
@@ -71,15 +69,7 @@ class Equations(NamedTuple):
         def both(z: Arrays, at: Any) -> tuple[Any, Any]:
             slope = self.exactly(z, at, along)[1]
             u = self.call(self.formula, z, at, along) if self.formula else slope
-            if (
-                not isinstance(u, dict)
-                or set(u) != set(slope)
-                or any(jnp.shape(u[k]) not in ((), slope[k].shape) for k in u)
-            ):
-                raise ValueError(
-                    f"control_formula must return a dict of {', '.join(slope)}, each in the shape "
-                    "that it has in u"
-                )
+            u = checked_controls(u, slope)
             return self.model.collect(slope, along.inputs), self.model.collect(u, along.inputs)
 
         return jax.vmap(both)(later, self.steps(along))
@@ -106,40 +96,17 @@ class Equations(NamedTuple):
         return earlier, self.controls(later, along)
 
     def terms(self, later: Arrays, along: Along, samples: Any) -> Any:
-        """Split the hand-derived and the exact step, which are affine in z, at some steps.
-
-        Each gives an array by sample, equation, term and place. The terms are the constant, what
-        multiplies each costate of the same place, and what multiplies each of other places.
-        """
-        names, size = self.model.compartments, along.covered.size
-
-        def stacked(z: Arrays) -> jax.Array:
-            return jnp.stack([z[name].ravel() for name in names])
-
-        def apart(step: Any, z: jax.Array) -> jax.Array:
-            def flat(z: jax.Array) -> jax.Array:
-                return stacked(
-                    step(dict(zip(names, z.reshape(-1, *self.model.shape), strict=True)))
-                )
-
-            products = jax.jacfwd(flat)(z) * z  # by equation, place, costate, place
-            own = jnp.eye(size)[:, None]
-            parts = [
-                flat(0 * z)[:, :, None],
-                (products * own).sum(3),
-                (products * (1 - own)).sum(3),
-            ]
-            return jnp.concatenate(parts, axis=2).transpose(0, 2, 1) * along.covered.ravel()
+        """The `split_terms` of the hand-derived and of the exact step, at some steps."""
+        names = self.model.compartments
 
         def at_sample(given: Any) -> tuple[jax.Array, jax.Array]:
-            z, at = stacked(given[0]), given[1]
-            return apart(lambda z: self.by_hand(z, at, along), z), apart(
-                lambda z: self.exactly(z, at, along)[0], z
-            )
+            z, at = given
+            written = split_terms(lambda z: self.by_hand(z, at, along), z, names, along.covered)
+            exact = split_terms(lambda z: self.exactly(z, at, along)[0], z, names, along.covered)
+            return written, exact
 
-        return jax.lax.map(
-            at_sample, jax.tree.map(lambda v: v[samples], (later, self.steps(along)))
-        )
+        sampled = jax.tree.map(lambda v: v[samples], (later, self.steps(along)))
+        return jax.lax.map(at_sample, sampled)
 
 
 class Derivation:
@@ -156,16 +123,10 @@ class Derivation:
         if stretch(problem) < problem.steps:
             raise ValueError("size and steps are too large for hand-derived costates; use fewer")
         self.passes = Passes(problem)
-        read = partial(self.passes.reader.trace, gives="anything")
-        self.equations = Equations(
-            self.passes.model,
-            read("costate_step", costate_step, "x u z p space"),
-            control_formula and read("control_formula", control_formula, "x u z p space"),
-            final_costate and read("final_costate", final_costate, "x p"),
+        *traces, self.covered = read_derivation(
+            self.passes, costate_step, control_formula, final_costate, where
         )
-        self.covered = np.full(problem.space.shape, where is None)
-        if where is not None:
-            self.covered.flat[problem.space.indices("where", where)] = True
+        self.equations = Equations(self.passes.model, *traces)
 
     def along(self, run: Run) -> Along:
         """It holds the states of the run only until the next forward pass."""

@@ -146,7 +146,9 @@ class Field:
 
     def among(self, names: Iterable[str]) -> np.ndarray:
         """Whether each entry of a state belongs to one of these compartments."""
-        return np.isin(self.names, list(names)).repeat(self.places)
+        return np.isin(self.names, [names] if isinstance(names, str) else list(names)).repeat(
+            self.places
+        )
 
     def labelled(self, x: np.ndarray) -> xr.Dataset:
         space = self.problem.space

@@ -64,7 +64,7 @@ class Generations:
         is_infected = np.isin(names, self.infected)
         # The structure must show even where a rate is 0 for now.
         zeros = [name for name in self.transmission if not np.any(field.given.p[name])]
-        lifted = field.with_parameters({name: field.given.p[name] + 1.0 for name in zeros})
+        lifted = field.with_parameters({name: np.ones(field.given.p[name].shape) for name in zeros})
         whole, rest = lifted.effects(x), self.without(field).effects(x)
         noise = 1e-12 * abs(whole[np.isfinite(whole)]).max(initial=0)
         feeds = (whole > noise).any(axis=2) | np.eye(len(names), dtype=bool)

@@ -1,0 +1,49 @@
+"""Try a stepper's hand-derived costates along three runs, and in the textbook sweep."""
+
+import numpy as np
+import pandas as pd
+
+from epilib.analysis.audit.comparison import compare
+from epilib.analysis.audit.derivation import Derivation
+from epilib.analysis.audit.findings import Audit
+from epilib.solver.search import Search
+from epilib.solver.solving import solve
+
+AS_RATES = (
+    "Each equation has its own costate wrong. If they give dλ/dt, state the problem's rates with "
+    "epilib.ODE; for a stepper they must give the costates of the step before."
+)
+
+
+def along_runs(hand: Derivation) -> Audit:
+    """Without intervention, under seeded random controls, and at the optimum."""
+    problem = hand.passes.problem
+    box, best = hand.passes.box, solve(problem, progress=False)
+    full = box.full()
+    if not np.isfinite(full).all():
+        full = Search(hand.passes, tolerance=0).reach.full.u
+    noise = np.random.default_rng(0).uniform(0, 0.5, box.shape)
+    policies = {
+        "no intervention": box.none(),
+        "random controls": box.none() * (1 - noise) + full * noise,
+        "optimum": box.clip(box.read(best)),
+    }
+    found = {name: compare(hand, u) for name, u in policies.items()}
+    equations = (
+        pd.concat([table for table, _, _ in found.values()]).groupby(level=0, sort=False).max()
+    )
+    terms = pd.concat([table for _, table, _ in found.values()]).sort_values("size", kind="stable")
+    terms = terms.drop_duplicates(["equation", "term"], keep="last").sort_values(
+        ["equation", "term"]
+    )
+    ends = [hand.sweep(start) for start in (box.none(), full)]
+    own = terms.term == "the term in the " + terms.equation
+    is_of_rates = (own & (terms["size"] > 1)).sum() == len(problem.initial)
+    return Audit(
+        equations.assign(right=equations.step_error == 0),
+        terms.reset_index(drop=True),
+        {name: error for name, (_, _, error) in found.items()},
+        best.attrs["objective"],
+        min(ends, key=lambda end: (not end.attrs["settled"], end.attrs["objective"])),
+        (AS_RATES,) if is_of_rates else (),
+    )
