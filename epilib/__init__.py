@@ -25,6 +25,8 @@ _LAZY = {
     "equilibria": "analysis.dynamics.equilibria",
     "fit": "analysis.fit",
     "sensitivity": "analysis.sensitivity",
+    "latin_hypercube": "analysis.global_sensitivity",
+    "prcc": "analysis.global_sensitivity",
     "scan": "analysis.scan",
     "audit": "analysis.audit",
     "check": "analysis.check",
@@ -34,8 +36,9 @@ _LAZY = {
 __all__ = [
     "ODE", "Budget", "ByLink", "ByTime", "Control", "ConvergenceError", "Grid", "Problem",
     "Regions", "acceptability", "audit", "best_strategy", "check", "equilibria", "explore", "fit",
-    "icer", "load", "papers", "plot", "r0", "read_counts", "read_regions", "read_strategies",
-    "scan", "sensitivity", "simulate", "solve", "steppers", "strategies",
+    "icer", "latin_hypercube", "load", "papers", "plot", "prcc", "r0", "read_counts",
+    "read_regions", "read_strategies", "scan", "sensitivity", "simulate", "solve", "steppers",
+    "strategies",
 ]  # fmt: skip
 
 

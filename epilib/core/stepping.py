@@ -1,5 +1,6 @@
 """What a stepper is handed, and plain messages for the mistakes that one can make in it."""
 
+import inspect
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -118,6 +119,16 @@ batching.primitive_batchers[_around] = lambda v, at: (_around.bind(jnp.moveaxis(
 mlir.register_lowering(_around, mlir.lower_fun(_neighbours, multiple_results=False))
 
 
+def required_arguments(function: Any) -> int:
+    """How many arguments a function must be given by position; 0 if that cannot be told."""
+    try:
+        arguments = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return 0
+    positional = [a for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)]
+    return sum(a.default is a.empty for a in positional)
+
+
 def call(role: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a user's function on traced values, and explain a failure in a modeller's terms."""
     try:
@@ -144,7 +155,9 @@ def call(role: str, function: Callable[..., Any], *arguments: Any) -> Any:
                 "a value per link enters as space.inflow(values, through=...)"
             )
         elif "positional argument" in text or "not callable" in text:
-            wanted = {2: "x, p", 4: "x, u, p, space"}.get(len(arguments), "x, u, z, p, space")
+            wanted = {1: "p", 2: "x, p", 4: "x, u, p, space"}.get(
+                len(arguments), "x, u, z, p, space"
+            )
             text = f"{text}. It is called as a function of ({wanted})"
         filename = getattr(getattr(function, "__code__", None), "co_filename", None)
         lines = [

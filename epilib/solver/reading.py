@@ -1,7 +1,5 @@
 """Turn a Problem into a Model, which holds its functions, and Inputs, which hold its numbers."""
 
-import inspect
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,7 +9,7 @@ import numpy as np
 from epilib.core.ode import CLOCK, ODE
 from epilib.core.problem import Problem
 from epilib.core.spaces import Grid, Regions
-from epilib.core.stepping import Links, Named, call, next_state
+from epilib.core.stepping import Links, Named, call, next_state, required_arguments
 from epilib.core.terms import ByTime
 from epilib.solver import continuous
 from epilib.solver.limits import FINAL, PEAK, TOTAL, Limit
@@ -118,7 +116,7 @@ class Reader:
             )
             for name, control in problem.controls.items()
         ]
-        sees = sees_controls(problem.cost)
+        sees = required_arguments(problem.cost) > 2  # whether the cost sees the controls
         cost = optional("cost", problem.cost, whole if sees else "x p")
         cases = optional("cases", problem.cases, "x p")
         spending = optional("spending", problem.spending, whole)
@@ -157,16 +155,6 @@ class Reader:
         at_end = limit.kind == FINAL or (limit.kind != TOTAL and on_state)
         traced = self.over_step(traced) if limit.kind == TOTAL else traced
         return Gauge(limit.name, traced, limit.kind != FINAL, at_end)
-
-
-def sees_controls(cost: Callable[..., Any] | None) -> bool:
-    """Whether a cost is a function of (x, u, p, space), rather than of (x, p)."""
-    try:
-        arguments = inspect.signature(cost).parameters.values()  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        return False
-    positional = [a for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)]
-    return sum(a.default is a.empty for a in positional) > 2
 
 
 def controlled_links(problem: Problem) -> np.ndarray:

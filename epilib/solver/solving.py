@@ -12,7 +12,7 @@ from epilib.core.results import UNFINISHED
 from epilib.core.values import choice, integer, number, parse
 from epilib.solver import descent, faults, infeasible, interior, labelling, starts, switches
 from epilib.solver.descent import Found
-from epilib.solver.passes import Passes
+from epilib.solver.passes import Passes, Run
 from epilib.solver.resources import Progress, require_memory
 from epilib.solver.search import INFEASIBLE, Outcome, Search
 
@@ -66,14 +66,19 @@ def simulate(
     with Progress(progress) as shown:
         shown.text = "simulating"
         passes = Passes(problem, shown)
-        u = passes.box.read({} if controls is None else controls)
-        faults.refuse_outside(passes.box, u)
-        run = passes.forward(passes.box.tie(u), kept)
-        faults.refuse_untied(passes.box, u, run)
+        run = run_under(passes, controls, kept)
         result = labelling.simulated(passes, run, kept, controls is not None)
     for caution in faults.cautions(passes, run):
         warnings.warn(caution, RuntimeWarning, stacklevel=2)
     return result
+
+
+def run_under(passes: Passes, controls: Controls | None, kept: np.ndarray) -> Run:
+    u = passes.box.read({} if controls is None else controls)
+    faults.refuse_outside(passes.box, u)
+    run = passes.forward(passes.box.tie(u), kept)
+    faults.refuse_untied(passes.box, u, run)
+    return run
 
 
 def solve(

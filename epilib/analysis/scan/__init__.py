@@ -44,8 +44,10 @@ def scan(
     draws: a table with a column per keyword. Its rows make the dimension `draw`.
     values: a list, range or 1-D array makes a dimension. Anything else, such as the cell (5, 5),
         is passed to every point as it is.
-    keep: further numbers by name, such as `{"peak": lambda result: result.I.max()}`.
-    options: keywords for `solve`, such as `{"tolerance": 1e-4}`.
+    keep: further numbers by name, such as `{"peak": lambda result: result.I.max()}`. A function
+        of (result, problem) is given the point's problem too.
+    options: keywords for `solve`, such as `{"tolerance": 1e-4}`. With `{"simulate": True}`, each
+        point is simulated instead, without intervention or under the option "controls".
     folder: saves points as they finish, so that the same call resumes an interrupted scan.
     client: a `distributed.Client`, to run on its cluster rather than in this process.
     threads: how many points this process solves at once; by default one per core, up to 4.

@@ -11,9 +11,11 @@ import numpy as np
 from epilib.analysis.scan.digests import sign
 from epilib.core.problem import Problem
 from epilib.core.results import UNFINISHED, VERSION
-from epilib.core.values import refuse_unknown
+from epilib.core.stepping import required_arguments
+from epilib.core.values import choice, refuse_unknown
 from epilib.solver import faults, labelling, solving
-from epilib.solver.passes import Passes
+from epilib.solver.passes import Passes, Run
+from epilib.solver.reading import Known
 from epilib.solver.resources import Progress, require_memory
 
 Record = dict[str, Any]  # a value for each variable
@@ -29,6 +31,7 @@ VARIABLES = {
     "sweeps": int,
 }
 OPTIONS = ("times", "starts", "method", "tolerance", "max_sweeps", "move_switches")
+SIMULATING = ("simulate", "controls")
 
 
 class Job:
@@ -50,15 +53,24 @@ class Job:
                 raise ValueError(f"keep names {name!r}, which is taken or no name; choose another")
         if not isinstance(options, Mapping):
             raise ValueError(f"options is {options!r:.60}; give a dict like {{'tolerance': 1e-4}}")
-        refuse_unknown(options, OPTIONS)
+        refuse_unknown(options, [*OPTIONS, *SIMULATING])
+        self.simulates = choice("simulate", options.get("simulate", False), [False, True])
+        unused = options.keys() & (OPTIONS[1:] if self.simulates else ["controls"])
+        if unused:
+            remedy = "drop it, or drop 'simulate'" if self.simulates else "add 'simulate': True"
+            raise ValueError(f"options has {unused.pop()!r}, which would do nothing; {remedy}")
         defaults = inspect.signature(solving.solve).parameters
         self.options = {name: options.get(name, defaults[name].default) for name in OPTIONS}
+        self.options |= {name: options.get(name) for name in SIMULATING if self.simulates}
         self.given = dict(options)
         self.settings = solving.Settings.checked(*(self.options[name] for name in OPTIONS[1:]))
         self.build: Callable[..., Problem] = build
         self.keep = dict(keep)
         self.variables = VARIABLES | dict.fromkeys(keep, float)
         self.signs = False  # whether a record carries a digest of its problem, for a folder
+        # Between the points of a `replace`, no code of the user's can change a function.
+        owner = getattr(build, "__self__", None)
+        self.known: Known | None = {} if type(owner) is Problem and not owner.recipe else None
 
     def check(self, point: Mapping[str, Any]) -> None:
         """Refuse keywords that the signature of `build` rules out."""
@@ -96,8 +108,10 @@ class Job:
         """The work of `epilib.solve`, less the labelled result unless `keep` needs it."""
         kept = solving.kept_steps(problem, self.options["times"]) if self.keep else np.arange(0)
         fewer = f"keep fewer steps, for example options={{'times': [0, {problem.times[-1]}]}}"
-        require_memory(problem, len(kept), solving=True, fewer=fewer)
-        passes, tolerance = Passes(problem, progress), self.settings.tolerance
+        require_memory(problem, len(kept), solving=not self.simulates, fewer=fewer)
+        passes, tolerance = Passes(problem, progress, self.known), self.settings.tolerance
+        if self.simulates:
+            return self.simulate(passes, kept)
         found = solving.optimise(passes, self.settings)
         best, run = found.best, found.best.run
         passes.refuse_faults(run)
@@ -105,22 +119,39 @@ class Job:
         record |= sign(passes) if self.signs else {}
         if best.status == UNFINISHED:
             return self.failure(solving.advice(best, self.settings, in_options=True)) | record
-        record |= {"objective": run.objective, "cases": run.cases, "spending": run.spending}
-        record |= {"reason": ""}
-        record["caution"] = "; ".join(faults.cautions(passes, run, tolerance))
-        if not self.keep:
-            return record
-        result = labelling.solved(passes, found, kept, tolerance)
-        return record | {name: _kept(name, read, result) for name, read in self.keep.items()}
+        record |= _of_run(run, faults.cautions(passes, run, tolerance))
+        if self.keep:
+            record |= self.kept(labelling.solved(passes, found, kept, tolerance), problem)
+        return record
+
+    def simulate(self, passes: Passes, kept: np.ndarray) -> Record:
+        controls = self.options["controls"]
+        run = solving.run_under(passes, controls, kept)
+        record: Record = {"status": "simulated", "residual": math.nan, "sweeps": 0}
+        record |= sign(passes) if self.signs else {}
+        record |= _of_run(run, faults.cautions(passes, run))
+        if self.keep:
+            result = labelling.simulated(passes, run, kept, controls is not None)
+            record |= self.kept(result, passes.problem)
+        return record
+
+    def kept(self, result: Any, problem: Problem) -> Record:
+        return {name: _kept(name, read, result, problem) for name, read in self.keep.items()}
 
     def failure(self, reason: str) -> Record:
         blank = dict.fromkeys(self.variables, math.nan)
         return blank | {"status": FAILED, "reason": reason, "sweeps": 0}
 
 
-def _kept(name: str, read: Callable[..., Any], result: Any) -> float:
+def _of_run(run: Run, cautions: list[str]) -> Record:
+    numbers = {"objective": run.objective, "cases": run.cases, "spending": run.spending}
+    return numbers | {"reason": "", "caution": "; ".join(cautions)}
+
+
+def _kept(name: str, read: Callable[..., Any], result: Any, problem: Problem) -> float:
     try:
-        value = np.asarray(read(result), dtype=float)
+        value = read(result, problem) if required_arguments(read) == 2 else read(result)
+        value = np.asarray(value, dtype=float)
     except Exception as error:
         raise ValueError(f"keep's {name} fails with {type(error).__name__}: {error}") from error
     if value.size != 1:

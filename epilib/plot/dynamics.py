@@ -1,0 +1,96 @@
+"""Equilibria against a parameter, and what an output is most sensitive to."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.optimize import linear_sum_assignment
+
+from epilib.core.values import hint
+from epilib.plot.style import COLOURS, Figure, panels, plain_numbers, styled
+
+LOOKS = {"stable": "-", "unstable": "--", "neutral": ":", "unknown": "-."}
+KINDS = {"disease-free": COLOURS[0], "endemic": COLOURS[1]}
+
+
+@styled
+def equilibria(found: xr.Dataset, of: str = "infected", *, title: str | None = None) -> Figure:
+    """A bifurcation diagram, from `epilib.equilibria` against a parameter.
+
+    of: a compartment, summed over the places; by default all the infected ones together.
+    """
+    against = getattr(found, "attrs", {}).get("against")
+    if not against:
+        raise ValueError("give equilibria against a parameter, as equilibria(..., beta=values)")
+    numeric = [str(name) for name, values in found.items() if values.dtype.kind == "f"]
+    if of not in numeric:
+        raise ValueError(f"the equilibria have no {of!r}. {hint(of, numeric)}")
+    totals = found[numeric].sum([dim for dim in found.dims if dim != "equilibrium"], skipna=False)
+    table = totals.assign(kind=found.kind, stability=found.stability).to_dataframe()
+    figure, grid = panels(1, 1, (6.6, 3.9), title)
+    axes, lines = grid[0, 0], {}
+    for (kind, stability), rows in table.groupby(["kind", "stability"]):
+        for branch in _branches(rows, against, np.unique(table[against]), numeric):
+            [line] = axes.plot(
+                branch[against],
+                branch[of],
+                LOOKS[str(stability)],
+                color=KINDS[str(kind)],
+                marker="o",
+                markersize=3,
+                markerfacecolor=KINDS[str(kind)] if stability == "stable" else "white",
+                markeredgewidth=0.7,
+                linewidth=1.1,
+            )
+            lines[f"{kind}, {stability}"] = line
+    axes.set(xlabel=against, ylabel=f"{of} at equilibrium")
+    axes.xaxis.set_major_formatter(plain_numbers())
+    axes.yaxis.set_major_formatter(plain_numbers())
+    axes.locator_params(axis="x", nbins=7)
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=4, handlelength=3.5)
+    return figure
+
+
+def _branches(
+    rows: pd.DataFrame, against: str, values: np.ndarray, columns: list[str]
+) -> Iterator[pd.DataFrame]:
+    """Join each equilibrium to the nearest at the next value, if both values have as many."""
+    states = rows[[name for name in columns if name != "eigenvalue"]].fillna(0)
+    states = states / (states.abs().max() + 1e-300)
+    branches: list[list[Any]] = []
+    for value in values:
+        here = rows.index[rows[against] == value]
+        if len(here) != len(branches):
+            yield from (rows.loc[branch] for branch in branches)
+            branches = [[row] for row in here]
+            continue
+        ends = states.loc[[branch[-1] for branch in branches]].to_numpy()
+        distances = abs(ends[:, None] - states.loc[here].to_numpy()).sum(axis=2)
+        for branch, row in zip(*linear_sum_assignment(distances), strict=True):
+            branches[branch].append(here[row])
+    yield from (rows.loc[branch] for branch in branches)
+
+
+@styled
+def prcc(table: pd.DataFrame, *, title: str | None = None) -> Figure:
+    """Bars with their 95% intervals from `epilib.prcc`, a panel for each output."""
+    if getattr(getattr(table, "index", None), "names", None) != ["output", "parameter"]:
+        raise ValueError("give the table of epilib.prcc; choose rows of it with .loc[['peak']]")
+    outputs = table.index.unique("output")
+    order = table.prcc.abs().groupby("parameter", sort=False).max().sort_values().index
+    columns = min(len(outputs), 3)
+    count = -(-len(outputs) // columns)
+    height = count * (0.9 + 0.24 * len(order))
+    figure, grid = panels(count, columns, (6.6, height + 0.3 * bool(title)), title, sharey=True)
+    for axes, output in zip(grid.flat, outputs, strict=False):
+        rows, at = table.xs(output).reindex(order), np.arange(len(order))
+        axes.barh(at, rows.prcc, 0.7, color=np.where(rows.prcc > 0, COLOURS[1], COLOURS[0]))
+        axes.hlines(at, rows.lower, rows.upper, color="black", linewidth=1)
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.set_yticks(at, [*map(str, order)])
+        axes.set(title=str(output), xlim=(-1.03, 1.03), xlabel="PRCC, with 95% interval")
+    for axes in grid.flat[len(outputs) :]:
+        axes.remove()
+    return figure
