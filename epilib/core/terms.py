@@ -11,6 +11,9 @@ class Meaning(NamedTuple):
     text: str
     unit: str = ""
 
+    def __str__(self) -> str:
+        return f"{self.text} ({self.unit})" if self.unit else self.text
+
 
 @dataclass(frozen=True)
 class ByTime:

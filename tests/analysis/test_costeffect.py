@@ -95,3 +95,43 @@ def test_acceptability_counts_the_draws_that_each_strategy_wins():
     shares = epilib.acceptability(runs, [1, 3, 5, 11])
     assert shares["treat"].tolist() == pytest.approx([0, 1 / 3, 1 / 2, 1])
     assert shares.attrs["draws"] == 3
+
+
+def test_average_ratios_and_net_benefits_are_added_only_when_asked_for():
+    released = [
+        "strategy",
+        "cost",
+        "effect",
+        "incremental_cost",
+        "incremental_effect",
+        "icer",
+        "status",
+    ]
+    assert list(epilib.icer(HERC)) == released
+    found = epilib.icer(HERC, 15_000, acer="UC").set_index("strategy")
+    assert list(found) == [*released[1:], "acer", "net_benefit"]
+    assert found.acer.dropna().to_dict() == {"B": 5e3, "A": 14e3, "C": 1e4, "D": 1e4, "E": 12_500}
+    assert found.net_benefit.tolist() == [10_000, 20_000, 10_500, 20_000, 25_000, 20_000]
+
+
+def test_what_an_average_ratio_is_taken_against():
+    def ratios(**rows):
+        return epilib.icer(table(**rows), acer=True).set_index("strategy").acer.dropna().to_dict()
+
+    assert ratios(a=(10, 4), harmful=(5, -1)) == {"a": 2.5}
+    assert ratios(a=(10, 4), **{"no control": (2, 0)}) == {"a": 2}
+    with pytest.raises(ValueError, match="acer='b'"):
+        ratios(a=(10, -4), b=(0, -9))
+    with pytest.raises(ValueError, match="give True, or a strategy"):
+        epilib.icer(HERC, acer="usual")
+
+
+def test_the_table_explains_itself_in_a_notebook():
+    problem = own().replace(meanings={"cases": "days of illness", "spending": ("cost", "<euro>")})
+    found = epilib.icer(epilib.strategies(problem, {"<b>": "vaccine"}))
+    assert type(found) is pd.DataFrame
+    assert found.attrs["meanings"] == {"cost": "cost (<euro>)", "effect": "days of illness averted"}
+    html = found._repr_html_()
+    assert "effect: days of illness averted" in html and "ND, not dominated: on the" in html
+    assert "NaN" not in html and "<b>" not in html and "<euro>" not in html
+    assert "ED, extendedly dominated: a mix" in epilib.icer(HERC)._repr_html_()
