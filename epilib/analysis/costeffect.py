@@ -103,9 +103,7 @@ def _explained(table: pd.DataFrame) -> str:
     """The table as a notebook shows it: its columns and statuses in words."""
     words = table.attrs.get("meanings", {}) | COLUMNS
     columns = [f"{name}: {text}" for name, text in words.items() if name in table]
-    statuses = [
-        f"{k}, {name}: {why}" for k, (name, why) in STATUSES.items() if k in {*table.status}
-    ]
+    statuses = [f"{k}, {': '.join(STATUSES[k])}" for k in table.status.unique()]
     shown = table.assign(status=[f"{k}, {STATUSES[k][0]}" for k in table.status])
     notes = "\n".join(columns), "\n".join(statuses), table.attrs.get("read", "")
     return display.card("Cost-effectiveness", shown, *notes)

@@ -71,39 +71,43 @@ def prcc(runs: xr.Dataset, outputs: str | Iterable[str] | None = None) -> pd.Dat
 
 def _of_output(name: str, inputs: pd.DataFrame, output: np.ndarray) -> pd.DataFrame:
     values = np.column_stack([inputs, output])[~np.isnan(output)]
-    count, spare = len(values), len(values) - inputs.shape[1] - 1
-    if spare < 10 or inputs.empty:
+    _refuse_useless(name, values)
+    found, explained = _partial(values)
+    count = len(values)
+    doubts = []
+    if count < len(output):
+        doubts.append(f"{len(output) - count} draws failed, and are left out")
+    if explained < LEAST_EXPLAINED:
+        doubts.append(
+            f"the ranks explain only {explained:.0%} of it; an effect may not be monotone"
+        )
+    if doubts:
+        message = f"the PRCC of {name} may mislead: {'; '.join(doubts)}"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    resamples = np.random.default_rng(0).integers(count, size=(RESAMPLES, count))
+    again = [_partial(values[rows])[0] for rows in resamples]
+    freedom = count - values.shape[1]
+    t = found * np.sqrt(freedom / np.maximum(1 - found**2, 1e-300))
+    table = pd.DataFrame({"prcc": found}, inputs.columns)
+    table["lower"], table["upper"] = np.nanpercentile(again, [2.5, 97.5], axis=0)
+    table = table.assign(p_value=2 * stats.t.sf(abs(t), freedom), draws=count, explained=explained)
+    return table.sort_values("prcc", key=abs, ascending=False)
+
+
+def _refuse_useless(name: str, values: np.ndarray) -> None:
+    """values: a row per draw, with the inputs and then the output."""
+    inputs, output = values[:, :-1], values[:, -1]
+    count, varied = inputs.shape
+    if not varied or count <= varied + 10:
         raise ValueError(
-            f"{name} has {count} draws that did not fail, of {inputs.shape[1]} numbers that vary; "
+            f"{name} has {count} draws that did not fail, of {varied} numbers that vary; "
             "take over 10 more draws than numbers, and better hundreds"
         )
-    if np.allclose(values[:, -1], values[0, -1], rtol=1e-10, atol=0):
-        raise ValueError(f"{name} is {values[0, -1]:g} in every draw; choose another output")
-    if (
-        np.linalg.matrix_rank(np.corrcoef(stats.rankdata(values[:, :-1], axis=0).T), 1e-9)
-        < inputs.shape[1]
-    ):
+    if np.allclose(output, output[0], rtol=1e-10, atol=0):
+        raise ValueError(f"{name} is {output[0]:g} in every draw; choose another output")
+    correlations = np.corrcoef(stats.rankdata(inputs, axis=0).T)
+    if np.linalg.matrix_rank(correlations, 1e-9) < varied:
         raise ValueError("two columns of the draws rise and fall together; draw each by itself")
-    found, explained = _partial(values)
-    if count < len(output) or explained < LEAST_EXPLAINED:
-        causes = [f"{len(output) - count} draws failed, and are left out"] * (count < len(output))
-        causes += [
-            f"the ranks explain only {explained:.0%} of it, so an effect may not be monotone"
-        ] * int(explained < LEAST_EXPLAINED)
-        warnings.warn(
-            f"the PRCC of {name} may mislead: {'; '.join(causes)}", RuntimeWarning, stacklevel=3
-        )
-    rows = np.random.default_rng(0).integers(count, size=(RESAMPLES, count))
-    lower, upper = np.nanpercentile([_partial(values[own])[0] for own in rows], [2.5, 97.5], axis=0)
-    t = found * np.sqrt(spare / np.maximum(1 - found**2, 1e-300))
-    columns = {
-        "prcc": found,
-        "lower": lower,
-        "upper": upper,
-        "p_value": 2 * stats.t.sf(abs(t), spare),
-    }
-    table = pd.DataFrame(columns, inputs.columns).assign(draws=count, explained=explained)
-    return table.sort_values("prcc", key=abs, ascending=False)
 
 
 @np.errstate(invalid="ignore", divide="ignore")

@@ -56,19 +56,19 @@ class Halving(NamedTuple):
             return end | {COST: y[COST] + jnp.sum(cost)}
 
         def step(carry: Any, given: Any) -> Any:
-            coarse, fine, gaps, sizes, lowest = carry
             view = View(x, model.spread(given[0], inputs), inputs.fixed | given[1], inputs.links)
 
-            def part(i: Any, pair: Any) -> Any:
-                half = moved(pair[1], view, i * dt, dt / 2)
-                return moved(pair[0], view, i * dt, dt), moved(half, view, (i + 0.5) * dt, dt / 2)
+            def part(i: Any, carry: Any) -> Any:
+                coarse, fine, gaps, sizes, lowest = carry
+                coarse = moved(coarse, view, i * dt, dt)
+                fine = moved(moved(fine, view, i * dt, dt / 2), view, (i + 0.5) * dt, dt / 2)
+                gaps = {k: jnp.maximum(gaps[k], abs(coarse[k] - fine[k])) for k in gaps}
+                sizes = {k: jnp.maximum(sizes[k], abs(fine[k])) for k in sizes}
+                lowest = jnp.min(jnp.array([lowest, *(coarse[name].min() for name in x)]))
+                return coarse, fine, gaps, sizes, lowest
 
-            is_finite = jnp.isfinite(sum(value.sum() for value in coarse.values()))
-            coarse, fine = jax.lax.fori_loop(0, parts * is_finite, part, (coarse, fine))
-            gaps = {k: jnp.maximum(gaps[k], abs(coarse[k] - fine[k])) for k in gaps}
-            sizes = {k: jnp.maximum(sizes[k], abs(fine[k])) for k in sizes}
-            lowest = jnp.min(jnp.array([lowest, *(coarse[name].min() for name in x)]))
-            return (coarse, fine, gaps, sizes, lowest), None
+            is_finite = jnp.isfinite(sum(value.sum() for value in carry[0].values()))
+            return jax.lax.fori_loop(0, parts * is_finite, part, carry), None
 
         y = x | {COST: jnp.zeros(())}
         first = y, y, jax.tree.map(jnp.zeros_like, y), y, jnp.zeros(())

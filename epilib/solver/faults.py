@@ -1,6 +1,7 @@
 """Say where a run or its gradient has gone wrong, and what to do about it."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -123,6 +124,7 @@ def not_finite(objective: float, limits: list[Limit], spent: dict[str, np.ndarra
     return ""
 
 
+@lru_cache(maxsize=200)
 def has_lookups(model: Model) -> bool:
     return any(map(indexing.lookups, model.traces(False) + model.traces(True)))
 

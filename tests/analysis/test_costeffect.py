@@ -98,15 +98,7 @@ def test_acceptability_counts_the_draws_that_each_strategy_wins():
 
 
 def test_average_ratios_and_net_benefits_are_added_only_when_asked_for():
-    released = [
-        "strategy",
-        "cost",
-        "effect",
-        "incremental_cost",
-        "incremental_effect",
-        "icer",
-        "status",
-    ]
+    released = [*HERC, "incremental_cost", "incremental_effect", "icer", "status"]
     assert list(epilib.icer(HERC)) == released
     found = epilib.icer(HERC, 15_000, acer="UC").set_index("strategy")
     assert list(found) == [*released[1:], "acer", "net_benefit"]
