@@ -12,7 +12,8 @@ from PIL import Image
 from epilib.explorer import clicks, picture, recipes
 from epilib.explorer.session import Session
 from epilib.plot.places import colour_map, outline, paint
-from epilib.plot.style import COLOURS, NAMES, Figure, plain_numbers, styled
+from epilib.plot.style import COLOURS, Figure, plain_numbers, styled
+from epilib.plot.words import USUAL as NAMES
 
 SIDES = ("Without control", "With control")
 MARKS = ["#000000", "#0057D9", "#00875A", "#8E24AA"]  # none of them is lost on a red map
@@ -38,7 +39,9 @@ def draw(session: Session) -> tuple[Figure, Callable[[int], None]]:
         figure.supxlabel(recipes.note(session.paper), size=8)
 
     scale = Normalize(0, values.max() or 1)
-    painted = [paint(axes, space, values[0, 0], cmap=colour_map(name), norm=scale) for axes in top]
+    painted = [
+        paint(axes, space, values[0, 0], 3.2, cmap=colour_map(name), norm=scale) for axes in top
+    ]
     upper.colorbar(painted[0], ax=top, label=NAMES.get(name, name), format=plain_numbers())
     marks = picture.marks(session, shown.settings)
     keys = []

@@ -20,7 +20,7 @@ from epilib.explorer import keeping, picture, recipes
 from epilib.explorer.changes import Times
 from epilib.explorer.session import Session
 from epilib.plot.places import centre, colour_map, shapes
-from epilib.plot.style import NAMES
+from epilib.plot.words import USUAL as NAMES
 
 BROWSER = Path(__file__).with_name("browser")
 SCRIPTS = ["basics", "link", "maps", "curves", "sliders", "economics", "main"]

@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from epilib.analysis.costeffect import best_strategy, icer
-from epilib.plot.style import COLOURS, Figure, panels, plain_numbers, styled
+from epilib.plot.style import COLOURS, Figure, legend, panels, plain_numbers, styled
+from epilib.plot.words import shortened, wrapped
 
 STATUS = {
     "ND": ("on the frontier", "o", COLOURS[0]),
@@ -20,9 +21,10 @@ STATUS = {
 def plane(table: Any, willingness: float | None = None, *, title: str | None = None) -> Figure:
     """The cost-effectiveness plane of a table as `icer` takes it, with its frontier.
 
-    Given a willingness to pay, a dashed line of that slope touches the best strategy.
+    Given a willingness to pay, a dashed line of that slope touches the best strategy. The axes are
+    labelled from `table.attrs["meanings"]`, which `epilib.strategies` fills.
     """
-    figure, grid = panels(1, 1, (6.6, 4.4), title)
+    figure, grid = panels(1, 1, (6.6, 4.1), title)
     axes, table = grid[0, 0], icer(table)
     frontier = table[table.status == "ND"]
     axes.plot(frontier.effect, frontier.cost, color=COLOURS[0], linewidth=1)
@@ -41,11 +43,13 @@ def plane(table: Any, willingness: float | None = None, *, title: str | None = N
             linewidth=1,
             label=label,
         )
-    axes.set(xlabel="effect", ylabel="cost")
+    labels = {"effect": "effect", "cost": "cost"} | table.attrs.get("meanings", {})
+    axes.set(xlabel=wrapped(labels["effect"], 80), ylabel=wrapped(labels["cost"], 50))
     axes.xaxis.set_major_formatter(plain_numbers())
     axes.yaxis.set_major_formatter(plain_numbers())
     axes.locator_params(axis="x", nbins=6)
-    figure.legend(loc="outside lower right", ncols=2)
+    handles, entries = axes.get_legend_handles_labels()
+    legend(figure, handles, entries, below=True)
     _name_points(axes, table)
     return figure
 
@@ -57,7 +61,8 @@ def _name_points(axes: Axes, table: pd.DataFrame) -> None:
     points = axes.transLimits.transform(table[["effect", "cost"]].to_numpy()) * [width, height]
     taken = [(x, y, 4.0) for x, y in points]  # centre and half width
     for (x, y), row in zip(points, table.itertuples(), strict=True):
-        half = 2.4 * len(str(row.strategy))
+        name = shortened(str(row.strategy), 32)
+        half = 2.4 * max(map(len, name.split("\n")))
         sides = [
             (half + 6, -5),
             (-half - 6, 5),
@@ -77,7 +82,7 @@ def _name_points(axes: Axes, table: pd.DataFrame) -> None:
         taken.append((x + dx, y + dy, half))
         at: Any = (row.effect, row.cost)
         axes.annotate(
-            str(row.strategy),
+            name,
             at,
             (dx, dy),
             textcoords="offset points",
@@ -89,18 +94,19 @@ def _name_points(axes: Axes, table: pd.DataFrame) -> None:
 
 @styled
 def acceptability(shares: pd.DataFrame, *, title: str | None = None) -> Figure:
-    """The curves of `epilib.acceptability`."""
+    """The curves of `epilib.acceptability`. `attrs["meanings"]["effect"]` names the effect."""
+    effect = shares.attrs.get("meanings", {}).get("effect", "effect")
     figure, grid = panels(1, 1, (6.6, 3.7), title)
     axes = grid[0, 0]
     lines = axes.plot(shares.index, shares.to_numpy())
     axes.set(
-        xlabel="willingness to pay per unit of effect",
+        xlabel=wrapped(f"willingness to pay per unit of {effect}", 70),
         ylabel="share of draws in which it is best",
         ylim=(-0.02, 1.02),
     )
     axes.margins(x=0)
     axes.xaxis.set_major_formatter(plain_numbers())
-    figure.legend(lines, list(map(str, shares.columns)), loc="outside right center")
+    legend(figure, lines, [*map(str, shares.columns)])
     return figure
 
 

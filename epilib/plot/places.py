@@ -14,19 +14,11 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from epilib.core.spaces import Grid, Regions, Space
-from epilib.plot.style import (
-    COLOURS,
-    Figure,
-    Runs,
-    by_label,
-    long_name,
-    panels,
-    plain_numbers,
-    styled,
-    variable,
-)
+from epilib.core.spaces import Grid, OnePopulation, Regions, Space
+from epilib.plot import words
+from epilib.plot.style import COLOURS, Figure, Runs, by_label, legend, panels, plain_numbers, styled
 
+MAX_NAMED = 64  # tiles
 TAG = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "boxstyle": "round,pad=0.15"}
 MARKS = ["#000000", "#C51B8A", "#0072B2", "#009E73"]
 
@@ -36,11 +28,29 @@ def colour_map(name: str) -> str:
 
 
 def space_of(run: xr.Dataset) -> Space:
-    return (
-        Grid(run.sizes["row"], run.sizes["column"])
-        if "row" in run.dims
-        else Regions(run.region.values)
-    )
+    if "row" in run.dims:
+        return Grid(run.sizes["row"], run.sizes["column"])
+    if "region" not in run.dims:
+        return OnePopulation()
+    names = run.region_name.to_series() if "region_name" in run.coords else None
+    return Regions(run.region.values, names=names)
+
+
+def in_heads(run: xr.Dataset, name: str, space: Space) -> tuple[np.ndarray, str]:
+    """A compartment per head, by time and place, and a label that says what it is divided by.
+
+    That is the regions' population, or without one, the compartments that have the same unit.
+    """
+    compartments, meaning = words.inputs(run).get("initial", ()), words.meaning(run, name)
+    if name not in compartments:
+        raise ValueError(f"{name} is no compartment, so it has no value per head; drop per_head")
+    if isinstance(space, Regions) and space.population.notna().all():
+        heads, label = space.population.to_numpy(), f"{meaning.text} per head"
+    else:
+        alike = [k for k in compartments if words.meaning(run, k).unit == meaning.unit]
+        heads = np.sum([run[k].values for k in alike], axis=0)
+        label = f"{meaning.text}, as a share of {' + '.join(alike)}"
+    return run[name].values / np.where(heads > 0, heads, np.nan), label
 
 
 def shapes(space: Regions) -> list[Path]:
@@ -76,8 +86,8 @@ def centre(path: Path) -> np.ndarray:
     return cross @ (a + b) / (3 * cross.sum())
 
 
-def paint(axes: Axes, space: Space, values: np.ndarray, **colours: Any) -> Any:
-    """Colour each place by its value."""
+def paint(axes: Axes, space: Space, values: np.ndarray, inches: float, **colours: Any) -> Any:
+    """Colour each place by its value, on a map that will be about so many inches wide."""
     if not isinstance(space, Regions):
         rows, columns = space.shape
         for axis in (axes.xaxis, axes.yaxis):
@@ -96,18 +106,13 @@ def paint(axes: Axes, space: Space, values: np.ndarray, **colours: Any) -> Any:
     axes.autoscale_view()
     axes.set_aspect("equal")
     axes.set_axis_off()
-    if not space.outlines and space.size <= 64:
-        for key, path in zip(space.coords["region"], paths, strict=True):
+    if not space.outlines and space.size <= MAX_NAMED:
+        tile = 0.9 * 72 * inches / math.ceil(math.sqrt(space.size))  # in points
+        size = float(np.clip(tile / 6, 5, 8))
+        for name, path in zip(words.region_names(space), paths, strict=True):
+            text = words.shortened(name, max(int(tile / (0.64 * size)), 2))
             x, y = centre(path)
-            axes.text(
-                x,
-                y,
-                key[:12],
-                ha="center",
-                va="center",
-                size=7 - (space.size > 16) * 2,
-                bbox=TAG,
-            )
+            axes.text(x, y, text, ha="center", va="center", size=size, bbox=TAG)
     return patches
 
 
@@ -140,11 +145,12 @@ def outline(axes: Axes, space: Space, places: Any, colour: str) -> None:
 def maps(
     runs: Runs,
     name: str = "I",
-    times: Sequence[int] | None = None,
+    times: Sequence[float] | None = None,
     *,
     space: Space | None = None,
     marks: Mapping[str, Any] | None = None,
     vmax: float | None = None,
+    per_head: bool = False,
     title: str | None = None,
 ) -> Figure:
     """Snapshots of a compartment or control, all on one colour scale.
@@ -152,27 +158,36 @@ def maps(
     runs: a result, or a dict of results by label, each of which gets a row.
     space: pass `problem.space` to draw regions by their outlines; otherwise they are tiles.
     marks: places to outline, by label.
+    per_head: divide by the population of `space`. If it has none, divide by the sum of the
+        compartments with the same unit; the colour bar then names them.
     """
     runs = by_label(runs)
     first = next(iter(runs.values()))
-    space, kept = space or space_of(first), first.time.values
-    if times is None:
-        times = np.unique(
-            kept[np.linspace(0, len(kept) - 1, 6 if len(runs) == 1 else 4).astype(int)]
-        ).tolist()
-    for time in set(times) - set(kept):
-        raise ValueError(f"times has step {time}, which the result did not keep; choose a kept one")
-    if not set(space.dims) <= set(variable(first, name).dims):
+    space, kept, clock = space or space_of(first), first.time.values, words.meaning(first, "time")
+    _refuse_no_space(space)
+    if not set(space.dims) <= set(words.variable(first, name).dims):
         raise ValueError(
             f"{name} has no value per place; draw a control on links with plot.controls"
         )
-    shown = [
-        (label, t, variable(run, name).sel(time=t).values)
-        for label, run in runs.items()
-        for t in times
-    ]
-    columns = len(times) if len(runs) > 1 and len(times) > 1 else min(len(shown), 3)
-    rows, side = math.ceil(len(shown) / columns), min(7.0 / columns, 3.0)
+    if times is None:
+        count = 6 if len(runs) == 1 else 4
+        times = np.unique(kept[np.linspace(0, len(kept) - 1, count).astype(int)]).tolist()
+    shown, quantity = [], str(words.meaning(first, name))
+    for label, run in runs.items():
+        values = words.variable(run, name).values
+        if per_head:
+            values, quantity = in_heads(run, name, space)
+        shown += [(label, time, values[_row(run, time)]) for time in times]
+    has_small_tiles = (
+        isinstance(space, Regions) and not space.outlines and 25 < space.size <= MAX_NAMED
+    )
+    columns = min(len(shown), 2 if has_small_tiles else 3)
+    if len(runs) > 1 and len(times) > 1:
+        columns = len(times)
+    rows, side = (
+        math.ceil(len(shown) / columns),
+        min(7.0 / columns, 3.5 if has_small_tiles else 3.0),
+    )
     tall = (
         float(np.clip(space.shape[0] / space.shape[1], 0.4, 1.5))
         if isinstance(space, Grid)
@@ -181,15 +196,16 @@ def maps(
     figure, grid = panels(
         rows,
         columns,
-        (side * columns + 1.1, (side * tall + 0.2) * rows + (0.9 if marks else 0.4)),
+        (side * columns + 1.1, (side * tall + 0.2) * rows + (0.7 if marks else 0.4)),
         title,
     )
     everything = np.array([values for _, _, values in shown])
     scale = Normalize(min(0, np.nanmin(everything)), vmax or np.nanmax(everything) or 1)
     for axes, (label, time, values) in zip(grid.flat, shown, strict=False):
-        painted = paint(axes, space, values, cmap=colour_map(name), norm=scale)
+        painted = paint(axes, space, values, side, cmap=colour_map(name), norm=scale)
         axes.label_outer()
-        axes.set_title(f"{label}, step {time}" if label else f"step {time}")
+        heading = ", ".join(filter(None, [label, words.moment(clock, time)]))
+        axes.set_title(words.wrapped(heading, int(14 * side)))
         for places, colour in zip((marks or {}).values(), MARKS, strict=False):
             outline(axes, space, places, colour)
         if isinstance(space, Grid) and max(space.shape) <= 6 and scale.vmax and scale.vmax >= 10:
@@ -205,15 +221,36 @@ def maps(
     figure.colorbar(
         painted,
         ax=grid,
-        label=long_name(first, name),
+        label=words.wrapped(quantity, int(12 * figure.get_figheight())),
         format=plain_numbers(),
         shrink=0.8,
         aspect=28,
     )
     if marks:
         keys = [Patch(fill=False, edgecolor=colour, linewidth=1.3) for colour in MARKS]
-        figure.legend(keys[: len(marks)], list(marks), loc="outside lower right", ncols=4)
+        legend(figure, keys[: len(marks)], [*map(str, marks)][: len(keys)], below=True)
     return figure
+
+
+def _refuse_no_space(space: Any) -> None:
+    if not isinstance(space, Space):
+        raise ValueError(f"space is {space!r:.60}; give problem.space")
+    if not space.dims:
+        raise ValueError(
+            "the problem has no space, so there is no map; draw its results with plot.curves and "
+            "plot.controls"
+        )
+
+
+def _row(run: xr.Dataset, time: float) -> int:
+    kept = run.time.values
+    nearest = int(abs(kept - time).argmin())
+    if not math.isclose(kept[nearest], time):
+        raise ValueError(
+            f"times has {words.moment(words.meaning(run, 'time'), time)}, which the result did "
+            f"not keep; choose a kept one, such as {kept[nearest]:.10g}"
+        )
+    return nearest
 
 
 @styled
@@ -221,6 +258,7 @@ def layout(
     space: Space, marks: Mapping[str, Any] | None = None, *, title: str | None = None
 ) -> Figure:
     """A diagram of a space: links as thick as their weights, and marked places by label."""
+    _refuse_no_space(space)
     figure, grid = panels(1, 1, (6.4, 4.4), title)
     axes, marks = grid[0, 0], marks or {}
     fills = ["#F2F2F2", "#F0A070", "#7DB7DE", "#CFE5F3", "#8FD3BC", "#E6BCD3"][: len(marks) + 1]
@@ -231,11 +269,12 @@ def layout(
         axes,
         space,
         kinds.reshape(space.shape),
+        inches=4.2,
         cmap=ListedColormap(fills),
         norm=Normalize(-0.5, len(fills) - 0.5),
     )
     keys: list[Any] = [Patch(facecolor=fill, edgecolor="0.3", linewidth=0.4) for fill in fills[1:]]
-    labels = list(marks)
+    labels = [*map(str, marks)]
     if isinstance(space, Regions):
         centres = np.array([centre(path) for path in shapes(space)])
         widths = space.weights / (space.weights.max(initial=0) or 1)
@@ -245,7 +284,7 @@ def layout(
         keys, labels = [*keys, Line2D([], [], color=COLOURS[0], linewidth=0.7)], [*labels, "link"]
         if space.outlines and space.size <= 20:
             for number, (key, point) in enumerate(
-                zip(space.coords["region"], centres, strict=True), 1
+                zip(words.region_names(space), centres, strict=True), 1
             ):
                 axes.text(
                     *point,
@@ -262,5 +301,6 @@ def layout(
         if max(space.shape) <= 40:
             axes.hlines(np.arange(1.5, space.shape[0]), 0.5, space.shape[1] + 0.5, color="white")
             axes.vlines(np.arange(1.5, space.shape[1]), 0.5, space.shape[0] + 0.5, color="white")
-    figure.legend(keys, labels, loc="outside right center")
+    if keys:
+        legend(figure, keys, labels)
     return figure

@@ -2,8 +2,8 @@
 
 import functools
 import io
-import json
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
@@ -11,9 +11,10 @@ import matplotlib.figure
 import numpy as np
 import xarray as xr
 from cycler import cycler
+from matplotlib import font_manager
 from matplotlib.ticker import FuncFormatter
 
-from epilib.core.values import hint
+from epilib.plot.words import wrapped
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart, and two more.
 COLOURS = [
@@ -27,15 +28,9 @@ COLOURS = [
     "#7F7F7F",
     "#6A3D9A",
 ]
-NAMES = {
-    "S": "Susceptible",
-    "E": "Exposed",
-    "I": "Infected",
-    "Q": "Quarantined",
-    "R": "Removed",
-    "Sa": "Susceptible animals",
-    "Ia": "Infected animals",
-}
+# Fonts with Chinese, Japanese and Korean letters, on Linux, macOS and Windows.
+CJK_FONTS = ["Noto Sans CJK SC", "Noto Sans CJK JP", "Source Han Sans SC", "WenQuanYi Zen Hei"]
+CJK_FONTS += ["Arial Unicode MS", "Hiragino Sans GB", "Microsoft YaHei", "Malgun Gothic"]
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -70,10 +65,22 @@ def png(figure: matplotlib.figure.Figure, dpi: int) -> bytes:
 def styled(draw: Callable[P, T]) -> Callable[P, T]:
     @functools.wraps(draw)
     def within_style(*arguments: P.args, **keywords: P.kwargs) -> T:
-        with mpl.rc_context(STYLE):
+        families: Any = {"font.family": [*mpl.rcParams["font.family"], *_cjk_fonts()]}
+        with mpl.rc_context(STYLE | families):
             return draw(*arguments, **keywords)
 
     return within_style
+
+
+@functools.cache
+def _cjk_fonts() -> list[str]:
+    """The installed ones. They supply the letters that the first font lacks."""
+    manager = font_manager.fontManager
+    if not set(CJK_FONTS) & set(manager.get_font_names()):  # its list may be older than the font
+        for path in font_manager.findSystemFonts():
+            if re.search(r"NotoSansCJK.*(Regular|Bold)|wqy-zenhei", path):
+                manager.addfont(path)
+    return [name for name in CJK_FONTS if name in manager.get_font_names()]
 
 
 def panels(
@@ -81,8 +88,33 @@ def panels(
 ) -> tuple[Figure, np.ndarray]:
     figure = Figure(figsize=size, layout="constrained")
     if title:
-        figure.suptitle(title)
+        figure.suptitle(wrapped(title, int(12 * size[0])))
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def legend(
+    figure: Figure,
+    handles: Sequence[Any],
+    labels: Sequence[str],
+    below: bool = False,
+    title: str | None = None,
+) -> None:
+    """A legend below the panels or to their right. The figure grows to hold it."""
+    width, height = figure.get_size_inches()
+    labels = [wrapped(label, 60 if below else 32) for label in labels]
+    side: Any = "outside lower center" if below else "outside right center"
+    for columns in range(min(len(labels), 6) if below else 1, 0, -1):
+        drawn = figure.legend(
+            handles, labels, loc=side, ncols=columns, title=title, title_fontsize=8
+        )
+        across, down = np.divide(drawn.get_window_extent().size, figure.dpi)
+        if across < width - 0.2 or columns == 1:
+            break
+        drawn.remove()
+    if below:
+        figure.set_size_inches(width, height + round(down, 1))
+    else:
+        figure.set_size_inches(width + max(round(across - 1.5, 1), 0), max(height, down + 0.7))
 
 
 def plain_numbers() -> FuncFormatter:
@@ -95,20 +127,10 @@ def plain_numbers() -> FuncFormatter:
 
 
 def by_label(runs: Runs) -> dict[str, xr.Dataset]:
-    return {"": runs} if isinstance(runs, xr.Dataset) else dict(runs)
-
-
-def variable(run: xr.Dataset, name: str) -> xr.DataArray:
-    if name not in run.data_vars:
+    found = {"": runs} if isinstance(runs, xr.Dataset) else runs
+    is_mapping = isinstance(found, Mapping) and len(found) > 0
+    if not is_mapping or not all(isinstance(run, xr.Dataset) for run in found.values()):
         raise ValueError(
-            f"the result has no variable {name!r}. {hint(name, map(str, run.data_vars))}"
+            f"runs is {runs!r:.60}; give a result of simulate or solve, or a dict of them by label"
         )
-    return run[name]
-
-
-def long_name(run: xr.Dataset, name: str) -> str:
-    return variable(run, name).attrs.get("long_name", NAMES.get(name, name))
-
-
-def inputs(run: xr.Dataset) -> dict[str, Any]:
-    return json.loads(run.attrs["inputs"])
+    return {str(label): run for label, run in found.items()}
