@@ -12,7 +12,7 @@ from epilib.core.spaces import Grid
 from epilib.core.stepping import Links, Named
 from epilib.core.terms import Control
 from epilib.core.values import choice
-from epilib.papers.building import checked
+from epilib.papers.building import ILLNESS, OUTBREAK, checked, meanings
 from epilib.solver.solving import ConvergenceError, solve
 
 SOURCES = {
@@ -32,20 +32,16 @@ SOURCES = {
 
 
 MEANINGS = {
-    "size": "cells on a side of the grid, or (rows, columns)",
-    "steps": "the horizon",
-    "beta": "infections per susceptible and infected person, in a step",
-    "alpha": "share of the infected who die of the disease in a step",
-    "d": "share of everyone who dies of other causes in a step",
-    "population": "people in each cell",
-    "first_cases": "of them, infected in the source at step 0",
-    "source": "the cell where the outbreak starts",
-    "patch": "the protected cells",
-    "infected_weight": "in J, on each infected person in a protected cell",
-    "control_weight": "in J, on each link's control",
-    "u_min": "the least share of contact that a link lets through",
-    "u_max": "the most",
-    "cost": '"printed" charges for an open link; "effort" charges for blocking',
+    "u": ("contact that a link lets through", "share"),
+    "u_min": ("least contact that a link lets through", "share"),
+    "u_max": ("most contact that a link lets through", "share"),
+    "infected_weight": ("weight of illness in the protected cells", "J per person-step"),
+    "control_weight": ("price of the control on a link", "J per link and step"),
+    "in_patch": ("marks the protected cells", "1 or 0"),
+    "cases": ("illness in the protected cells", ILLNESS),
+}
+KEYWORDS = OUTBREAK | {
+    "cost": ("'effort' charges for blocking a link, and 'printed' for leaving it open", "")
 }
 
 
@@ -88,6 +84,7 @@ def travel_blocking(
         controls={"u": control},
         cost=lambda x, p: p.infected_weight * p.in_patch * x.I,
         cases=lambda x, p: p.in_patch * x.I,
+        meanings=meanings([*initial, *values], MEANINGS),
     )
     outflow = [name for name in ("alpha", "d", "theta", "gamma") if name in values]
     return checked(problem, ["beta", "u_min", "u_max", *outflow], outflow)

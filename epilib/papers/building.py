@@ -1,6 +1,6 @@
 """What the papers' `problem` functions share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,29 @@ from epilib.core.problem import Problem
 from epilib.core.spaces import Grid, Space
 from epilib.core.terms import ByLink, ByTime
 from epilib.core.values import number, within
+
+# No paper says how long a step is, so illness is counted in person-steps: one person, one step.
+ILLNESS, SHARE = "person-steps", "share per step"
+MEANINGS = {  # what the papers have in common
+    "S": ("Susceptible", "people"),
+    "I": ("Infected", "people"),
+    "R": ("Removed", "people"),
+    "beta": ("chance that one infected person infects one susceptible", "per step"),
+    "alpha": ("deaths from the disease, among the infected", SHARE),
+    "d": ("deaths from other causes", SHARE),
+    "gamma": ("recovery of the infected", SHARE),
+    "theta": ("recovery of the infected, with no immunity", SHARE),
+    "spending": ("price of the controls", "units of J"),
+}
+OUTBREAK = {  # keywords that make the first state
+    "population": ("size of each cell at the start", "people"),
+    "first_cases": ("infected where the outbreak starts", "people"),
+}
+
+
+def meanings(names: Iterable[str], own: Mapping[str, tuple[str, str]]) -> dict[str, Any]:
+    """A paper's own meanings, and the common ones of these names."""
+    return {name: MEANINGS[name] for name in [*names, "spending"] if name in MEANINGS} | {**own}
 
 
 def grid(size: Any) -> Grid:

@@ -39,10 +39,11 @@ class Paper:
     # For each keyword that is not simply printed: "assumed" or "inferred", and the reason.
     # A third entry is the value that the paper prints instead.
     sources: Mapping[str, tuple[Any, ...]]
-    meanings: Mapping[str, str]  # of each keyword
     main: str  # the scenario whose values a notebook's parameters show
     rates: Mapping[str, Sequence[str]]  # the keywords of the rates that matter most, by kind
     price: Mapping[str, int]  # the price of control is the product of these keywords' powers
+    # The text and unit of each keyword that is no parameter of the problem, which has the rest.
+    meanings: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     printed_rates: Sequence[str] = ()  # the keywords in which a slip is looked for
     # For a paper whose values were not at hand: from the given keywords, sets that stand in.
     stand_ins: Callable[[Mapping[str, Any]], list[dict[str, Any]]] | None = None

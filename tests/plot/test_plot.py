@@ -1,12 +1,15 @@
 """Figures show the numbers that they are given, and users' text stays text."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from models import own, small
 
 import epilib
-from epilib import plot
+from epilib import papers, plot
+from epilib.plot import style
 
 
 def test_snapshots_share_one_scale_with_row_1_on_top():
@@ -66,3 +69,92 @@ def test_bad_input():
         plot.curves(run, "X")
     with pytest.raises(ValueError, match="no controls"):
         plot.controls(run)
+    with pytest.raises(ValueError, match="give a result of simulate or solve"):
+        plot.curves([run, run])
+    with pytest.raises(ValueError, match="u has no curve for each place"):
+        plot.curves(epilib.solve(small("sis_cell")), "u")
+
+
+def test_one_population_is_drawn_in_its_own_time_and_words():
+    problem = epilib.Problem(
+        epilib.ODE(lambda x, u, p, space: {"I": -u.treat * x.I, "R": u.treat * x.I}, dt=0.1),
+        steps=20,
+        initial={"I": 10, "R": 0},
+        controls={"treat": epilib.Control(price=30)},
+        cost=lambda x, p: x.I,
+        meanings={"time": ("time", "days"), "I": ("ill", "people"), "treat": ("cures", "per day")},
+    )
+    run = epilib.solve(problem)
+    curve, control = plot.curves(run).axes[0], plot.controls(run).axes[0]
+    np.testing.assert_array_equal(curve.lines[0].get_xydata().T, [problem.times, run.I])
+    np.testing.assert_array_equal(control.lines[0].get_ydata(), run.treat[:-1])
+    assert (curve.get_xlabel(), curve.get_ylabel()) == ("time (days)", "ill (people)")
+    assert (control.get_title(), control.get_ylabel()) == ("treat: cures", "treat (per day)")
+    together = plot.curves(run, ["I", "R"], by="run").legends[0]
+    assert [text.get_text() for text in together.texts] == ["ill (people)", "Removed"]
+    for draw in (lambda: plot.maps(run), lambda: plot.layout(problem.space)):
+        with pytest.raises(ValueError, match=r"no map; draw its results with plot\.curves"):
+            draw()
+
+
+def named(names):
+    towns = own().space
+    links = towns.links.itertuples(index=False)
+    return own(
+        space=epilib.Regions(towns.population, links, names=dict(zip("abc", names, strict=True)))
+    )
+
+
+def test_regions_go_by_name_even_if_two_share_one():
+    run = epilib.solve(named(["Salem", "Salem", "Llanfairpwllgwyngyllgogerychwyrndrobwll"]))
+    for figure in (plot.curves(run, "I", ["a", "b"]), plot.controls(run)):
+        assert [t.get_text() for t in figure.legends[0].texts][:2] == ["Salem (a)", "Salem (b)"]
+    tile = plot.maps(run, times=[0]).axes[0].texts[2].get_text()
+    assert tile.startswith("Llanfair") and tile.endswith("…")
+
+
+def test_per_head_says_what_it_divides_by():
+    problem = own()
+    run = epilib.simulate(problem)
+    for space, heads, label in [
+        (problem.space, 9000, "Infected per head"),
+        (None, 9020, "Infected, as a share of S + E + I + R"),
+    ]:
+        tiles, bar = plot.maps(run, "I", [0], space=space, per_head=True).axes
+        assert tiles.collections[0].get_array().tolist() == [20 / heads, 0, 0]
+        assert bar.get_ylabel() == label
+    people = plot.maps(epilib.simulate(small("covid_regions")), "I", [0], per_head=True)
+    assert people.axes[1].get_ylabel().endswith("+ R")  # and no animals
+
+
+@pytest.mark.parametrize("names", ["I", ["S", "I"]])
+def test_a_long_legend_stays_on_the_figure(names):
+    run = epilib.simulate(own())
+    figure = plot.curves({f"{k} " + "a very long label " * 5: run for k in range(16)}, names)
+    figure.draw_without_rendering()
+    box = figure.legends[0].get_window_extent()
+    assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
+    assert not any(box.overlaps(axes.bbox) for axes in figure.axes)
+
+
+def test_chinese_names_use_an_installed_font():
+    if not style._cjk_fonts():
+        pytest.skip("no font with Chinese letters is installed")
+    with warnings.catch_warnings(action="error"):  # matplotlib warns of each missing letter
+        assert plot.maps(epilib.simulate(named(["北京", "上海", "广州"])))._repr_png_()
+
+
+def test_the_economic_plots_name_what_is_counted():
+    table = epilib.strategies(small("sis_cell"))
+    effect = "illness in the protected cells averted (person-steps)"
+    assert plot.plane(table).axes[0].get_xlabel() == effect
+    shares = pd.DataFrame({"a": [1.0, 0.0], "b": [0.0, 1.0]})
+    shares.attrs = table.attrs
+    assert plot.acceptability(shares).axes[0].get_xlabel().replace("\n", " ").endswith(effect)
+
+
+@pytest.mark.parametrize("key", papers.KEYS)
+def test_every_name_of_a_paper_has_a_meaning_and_a_unit(key):
+    problem = small(key)
+    names = {*problem.parameters, *problem.controls, *problem.initial, "cases", "spending"}
+    assert {name for name, meaning in problem.meanings.items() if all(meaning)} == names

@@ -3,13 +3,16 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import epilib
 from epilib import plot
 from epilib.compendium.diagrams import compartments
 from epilib.compendium.study import Study
+from epilib.core.terms import Meaning
 from epilib.papers.covid_regions import economics
+from epilib.papers.covid_regions.model import MEANINGS
 from epilib.papers.covid_regions.remarks import stand_in_table
 
 NAMES = {
@@ -34,6 +37,14 @@ def _against_none(study: Study, strategy: int) -> dict[str, xr.Dataset]:
         "no control": study["strategy_0"],
         f"strategy {strategy}": study[f"strategy_{strategy}"],
     }
+
+
+def _labelled(table: pd.DataFrame) -> pd.DataFrame:
+    """The paper's "averted infections" are a sum of E + I + Ia over the steps."""
+    counted, unit = MEANINGS["cases"]
+    cost, effect = Meaning(*MEANINGS["spending"]), Meaning(f"{counted} averted", unit)
+    table.attrs["meanings"] = {"cost": str(cost), "effect": str(effect)}
+    return table
 
 
 def diagrams(study: Study) -> None:
@@ -102,11 +113,11 @@ def arithmetic(study: Study) -> None:
 
 
 def table_3(study: Study) -> None:
-    table_3 = epilib.icer(economics.table_3())
+    table_3 = epilib.icer(_labelled(economics.table_3()))
     study.table("icer_table_3", table_3)
     study.figure(
         "plane_table_3",
-        plot.plane(table_3, title="Table 3: total cost against cases averted"),
+        plot.plane(table_3, title="Table 3: total cost against effect"),
         "On the paper's numbers, strategies 3 and 4 are both on the frontier.",
         "The paper's Table 3, with the sign of equation (22).",
     )
@@ -117,14 +128,13 @@ def conjecture(study: Study) -> None:
 
 
 def solved(study: Study) -> None:
-    table = epilib.icer(economics.solved(study.runs))
+    table = epilib.icer(_labelled(economics.solved(study.runs)))
     study.table("icer", table)
     study.figure(
         "plane",
-        plot.plane(
-            table, willingness=2, title="The solved strategies: total cost against cases averted"
-        ),
-        f"At a willingness to pay of 2 per case, the best is {epilib.best_strategy(table, 2)}.",
+        plot.plane(table, willingness=2, title="The solved strategies: total cost against effect"),
+        "At a willingness to pay of 2 for each step of infection averted, the best is "
+        f"{epilib.best_strategy(table, 2)}.",
     )
 
 
@@ -135,7 +145,7 @@ def combinations(study: Study) -> None:
     frontier = table[table.status == "ND"]
     study.figure(
         "plane_combinations",
-        plot.plane(table, title="All combinations: total cost against cases averted"),
+        plot.plane(table, title="All combinations: total cost against effect"),
         f"The frontier runs: {', '.join(frontier.strategy)}.",
     )
 
@@ -143,7 +153,7 @@ def combinations(study: Study) -> None:
 def uncertainty(study: Study) -> None:
     problem = study.runs.problem()
     scanned = economics.uncertain(problem, draws=100)
-    shares = epilib.acceptability(scanned, np.linspace(0, 3, 61))
+    shares = _labelled(epilib.acceptability(scanned, np.linspace(0, 3, 61)))
     shares.columns = ["no control", *(f"strategy {s}" for s in range(1, 5))]
     study.table("acceptability", shares.reset_index(), show=False)
     study.figure(

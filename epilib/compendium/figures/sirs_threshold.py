@@ -13,8 +13,7 @@ def _six_figures(study: Study, scenario: int, first: int, maps_first: str = "") 
     times, space = study.snapshots(0, 40, 80, 120, 160, 200), study.runs.problem().space
     bounds = ["v_max"] * (scenario > 0) + ["u_max"] * (scenario > 2)
     run = study[f"scenario_{scenario}"].copy()
-    run.R.attrs["long_name"] = "Recovered"
-    run["fall"] = (run.S[0] - run.S).assign_attrs(long_name="Fall since step 0")
+    run["fall"] = (run.S[0] - run.S).assign_attrs(long_name="Fall since step 0", units="people")
     for pair, name in enumerate(NAMES):
         numbers = [first + 2 * pair, first + 2 * pair + 1]
         title, end = f"{NAMES[name]}, scenario {scenario}", run[name].isel(time=-1)

@@ -12,11 +12,57 @@ from epilib.core.spaces import Regions
 from epilib.core.stepping import Links, Named
 from epilib.core.terms import Control
 from epilib.core.values import integer, within
-from epilib.papers.building import by_link, checked, mask
+from epilib.papers.building import SHARE, by_link, checked, mask
 
 MAX_REGIONS = 300  # when every region is linked to every other
 STRATEGIES = {0: (), 1: ("u",), 2: ("u", "v"), 3: ("u", "v", "w"), 4: ("u", "v", "w", "theta")}
 COMPARTMENTS = ("S", "E", "I", "Q", "R", "Sa", "Ia")
+MEANINGS = {
+    "S": ("Susceptible", "people"),
+    "E": ("Exposed", "people"),
+    "I": ("Infected", "people"),
+    "Q": ("Quarantined", "people"),
+    "R": ("Recovered", "people"),
+    "Sa": ("Susceptible animals", "head"),
+    "Ia": ("Infected animals", "head"),
+    "u": ("infection within the region that protection prevents", "share"),
+    "v": ("infection across a border that closing it prevents", "share"),
+    "w": ("quarantine of the exposed", SHARE),
+    "theta": ("disposal of infected animals", SHARE),
+    "b_h": ("births of people", "people per step"),
+    "mu_h": ("deaths of people from other causes", SHARE),
+    "beta1": ("infection of people by the exposed", "per step"),
+    "beta2": ("infection of people by the infected", "per step"),
+    "beta3": ("infection of people by animals", "per step"),
+    "alpha1": ("the exposed who fall ill", SHARE),
+    "alpha2": ("the infected who enter quarantine", SHARE),
+    "alpha3": ("the quarantined who recover", SHARE),
+    "delta1": ("the infected who die of the disease", SHARE),
+    "delta2": ("the quarantined who die of the disease", SHARE),
+    "b_a": ("births of animals", "head per step"),
+    "mu_a": ("deaths of animals from other causes", SHARE),
+    "beta4": ("infection of animals by animals", "per step"),
+    "delta3": ("infected animals that die of the disease", SHARE),
+    "beta1_between": ("infection of people by another region's exposed", "per step"),
+    "beta2_between": ("infection of people by another region's infected", "per step"),
+    "beta4_between": ("infection of people by another region's animals", "per step"),
+    "beta5_between": ("infection of animals by another region's animals", "per step"),
+    "A1": ("price of protection", "per step in J, and per person in the cost"),
+    "A2": ("price of closing a border", "per step in J, and per person in the cost"),
+    "A3": ("price of quarantine", "per step in J, and per person in the cost"),
+    "A4": ("price of disposal", "per step in J, and per animal in the cost"),
+    "u_max": ("most infection that protection prevents", "share"),
+    "v_max": ("most infection that closing a border prevents", "share"),
+    "w_max": ("most quarantine of the exposed", SHARE),
+    "theta_max": ("most disposal of infected animals", SHARE),
+    "u_lower": ("least infection that protection prevents", "share"),
+    "v_lower": ("least infection that closing a border prevents", "share"),
+    "w_lower": ("least quarantine of the exposed", SHARE),
+    "theta_lower": ("least disposal of infected animals", SHARE),
+    "counted": ("marks the regions that act, and count in J", "1 or 0"),
+    "cases": ("infection", "person- and animal-steps"),
+    "spending": ("cost of the controls", "price × heads reached"),
+}
 
 # None of these numbers is the paper's. values.py gives the reasons, and the fit that made the file.
 SMALL = [
@@ -135,6 +181,7 @@ def problem(
         use=STRATEGIES[integer("strategy", strategy, 0, 4)],
         cost=lambda x, p: p.counted * (x.E + x.I + x.Ia),
         spending=spending,
+        meanings=MEANINGS,
     )
     return checked(
         built,

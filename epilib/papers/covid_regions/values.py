@@ -8,7 +8,7 @@ from typing import Any
 
 import epilib
 from epilib.core.spaces import Regions
-from epilib.papers.covid_regions.model import ASSUMED, COMPARTMENTS, STRATEGIES, problem, stand_in
+from epilib.papers.covid_regions.model import ASSUMED, STRATEGIES, problem, stand_in
 from epilib.papers.covid_regions.stand_ins import fitted, stand_ins
 from epilib.papers.covid_regions.stated import AVERTED, COSTS, END_VALUES
 from epilib.papers.paper import Paper, Scenario
@@ -76,36 +76,6 @@ PAPER = Paper(
             f"{k}_max": ("inferred", "stand-in: fitted; the control rests on it", 1)
             for k in STRATEGIES[4]
         },
-    },
-    meanings={
-        "strategy": "0 no control; 1 u; 2 adds v; 3 adds w; 4 adds theta",
-        "steps": "the horizon",
-        "regions": "how many, each linked to every other; or an epilib.Regions",
-        "controlled": "the regions that act, and are counted in J",
-        "b_h": "people born in a step",
-        "mu_h": "share of people who die of other causes in a step",
-        "beta1": "infection of people by the exposed",
-        "beta2": "infection of people by the infected",
-        "beta3": "infection of people by animals",
-        "alpha1": "share of the exposed who fall ill in a step",
-        "alpha2": "share of the infected who enter quarantine in a step",
-        "alpha3": "share of the quarantined who recover in a step",
-        "delta1": "share of the infected who die of the disease in a step",
-        "delta2": "the same for the quarantined",
-        "b_a": "animals born in a step",
-        "mu_a": "share of animals that die of other causes in a step",
-        "beta4": "infection of animals by animals",
-        "delta3": "share of infected animals that die of it in a step",
-        "beta1_between": "infection of people by another region's exposed",
-        "beta2_between": "by its infected",
-        "beta4_between": "by its animals",
-        "beta5_between": "infection of animals by another region's animals",
-        **{f"{k}0": f"{k} at step 0" for k in COMPARTMENTS},
-        **{f"A{i}": f"price of {k}" for i, k in enumerate(STRATEGIES[4], 1)},
-        "u_max": "the most that protection lowers infection within the region",
-        "v_max": "the most that closing the border lowers infection across it",
-        "w_max": "the largest share of the exposed that is quarantined in a step",
-        "theta_max": "the largest share of infected animals that is disposed of in a step",
     },
     main="strategy_4",
     shown={"controlled": "1"},

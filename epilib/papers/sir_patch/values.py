@@ -44,12 +44,7 @@ PAPER = Paper(
         ),
         "gamma of Figures 2 to 7": ("inferred", "refit_gamma(), to two digits", 3e-3),
     },
-    meanings=blocking.MEANINGS
-    | {
-        "gamma": "share of the infected who recover in a step; Figures 2 to 7 use 0.00034",
-        "open_cells": "protected cells that have no controls",
-        "cost": 'or "printed" or "effort": that optimum, by default at weight 1, u_min 0.0001',
-    },
+    meanings=blocking.KEYWORDS,
     main="corner_controlled",
     shown={"control_weight": SWEEP_WEIGHT, "u_min": 0, "cost": "reversed"},
     rates={"transmission": ["beta"], "recovery": ["gamma"], "deaths": ["alpha"]},

@@ -5,7 +5,22 @@ from typing import Any
 from epilib import steppers
 from epilib.core.problem import Problem, builder
 from epilib.core.terms import Control
-from epilib.papers.building import checked, grid, mask, outbreak
+from epilib.papers.building import ILLNESS, SHARE, checked, grid, mask, meanings, outbreak
+
+GROUPS = {"S": "susceptible", "I": "infected", "R": "removed"}
+MEANINGS = {
+    "u": ("vaccination of the susceptible", SHARE),
+    "u_min": ("least vaccination of the susceptible", SHARE),
+    "u_max": ("most vaccination of the susceptible", SHARE),
+    **{f"exit_{k}": (f"a cell's {who} who leave it", SHARE) for k, who in GROUPS.items()},
+    **{f"entry_{k}": (f"each neighbour's {who} who enter", SHARE) for k, who in GROUPS.items()},
+    "infected_weight": ("weight of illness in the target", "J per person-step"),
+    "removed_weight": ("reward for the removed in the target", "J per person-step"),
+    "control_weight": ("price of vaccination", "J per cell and step"),
+    "in_target": ("marks the cells that count in J", "1 or 0"),
+    "in_vaccinated": ("marks the cells that can be vaccinated", "1 or 0"),
+    "cases": ("illness in the target", ILLNESS),
+}
 
 
 @builder
@@ -64,6 +79,7 @@ def problem(
         },
         cost=lambda x, p: p.in_target * (p.infected_weight * x.I - p.removed_weight * x.R),
         cases=lambda x, p: p.in_target * x.I,
+        meanings=meanings([*GROUPS, *shares], MEANINGS),
     )
     return checked(
         built, shares, ["d", "exit_S", "u_max"], ["alpha", "exit_I", "d", "gamma"], ["d", "exit_R"]

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 import epilib
+from epilib.papers.building import OUTBREAK
 from epilib.papers.paper import Paper, Runs, Scenario
 from epilib.papers.sir_vaccination.model import problem
 
@@ -52,26 +53,7 @@ PAPER = Paper(
         "u_min": ("assumed", "no vaccination"),
         "u_max": ("assumed", "near 1, and with the other outflows still below it"),
     },
-    meanings={
-        "size": "cells on a side of the grid, or (rows, columns)",
-        "steps": "the horizon",
-        "beta": "infections per susceptible and infected person, in a step; printed: 2e-05",
-        "alpha": "share of the infected who die of the disease in a step; printed: 0.002",
-        "d": "share of everyone who dies of other causes in a step",
-        "gamma": "share of the infected who recover in a step",
-        **{f"exit_{k}": f"share of a cell's {k} that leaves it in a step" for k in "SIR"},
-        **{f"entry_{k}": f"share of each neighbour's {k} that enters in a step" for k in "SIR"},
-        "population": "people in each cell",
-        "first_cases": "of them, infected in the source at step 0",
-        "source": "the cell where the outbreak starts",
-        "target": "the cells to protect",
-        "vaccinated": "the cells that can be vaccinated",
-        "infected_weight": "in J, on each infected person in the target",
-        "removed_weight": "in J, the reward for each removed person in the target",
-        "control_weight": "in J, on vaccination",
-        "u_min": "the least share of the susceptible that is vaccinated in a step",
-        "u_max": "the most",
-    },
+    meanings=OUTBREAK,
     main="controlled",
     rates={"transmission": ["beta"], "recovery": ["gamma"], "deaths": ["alpha"]},
     price={"control_weight": 1},

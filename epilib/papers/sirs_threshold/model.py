@@ -10,10 +10,30 @@ from epilib.core.spaces import Regions
 from epilib.core.stepping import Named
 from epilib.core.terms import Control
 from epilib.core.values import choice
-from epilib.papers.building import by_link, checked, outbreak
+from epilib.papers.building import ILLNESS, SHARE, by_link, checked, meanings, outbreak
 from epilib.papers.sirs_threshold.provinces import provinces
 
 NEVER = 1e100  # a threshold that no epidemic reaches
+MEANINGS = {
+    "R": ("Recovered", "people"),
+    "u": ("vaccination of the susceptible", SHARE),
+    "v": ("travel into a province that is stopped", "share"),
+    "beta": ("infections by one infected person, if all are susceptible", "per step"),
+    "d": ("births, and deaths from other causes", SHARE),
+    "theta": ("loss of immunity among the recovered", SHARE),
+    "coupling": ("infection from a neighbouring province, over that within one", "ratio"),
+    "travel_threshold": ("infected from which a province restricts travel", "people"),
+    "vaccination_threshold": ("infected from which a province vaccinates", "people"),
+    "infected_weight": ("weight of illness", "J per person-step"),
+    "recovered_weight": ("reward for the recovered and vaccinated", "J per person-step"),
+    "vaccination_weight": ("price of vaccination", "J per province and step"),
+    "travel_weight": ("price of restricting travel", "J per province and step"),
+    "u_min": ("least vaccination, while it is switched on", SHARE),
+    "u_max": ("most vaccination of the susceptible", SHARE),
+    "v_min": ("least travel that is stopped, while switched on", "share"),
+    "v_max": ("most travel that is stopped", "share"),
+    "cases": ("illness", ILLNESS),
+}
 
 
 def vaccinating(x: Named, p: Named) -> Any:
@@ -95,5 +115,6 @@ def problem(
         },
         cost=costs[choice("cost", cost, costs)],
         cases=lambda x, p: x.I,
+        meanings=meanings(["S", "I", *shares], MEANINGS),
     )
     return checked(built, shares, ["gamma", "d", "alpha"], ["d", "theta"])

@@ -3,6 +3,7 @@
 from typing import Any
 
 import epilib
+from epilib.papers.building import OUTBREAK
 from epilib.papers.paper import Paper, Runs, Scenario
 from epilib.papers.sirs_threshold.model import problem
 
@@ -49,27 +50,8 @@ PAPER = Paper(
         **{f"{k}_weight": WEIGHT for k in ("infected", "recovered", "vaccination", "travel")},
     },
     meanings={
-        "steps": "the horizon",
-        "beta": "infections per infected person in a step, if all are susceptible; printed: 0.001",
-        "gamma": "share of the infected who recover in a step; printed: 1e-05",
-        "alpha": "share of the infected who die of the disease in a step; printed: 0.0001",
-        "d": "births and other deaths per person, in a step",
-        "theta": "share of the recovered who lose immunity in a step",
-        "coupling": "infection from a neighbouring province, over that within one",
-        "travel_threshold": "cases from which travel is restricted, in scenario 4",
-        "vaccination_threshold": "cases from which people are vaccinated, in scenario 4",
-        "source": "the province where the outbreak starts",
-        "first_cases": "infected there at step 0",
-        "infected_weight": "in J, on each infected person",
-        "recovered_weight": "in J, the reward for each recovered or vaccinated person",
-        "vaccination_weight": "in J, on vaccination",
-        "travel_weight": "in J, on restricting travel",
-        "u_min": "the least share of the susceptible that is vaccinated in a step, while on",
-        "u_max": "the most",
-        "v_min": "the least share of travel that is stopped, while on",
-        "v_max": "the most",
-        "cost": '"printed" counts a province in J only while one of its switches is on',
-        "regions": "the nine provinces, or an epilib.Regions",
+        "first_cases": OUTBREAK["first_cases"],
+        "cost": ("'printed' counts a province in J only while one of its switches is on", ""),
     },
     main="scenario_4",
     rates={"transmission": ["beta"], "recovery": ["gamma"], "deaths": ["alpha"]},

@@ -28,7 +28,7 @@ PAPER = Paper(
         "u_max": ("assumed", "an open link; the paper asks for a bound below 1, and gives none"),
         "cost": ("printed", "it charges u², so blocking is free; 'effort' charges for blocking"),
     },
-    meanings=blocking.MEANINGS | {"theta": "share of the infected who recover in a step"},
+    meanings=blocking.KEYWORDS,
     main="controlled",
     rates={"transmission": ["beta"], "recovery": ["theta"], "deaths": ["alpha"]},
     price={"control_weight": 1},
