@@ -1,22 +1,17 @@
-"""Match the region ids of one file to those of another, whatever Excel or R did to either."""
+"""Find the column of region ids, and match ids between files, whatever Excel or R did to them."""
 
-import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 
 from epilib.core.values import hint
-from epilib.readers.numerals import to_float
-from epilib.readers.tables import Column, Table, is_count
+from epilib.readers import names
+from epilib.readers.names import ATTRIBUTE, CODE, MEASURE, Role
+from epilib.readers.numerals import is_count, is_number, to_float
+from epilib.readers.tables import Table
 
-# The usual names of a column of ids, the likeliest first.
-ID = (
-    r"(?:region|geo|node|patch|location)?id(?:\d\d)? (?:region|area)?code fips(?:no|code)? subpop "
-    r"regions?(?:name)? iso(?:a?[23])? nutsid location patch node zone area place name nom "
-    r"province county district state country city"
-)
 Links = dict[tuple[int, int], float]  # weights by the positions of origin and destination
 
 
@@ -75,28 +70,48 @@ class Ids:
         return [padded.get(key, key) for key in self.ids]
 
 
+def can_be_ids(table: Table, index: int) -> bool:
+    """Whether a column holds labels. Fractions, and numbers under "area" or "deaths", are none."""
+    name = table.header[index]
+    if CODE.rank(name) or not table.holds_numbers(index):
+        return any(table.cells(index))
+    numbers = [cell for cell in set(table.cells(index)) if is_number(cell)]
+    whole = all(loose(cell).isdecimal() for cell in numbers)
+    return whole and not (ATTRIBUTE.rank(name) or MEASURE.rank(name))
+
+
 def id_column(
-    table: Table, key: Column, labels: Set[str], besides: Sequence[int | None] = ()
-) -> int:
-    """The column named outright, or with the most of these labels, or with the likeliest name."""
+    table: Table,
+    key: Role,
+    labels: Iterable[str],
+    free: Sequence[int],
+    fits: Callable[[int], bool],
+) -> int | None:
+    """The column named outright, or that holds most of `labels`, or that fits by name and contents.
+
+    labels: the ids as another file gives them.
+    free: the columns that have no other role.
+    """
     if key.given:
         return table.require(key)
+    if len(free) > 1 and not table.header[free[0]] and is_count(table.cells(free[0])):
+        free = free[1:]  # the row numbers that R and pandas write
     known = set(map(loose, labels)) - {""}
+    cells = {i: list(map(loose, table.cells(i))) for i in free}
+    hits = {i: len(known.intersection(cells[i])) for i in free if fits(i)}
+    ranks = {i: key.rank(table.header[i]) or 1000 for i in free}
+    if any(hits.values()):
+        best = [i for i in hits if hits[i] == max(hits.values())]
+    else:
+        best = [i for i in free if key.rank(table.header[i]) and fits(i)]
+    rivals = [i for i in best if ranks[i] == min(ranks[j] for j in best)]
+    if rivals and names.role("", names.LARGE).rank(table.header[rivals[0]]):
+        small = [i for i in best if names.role("", names.SMALL).rank(table.header[i])]
+        rivals += [i for i in small if len(set(cells[i])) >= max(2, len(set(cells[rivals[0]])))]
+    if any(cells[i] != cells[rivals[0]] for i in rivals):
+        raise table.unclear(key, rivals)
+    return rivals[0] if rivals else None
 
-    def score(index: int) -> tuple[int, float]:
-        rank = key.rank(table.header[index])
-        return len(known & set(map(loose, table.cells(index)))), -(rank or math.inf)
 
-    scores = {i: score(i) for i in range(len(table.header)) if i not in besides}
-    if len(scores) > 1 and 0 in scores and not table.header[0] and is_count(table.cells(0)):
-        del scores[0]  # the row numbers that R and pandas write
-    top = max(scores.values(), default=None)
-    best = [i for i in scores if scores[i] == top]
-    if len({tuple(map(loose, table.cells(i))) for i in best}) != 1:
-        if top and not top[0] and not table.header[best[0]]:
-            return best[0]  # row names
-        raise ValueError(
-            f"it is unclear which column of {table.name} holds the regions' ids: "
-            f"{table.header[:20]}; name it with {key.keyword}="
-        )
-    return best[0]
+def place_columns(table: Table) -> list[int]:
+    return [i for i, name in enumerate(table.header) if names.ID.rank(name)]

@@ -2,10 +2,18 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
-from epilib.readers.files import Number
+from epilib.readers.rows import Number
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "none", ".", "-", "–", "—"}
+SUPPRESSED = re.compile(  # how agencies withhold a small count
+    r"n? ?(?:[<≤]=?|less than|fewer than|under) ?\d+|\d ?(?:-|–|to) ?\d\d?|\*+|\.\.+|[…:†‡^~]"
+    r"|\[\w\]|\(\w\)|[xcs]|n\.?[prd]\.?|(?:data )?supp(?:ressed)?\.?|masked|censored|redacted"
+    r"|withheld|confidential|secret",
+    re.IGNORECASE,
+)
+BROKEN = re.compile(r"#[A-Z/0]+[!?]|#{3,}|Err:\d+")  # a spreadsheet's errors, such as #REF!
 TIDY = str.maketrans("−–\u202f\u2009'’", "--    ", "$€£¥")
 
 
@@ -31,8 +39,26 @@ def to_float(cell: str, decimal: str) -> float | None:
     return float(text.replace(" ", "").replace(thousands, "").replace(",", "."))
 
 
+@lru_cache(maxsize=10_000)
 def is_number(cell: str) -> bool:
     return any(to_float(cell, mark) is not None for mark in PATTERNS)
+
+
+@lru_cache(maxsize=10_000)
+def is_gap(cell: str) -> bool:
+    return cell.lower() in MISSING or bool(SUPPRESSED.fullmatch(cell))
+
+
+def is_text(cells: Iterable[str]) -> bool:
+    """Whether a column holds words, and nothing that stands for a number."""
+    filled = {cell for cell in set(cells) if not is_gap(cell)}
+    return bool(filled) and not any(is_number(cell) or BROKEN.fullmatch(cell) for cell in filled)
+
+
+def is_count(cells: Sequence[str]) -> bool:
+    """Whether cells only count, as default labels do: 0, 1, 2 in pandas, or V1, V2, V3 in R."""
+    counted = [cell.lstrip("VX") for cell in cells]
+    return any(counted == [str(i + start) for i in range(len(cells))] for start in (0, 1))
 
 
 def mostly_numbers(cells: Sequence[str]) -> bool:
@@ -59,6 +85,17 @@ def decimal_mark(cells: Iterable[str], others: Iterable[str], separator: str) ->
     if "." not in doubtful and separator == ";" and plain:
         return ","
     return "." if separator == "," and not plain else None
+
+
+def may_be_grouped(cells: Iterable[str], whole: bool) -> bool:
+    """Whether the points of a column may part thousands, though the file is parted by commas.
+
+    Money has no three decimals, nor has what is `whole`, and no program writes 1.200 beside 950.
+    """
+    written = {cell for cell in cells if not isinstance(cell, Number)}
+    bare = any(cell.isdecimal() and cell != "0" for cell in written)
+    pointed = (cell for cell in written if "." in cell and in_doubt(cell))
+    return any(whole or re.search("[$€£¥]", cell) or (bare and cell[-1] == "0") for cell in pointed)
 
 
 def in_doubt(cell: str) -> bool:

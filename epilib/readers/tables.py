@@ -3,56 +3,24 @@
 import os
 import re
 import statistics
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from epilib.core.values import choice, hint
-from epilib.readers import files
-from epilib.readers.files import Row
-from epilib.readers.numerals import MISSING, decimal_mark, in_doubt, to_float
+from epilib.readers import files, numerals
+from epilib.readers.names import TOTAL, Role
+from epilib.readers.numerals import is_count, is_number, to_float
+from epilib.readers.reports import Doubt, either, listed, note, warn
+from epilib.readers.rows import Row, frame_rows, text_rows, workbook_rows
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 TOP = 50  # the header is among this many rows
-TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
-
-
-@lru_cache(maxsize=10_000)
-def plain_name(name: str) -> str:
-    """A column's name without case, accents, punctuation or units: "Coût (MAD)" is "cout"."""
-    name = re.sub(r"(?<=.)[(\[].*[)\]]$", "", name[:200])
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column that a reader wants.
-
-    keyword: the reader's keyword that names it outright.
-    usual: its usual plain names, as patterns parted by spaces.
-    given: the value of that keyword.
-    """
-
-    keyword: str
-    usual: str
-    given: Any = None
-
-    def rank(self, name: str) -> int | None:
-        """The position of a name among the usual ones, or None if it is not this column's."""
-        if self.given not in (None, False):
-            return 0 if plain_name(name) == plain_name(str(self.given)) else None
-        found = self._pattern.fullmatch(plain_name(name))
-        return found.lastindex if found else None
-
-    @cached_property
-    def _pattern(self) -> re.Pattern[str]:
-        return re.compile("|".join(f"({name})" for name in self.usual.split()))
+BINARY = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"%PDF", b"\0\0\x27\x0a", b"\x28\xb5\x2f")
 
 
 @dataclass(frozen=True)
@@ -73,7 +41,7 @@ class Table:
         length = statistics.mode(len(row.cells) for row in body)
         return max(row.width for row in self.rows if len(row.cells) == length)
 
-    def header_row(self, wanted: Sequence[Column]) -> int:
+    def header_row(self, wanted: Sequence[Role]) -> int:
         """The row that names the most of these columns; among equals, the first of the widest."""
 
         def score(index: int) -> tuple[int, int]:
@@ -83,8 +51,10 @@ class Table:
 
         return max(range(min(TOP, len(self.rows))), key=score)
 
-    def headed(self, wanted: Sequence[Column]) -> "Table":
-        index = self.header_row(wanted)
+    def headed(self, wanted: Sequence[Role], index: int | None = None) -> "Table":
+        index = self.header_row(wanted) if index is None else index
+        if index:
+            note(f"{self.rows[index].place} is the header; the rows above it are left out")
         return self.below(self.rows[index].cells, index + 1)
 
     def below(self, header: list[str], start: int) -> "Table":
@@ -116,111 +86,202 @@ class Table:
         sure = self.separator not in ", " or self.quoted
         return sure or is_count(first) or set(first) == set(header)
 
-    def without_total(self) -> "Table":
-        """The table less a last row that is called "Total"."""
-        if len(self.rows) > 1 and any(TOTAL.fullmatch(cell) for cell in self.rows[-1].cells):
-            return replace(self, rows=self.rows[:-1])
-        return self
-
-    def find(self, column: Column) -> int | None:
-        """The position of a column, or None if there is none by its usual names."""
-        found = [i for i, name in enumerate(self.header) if column.rank(name) is not None]
-        exact = str(column.given or column.keyword).casefold()
-        found = [i for i in found if self.header[i].casefold() == exact] or found
-        if len(found) > 1:
-            raise ValueError(
-                f"{self.name} has several columns that could be the {column.keyword}: "
-                f"{', '.join(self.header[i] for i in found)}; name one with {column.keyword}="
-            )
-        if column.given and not found:
-            raise ValueError(
-                f"{column.keyword} is {column.given!r}, which is no column of {self.name}. "
-                + hint(column.given, filter(None, self.header))
-            )
-        return found[0] if found else None
-
-    def require(self, column: Column, otherwise: str = "") -> int:
-        index = self.find(column)
-        if index is None:
-            raise ValueError(
-                f"{self.name} has no {column.keyword} column among {self.header[:20]}; "
-                f"name it with {column.keyword}={otherwise}"
-            )
-        return index
-
     def cells(self, index: int) -> list[str]:
         return [row.cells[index] for row in self.rows]
+
+    def titled(self, besides: Collection[int | None] = ()) -> list[int]:
+        """The columns that have a name."""
+        return [i for i, name in enumerate(self.header) if name and i not in besides]
+
+    def names(self, columns: Iterable[int]) -> list[str]:
+        return [str(self.header[i]) for i in columns]
+
+    def holds_numbers(self, index: int) -> bool:
+        """Whether numbers outweigh words. The odd one out is refused later, by its row."""
+        filled = [cell for cell in set(self.cells(index)) if not numerals.is_gap(cell)]
+        return 2 * sum(map(is_number, filled)) >= len(filled) > 0
+
+    def find(self, role: Role, fits: Callable[[int], bool] = lambda i: True) -> int | None:
+        """The column that is named outright, or else the one whose name and contents fit best."""
+        ranks = {i: rank for i, name in enumerate(self.header) if (rank := role.rank(name))}
+        if role.given and not ranks:
+            raise ValueError(
+                f"{role.keyword} is {role.given!r}, which is no column of {self.name}. "
+                + hint(role.given, filter(None, self.header))
+            )
+        ranks = {i: rank for i, rank in ranks.items() if role.given or fits(i)}
+        found = [i for i in ranks if ranks[i] == min(ranks.values())]
+        exact = str(role.given or role.keyword).casefold()
+        found = [i for i in found if self.header[i].casefold() == exact] or found
+        if len(found) > 1:
+            raise self.unclear(role, found)
+        return found[0] if found else None
+
+    def require(self, role: Role, fits: Callable[[int], bool] = lambda i: True) -> int:
+        """As `find`. A column with the name alone is returned, to be refused by its first cell."""
+        index = self.find(role, fits)
+        index = self.find(role) if index is None else index
+        if index is None:
+            raise self.lacks(role, list(filter(fits, self.titled())))
+        return index
+
+    def sole(self, role: Role, index: int) -> int:
+        """Take a column of unusual name, since no other can have the role, and say so."""
+        name = self.header[index]
+        warn(
+            f"{self.name}: {name!r} is taken as the {role.keyword}, since no other column can "
+            f"be; confirm that with {role.keyword}={name!r}"
+        )
+        return index
+
+    def unclear(self, role: Role, candidates: Sequence[int]) -> Doubt:
+        names = self.names(candidates)
+        return Doubt(
+            f"{self.name} has several columns that could be the {role.keyword}: "
+            f"{', '.join(names[:20])}; name one with {role.keyword}=",
+            either(role.keyword, names),
+        )
+
+    def lacks(self, role: Role, candidates: Sequence[int], otherwise: str = "") -> Doubt:
+        """The error for a role that no column has. `otherwise` says what False would do."""
+        names = self.names(candidates)
+        remedy = f"name it with {role.keyword}=, from {listed(names)}" if names else "add one"
+        remedy += f", or {otherwise} with {role.keyword}=False" if otherwise else ""
+        return Doubt(
+            f"{self.name} has no {role.keyword} column among {self.header[:20]}; {remedy}",
+            either(role.keyword, [*names, False] if otherwise else names),
+        )
+
+    def require_header(self, wanted: Sequence[Role]) -> None:
+        """Refuse a header that has none of these names, and numbers as the rows have."""
+        named = any(role.rank(name) for role in wanted for name in self.header)
+        numeric = [name for i, name in enumerate(self.header) if self.holds_numbers(i)]
+        years = all(re.fullmatch(r"(19|20)\d\d", name) for name in numeric)
+        if not named and not years and all(map(is_number, numeric)):
+            raise self.no_header(wanted)
+
+    def no_header(self, wanted: Sequence[Role]) -> ValueError:
+        return ValueError(
+            f"{self.name} has no header: its first row is {self.header[:5]}; add a row of column "
+            f"names above it, such as {','.join(role.keyword for role in wanted)}"
+        )
+
+    def describe(self, roles: Mapping[str, Iterable[int | None]], rest: str = "not used") -> None:
+        """Record which columns have which role."""
+
+        def shown(columns: list[int]) -> str:
+            return listed(name or "(row names)" for name in self.names(columns))
+
+        used = {what: [i for i in columns if i is not None] for what, columns in roles.items()}
+        used[rest] = self.titled(besides={i for columns in used.values() for i in columns})
+        parts = [f"{what}: {shown(found)}" for what, found in used.items() if found]
+        note(f"{self.name} has {len(self.rows):,} rows; {'; '.join(parts)}")
+
+    def without_totals(self, keys: Sequence[int], known: Collection[str] = ()) -> "Table":
+        """The table less the rows called "Total", wherever they stand.
+
+        keys: the columns that say what a row is about. Where one is empty, any cell may say so.
+        known: ids that are no totals, whatever they are called.
+        """
+        keys = [i for i in keys if not all(map(is_total, self.cells(i)))]
+        kept, totals = [], []
+        for row in self.rows:
+            labels = [row.cells[i] for i in keys]
+            labels = labels if all(labels) else row.cells
+            found = [label for label in labels if is_total(label) and label not in known]
+            if found:
+                totals.append((row.place, found[0]))
+            else:
+                kept.append(row)
+        if not totals or not kept:
+            return self
+        more = f", as are {len(totals) - 1:,} more such rows" if len(totals) > 1 else ""
+        warn(f"{totals[0][0]} is called {totals[0][1]!r}, and is left out as a total{more}")
+        return replace(self, rows=kept)
 
     def labels(self, index: int, what: str) -> list[str]:
         """A column of text, with no cell empty."""
         for place, cells in self.rows:
             if not cells[index]:
-                raise ValueError(f"{place} has no {what}; fill it in, or delete the row")
+                raise ValueError(
+                    f"{place} has no {what} in the column {self.header[index]!r}; fill it in, or "
+                    "delete the row"
+                )
         return [str(cell) for cell in self.cells(index)]
 
-    def refuse_repeats(self, keys: Sequence[Any], what: str, remedy: str = "") -> None:
-        first: dict[Any, Row] = {}
+    def refuse_repeats(
+        self, keys: Sequence[str], what: str, answers: Sequence[dict[str, Any]] = ()
+    ) -> None:
+        first: dict[str, Row] = {}
         for key, row in zip(keys, self.rows, strict=True):
             if first.setdefault(key, row) is not row:
-                shown = f"{what} {key!r}" if isinstance(key, str) else what
-                raise ValueError(
-                    f"{row.place} repeats the {shown} of "
-                    f"{first[key].place.removeprefix(self.name + ', ')}; list each once{remedy}"
+                raise Doubt(
+                    f"{row.place} repeats the {what} {key!r} of "
+                    f"{first[key].place.removeprefix(self.name + ', ')}; list each once"
+                    + (f", or name another column with {what}=" if answers else ""),
+                    answers,
                 )
 
+    def mark(self, columns: Iterable[int], whole: bool = False) -> str | None:
+        """The decimal mark of these columns, or None if it is in doubt."""
+        if self.decimal:
+            return self.decimal
+        used = [self.cells(i) for i in columns]
+        grouped = any(numerals.may_be_grouped(cells, whole) for cells in used)
+        return numerals.decimal_mark(
+            (cell for cells in used for cell in cells),
+            (cell for row in self.rows for cell in row.cells),
+            "" if grouped and self.separator in ", " else self.separator,
+        )
+
+    def number(self, row: int, column: int, what: str, mark: str | None, negative: bool) -> float:
+        place, cells = self.rows[row]
+        try:
+            return _value(cells[column], mark, negative)
+        except Doubt as doubt:
+            shown = f"{cells[column]!r:.60}" if cells[column] else "empty"
+            raise Doubt(f"{place}: {what} is {shown}{doubt}", doubt.answers) from None
+
     def numbers(
-        self, columns: Mapping[int, str], *, gaps: bool = False, negative: bool = False
+        self, columns: Mapping[int, str], *, negative: bool = False, whole: bool = False
     ) -> np.ndarray:
         """Floats by row and column. `columns` maps positions to what an error calls them."""
-        used = [cells[i] for _, cells in self.rows for i in columns]
-        others = (cell for row in self.rows for cell in row.cells)
-        mark = self.decimal or decimal_mark(used, others, self.separator)
+        mark = self.mark(columns, whole)
         values = np.empty((len(self.rows), len(columns)))
-        for out, (place, cells) in zip(values, self.rows, strict=True):
-            for j, (i, what) in enumerate(columns.items()):
-                try:
-                    out[j] = _value(cells[i], mark, gaps, negative)
-                except ValueError as error:
-                    shown = f"{cells[i]!r:.60}" if cells[i] else "empty"
-                    raise ValueError(f"{place}: {what} is {shown}{error}") from None
+        for row, out in enumerate(values):
+            out[:] = [self.number(row, i, what, mark, negative) for i, what in columns.items()]
         return values
 
 
+@lru_cache(maxsize=10_000)
+def is_total(label: str) -> bool:
+    return bool(TOTAL.fullmatch(label[:200]))
+
+
 @lru_cache(maxsize=10_000, typed=True)
-def _value(cell: str, mark: str | None, gaps: bool, negative: bool) -> float:
-    if gaps and cell.lower() in MISSING:
-        return np.nan
-    if mark is None and in_doubt(cell):
-        raise ValueError(
+def _value(cell: str, mark: str | None, negative: bool) -> float:
+    if mark is None and numerals.in_doubt(cell):
+        raise Doubt(
             ", which is ambiguous: its mark may part thousands or decimals; name the file's "
-            "decimal mark with decimal='.' or decimal=','"
+            "decimal mark with decimal='.' or decimal=','",
+            either("decimal", ",." if "." in cell else ".,"),
         )
     value = to_float(cell, mark or ".")
     if value is None and to_float(cell, "." if mark == "," else ",") is not None:
-        raise ValueError(f", but the decimal mark is {mark!r}; use one mark, or set decimal=")
+        raise Doubt(f", but the decimal mark is {mark!r}; use one mark, or set decimal=")
+    if numerals.BROKEN.fullmatch(cell):
+        raise Doubt(", a spreadsheet's error; repair the formula, or empty the cell")
     if value is None or not np.isfinite(value):
-        raise ValueError("; give a finite number")
+        raise Doubt("; give a finite number")
     if value < 0 and not negative:
-        raise ValueError(", which is negative; give 0 or more")
+        raise Doubt(", which is negative; give 0 or more")
     return value
-
-
-def is_count(cells: Sequence[str]) -> bool:
-    """Whether cells only count, as default labels do: 0, 1, 2 in pandas, or V1, V2, V3 in R."""
-    counted = [cell.lstrip("VX") for cell in cells]
-    return any(counted == [str(i + start) for i in range(len(cells))] for start in (0, 1))
-
-
-def as_path(argument: str, source: Any) -> Path:
-    if not isinstance(source, str | os.PathLike):
-        raise ValueError(f"{argument} is {source!r:.60}; give a file's path or a DataFrame")
-    return Path(source).expanduser()
 
 
 def open_table(
     argument: str,
     source: Source,
-    wanted: Sequence[Column],
+    wanted: Sequence[Role],
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -228,18 +289,16 @@ def open_table(
     """Every row that is not empty. `argument` is what an error calls a DataFrame."""
     choice("decimal", decimal, [None, ".", ","])
     if isinstance(source, pd.DataFrame):
-        return Table(argument, files.frame_rows(argument, source), decimal=decimal)
-    path = as_path(argument, source)
+        return Table(argument, frame_rows(argument, source), decimal=decimal)
+    path = files.as_path(argument, source)
     data = files.read_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
-        return Table(path.name, files.workbook_rows(path.name, data, sheet), decimal=decimal)
-    if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"%PDF", b"\0\0\x27\x0a")):
+    if data.startswith(files.ZIP):
+        return Table(path.name, workbook_rows(path.name, data, sheet), decimal=decimal)
+    if data.startswith(BINARY) or data[257:262] == b"ustar":
         raise ValueError(
-            f"{path.name} is a binary file (xls, gzip, Parquet, PDF or a shapefile); "
+            f"{path.name} is a binary file (xls, tar, zstd, Parquet, PDF or a shapefile); "
             "save it as CSV, xlsx or GeoJSON"
         )
     text = files.decode(path.name, data, encoding)
-    rows, separator = files.text_rows(
-        path.name, text, lambda cell: any(column.rank(cell) is not None for column in wanted)
-    )
+    rows, separator = text_rows(path.name, text, lambda cell: any(r.rank(cell) for r in wanted))
     return Table(path.name, rows, separator, decimal, quoted=text.startswith('"'))

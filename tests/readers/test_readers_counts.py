@@ -49,7 +49,7 @@ def test_dates_in_a_workbook(tmp_path):
     FRAME.to_excel(tmp_path / "cases.xlsx")
     counts = read_counts(tmp_path / "cases.xlsx")
     np.testing.assert_array_equal(counts, COUNTS)
-    assert counts.attrs == {"start": "2024-02-27", "step_days": 1}
+    assert (counts.start, counts.step_days) == ("2024-02-27", 1)
 
 
 @pytest.mark.parametrize(
@@ -110,13 +110,13 @@ def test_one_region_needs_no_column(read):
 
 
 def test_columns_are_named_outright(read):
-    text = "tag,ort,krank,tot\n0,7,10,1\n0,8,20,2\n"
-    counts = read(text, time="tag", region="ort", count="tot")
+    text = "zeit,gebiet,krank,tot\n0,7,10,1\n0,8,20,2\n"
+    counts = read(text, time="zeit", region="gebiet", count="tot")
     assert counts.sel(time=0).to_series().to_dict() == {"7": 1, "8": 2}
     with pytest.raises(ValueError, match=r"no time column.*time="):
         read(text)
-    with pytest.raises(ValueError, match=r"row 3 repeats.*region="):
-        read(text, time="tag")
+    with pytest.raises(ValueError, match=r"no count column.*count="):
+        read(text, time="zeit")
 
 
 def test_grids(read):
@@ -135,7 +135,7 @@ def test_grids(read):
     [
         (LONG + "1,01,6", "row 6 repeats the time and place of row 5"),
         (LONG + "2,01,-6", "row 6: the count is '-6', which is negative"),
-        (LONG + "2,01,<5", "row 6: the count is '<5'"),
+        (LONG + "2,01,many", "row 6: the count is 'many'"),
         (LONG + "2.5,01,6", "row 6: the time is '2.5'"),
         (LONG + "-1,01,6", "row 6: the time -1 is not within"),
         (LONG + "2,,6", "row 6 has no region"),
