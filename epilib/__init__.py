@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import Any
 
+from epilib.core import describing as _describing
 from epilib.core.ode import ODE
 from epilib.core.problem import Problem
 from epilib.core.results import VERSION, load
@@ -11,6 +12,7 @@ from epilib.core.terms import Budget, ByLink, ByTime, Control
 from epilib.solver.solving import ConvergenceError, simulate, solve
 
 __version__ = VERSION
+_describing.show_results_in_notebooks()
 
 # The rest is imported on first use, which keeps matplotlib, scipy and the widgets out of a solve.
 _LAZY = {
@@ -29,7 +31,7 @@ _LAZY = {
     "prcc": "analysis.global_sensitivity",
     "scan": "analysis.scan",
     "audit": "analysis.audit",
-    "check": "analysis.check",
+    "check": "shortcuts",
     "explore": "explorer",
 }
 

@@ -1,20 +1,19 @@
 """Check a result without trusting the solver that made it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epilib import papers
 from epilib.analysis.sensitivity import differentiate
+from epilib.core import display
 from epilib.core.problem import Problem
-from epilib.core.results import CONVERGED, CYCLING, HELD, UNFINISHED, load, same
+from epilib.core.results import CONVERGED, CYCLING, HELD, UNFINISHED, same
 from epilib.core.terms import ByLink, ByTime
 from epilib.solver import accuracy, labelling
 from epilib.solver.limits import PEAK, SWITCH
@@ -25,28 +24,12 @@ from epilib.solver.search import Search
 ROUNDING = 1e-9  # relative; what another machine's arithmetic may change
 OVERSPEND = 1e-6  # relative; how closely a solved run keeps a budget
 UNSTATED = 1e-3  # the residual allowed to a result of 0.1.0, which stopped by a looser rule
+OPTIMAL = "the controls meet the maximum principle"
 Test = tuple[str, float, float]  # what is tested, the error, and its limit
 
 
-def check(
-    result: xr.Dataset | str | PathLike[str],
-    problem: Problem | None = None,
-    *,
-    tolerance: float = 1e-6,
-) -> pd.DataFrame:
-    """Rerun a result's controls, and test all that the result states against that run.
-
-    result: a Dataset, or the path of a saved one.
-    problem: the problem that made it. A paper's problem is rebuilt from the result if left out.
-    tolerance: on the residual of the maximum principle, which is tested for solved results.
-
-    Returns a row per test with `error`, `limit` and `passed`; `.passed.all()` is the verdict.
-    A pass shows a local optimum. It cannot rule out a better one elsewhere.
-    """
-    result = result if isinstance(result, xr.Dataset) else load(result)
-    if "objective" not in result.attrs or "inputs" not in result.attrs:
-        raise ValueError("result has no inputs attribute; pass a result of solve or simulate")
-    problem = problem or _rebuilt(result)
+def check(result: xr.Dataset, problem: Problem, tolerance: float) -> pd.DataFrame:
+    """The work of `epilib.check`."""
     shape = tuple(result.sizes.get(dim) for dim in problem.space.dims)
     if (
         shape != problem.space.shape
@@ -57,7 +40,21 @@ def check(
             "result has other compartments, places or steps than problem; pass its own"
         )
     table = pd.DataFrame(_tests(result, problem, tolerance), columns=["test", "error", "limit"])
-    return table.assign(passed=table.error <= table.limit).set_index("test")
+    table = table.assign(passed=table.error <= table.limit).set_index("test")
+    return display.showing(table, _verdict)
+
+
+def _verdict(table: pd.DataFrame) -> str:
+    """The table as a notebook shows it: the verdict, and any failures first."""
+    failed, note = (~table.passed).sum(), ""
+    title = f"Fails {failed} of {len(table)} tests" if failed else f"Passes all {len(table)} tests"
+    if not failed and OPTIMAL in table.index:
+        note = "That shows a local optimum. It cannot rule out a better one elsewhere."
+    shown = table.sort_values("passed", kind="stable")
+    shown = shown.assign(
+        error=shown.error.map("{:.2g}".format), passed=np.where(shown.passed, "yes", "NO")
+    )
+    return display.card(title, note, shown)
 
 
 def _tests(result: xr.Dataset, problem: Problem, tolerance: float) -> Iterator[Test]:
@@ -156,7 +153,7 @@ def _optimality(result: xr.Dataset, search: Search, run: Run, prices: Prices) ->
         yield "the first costates are the gradient of J", _gap(first, exact), 100 * ROUNDING
     residual = search.residual(run, gradient)
     most = max(search.tolerance, UNSTATED) if is_of_release_1 else search.tolerance
-    yield "the controls meet the maximum principle", residual, most * (1 + 1e-3)
+    yield OPTIMAL, residual, most * (1 + 1e-3)
     if residual > most * (1 + 1e-3):
         return  # what it says of its own convergence is beside the point
     yield "the starts agree with J and the other optima", _starts_disagree(result, run), 0
@@ -195,8 +192,8 @@ def _other_inputs(result: xr.Dataset, fresh: xr.Dataset, problem: Problem) -> li
         for k in own | saved
         if k not in own or k not in saved or _gap(saved[k], own[k]) > ROUNDING
     ]
-    with suppress(ValueError):  # a paper's keywords must give these same inputs
-        recipe = _rebuilt(result) if problem.recipe else problem
+    with suppress(ValueError, TypeError):  # a paper's keywords must give these same inputs
+        recipe = rebuilt(result, problem.recipe[0]) if problem.recipe else problem
         values = [
             (recipe.value(k), problem.value(k))
             for k in recipe.parameters.keys() & problem.parameters
@@ -241,25 +238,16 @@ def _gap(saved: Any, fresh: Any) -> float:
     )
 
 
-def _rebuilt(result: xr.Dataset) -> Problem:
-    """A paper's problem from the recipe in its result. No other code is ever looked up."""
+def rebuilt(result: xr.Dataset, build: Callable[..., Problem]) -> Problem:
+    """What `build` makes of the keywords that a result records."""
 
     def revive(value: dict[str, Any]) -> Any:
-        wrappers = [
-            kind(value[kind.__name__]) for kind in (ByTime, ByLink) if kind.__name__ in value
-        ]
-        return wrappers[0] if wrappers else value
+        for kind in (ByTime, ByLink):
+            if kind.__name__ in value:
+                return kind(value[kind.__name__])
+        return value
 
-    recipe = json.loads(result.attrs["inputs"], object_hook=revive).get("recipe", {})
-    keys = {f"epilib.papers.{key}.model.problem": key for key in papers.KEYS}
-    remedy = "pass its problem too, as check(result, problem)"
-    if recipe.get("build") not in keys:
-        raise ValueError(f"result is not from one of the papers; {remedy}")
-    try:
-        return (
-            getattr(papers, keys[recipe["build"]])
-            .problem(**recipe["keywords"])
-            .replace(**recipe["changes"])
-        )
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"the problem cannot be rebuilt from result ({error}); {remedy}") from None
+    recipe = json.loads(result.attrs["inputs"], object_hook=revive).get("recipe")
+    if recipe is None:
+        raise ValueError("result records no keywords")
+    return build(**recipe["keywords"]).replace(**recipe["changes"])

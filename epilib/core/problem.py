@@ -10,14 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from epilib.core import changing, describing
 from epilib.core.ode import CLOCK, ODE
 from epilib.core.results import refuse_clashes
 from epilib.core.spaces import OnePopulation, Regions, Space
-from epilib.core.terms import Budget, ByLink, ByTime, Control, Meaning
+from epilib.core.terms import MAX_STEPS, Budget, ByLink, ByTime, Control, Meaning, is_name
 from epilib.core.values import choice, hint, integer, number, numbers, parse, refuse_unknown, within
-
-MAX_STEPS = 1_000_000
-NAMING = ("initial", "parameters", "controls", "budgets")  # the arguments that make names
 
 
 class Problem:
@@ -90,6 +88,9 @@ class Problem:
             f"controls: {', '.join(self.use) or 'none'}>"
         )
 
+    def _repr_html_(self) -> str:
+        return describing.of_problem(self)
+
     @property
     def dt(self) -> float | None:
         """The time step of differential equations; None for a stepper."""
@@ -159,72 +160,16 @@ class Problem:
 
     def _changed(self, changes: Mapping[str, Any]) -> "Problem":
         if "dt" in changes and isinstance(self.step, ODE):
-            finer = self._with_step(ODE(self.step.rates, changes["dt"]), self.step.dt)
+            finer = Problem(**changing.with_dt(self, self.step, changes["dt"]))
             return finer._changed({k: v for k, v in changes.items() if k != "dt"})
-        arguments = self._arguments()
-        starts = {f"initial_{name}": name for name in self.initial}
-        wheres = {f"{name}_where": name for name in self.controls}
-        refuse_unknown(changes, [*self.parameters, *starts, *wheres, *arguments])
-        # A parameter may be named like an argument, such as `cost`. A number is then meant for it.
-        numeric = {k for k, v in changes.items() if k in self.parameters and not callable(v)}
-        if "controls" in changes:
-            arguments["use"] = None
-        arguments |= {
-            k: changes[k] for k in changes.keys() - (numeric - {"steps"}) if k in arguments
-        }
-        if "parameters" not in changes:  # what varies in time is cut to a shorter run
-            steps = integer("steps", arguments["steps"], 1, MAX_STEPS)
-            varying = {k: v.values for k, v in self.parameters.items() if isinstance(v, ByTime)}
-            for name in varying.keys() - changes.keys():
-                if steps > self.steps:
-                    raise ValueError(f"{name} covers {self.steps} steps; give it for all {steps}")
-                arguments["parameters"] = arguments["parameters"] | {
-                    name: ByTime(varying[name][: steps + 1])
-                }
-            stale = _given_values(arguments["controls"], arguments["budgets"])
-            kept = arguments["parameters"].items()
-            arguments["parameters"] = {k: v for k, v in kept if k not in stale}
-        for name, value in changes.items():
-            if name in numeric or (name in self.parameters and name not in arguments):
-                arguments["parameters"] = {**arguments["parameters"], name: value}
-            elif name in starts:
-                arguments["initial"] = {**arguments["initial"], starts[name]: value}
-            elif name in wheres:
-                control = replace(self.controls[wheres[name]], where=value)
-                arguments["controls"] = {**arguments["controls"], wheres[name]: control}
-        if "meanings" not in changes and changes.keys() & {*NAMING}:  # some names may be gone
-            arguments["meanings"] = None
-            bare = Problem(**arguments)
-            arguments["meanings"] = {k: v for k, v in self.meanings.items() if k in bare._names()}
+        arguments = changing.changed(self, changes)
+        arguments["meanings"] = changes.get("meanings")
         problem = Problem(**arguments)
+        if "meanings" not in changes:  # some names may be gone
+            problem.meanings = {k: v for k, v in self.meanings.items() if k in problem._names()}
         if "parameters" not in changes:  # in the order that they had
             problem.parameters = self.parameters | problem.parameters
         return problem
-
-    def _with_step(self, step: ODE, earlier_dt: float) -> "Problem":
-        """The same span of time. What is given by step, and each hold, last as long as before."""
-
-        def whole(what: str, steps: int) -> int:
-            count = steps * earlier_dt / step.dt
-            if abs(count - round(count)) > 1e-6 * count:
-                raise ValueError(
-                    f"dt={step.dt:g} does not divide {what}, {steps * earlier_dt:g}; choose one "
-                    "that does"
-                )
-            return round(count)
-
-        steps = integer("the number of steps", whole("the span", self.steps), 1, MAX_STEPS)
-        parameters, controls = dict(self.parameters), dict(self.controls)
-        for name, value in self.parameters.items():
-            if isinstance(value, ByTime):
-                parts = whole(f"the step at which {name} is given", 1)
-                parameters[name] = ByTime(value.values.repeat(parts, axis=0)[: steps + 1])
-        for name, control in self.controls.items():
-            if control.hold > 1:
-                controls[name] = replace(control, hold=whole(f"{name}'s hold", control.hold))
-        arguments = self._arguments()
-        arguments.update(step=step, steps=steps, parameters=parameters, controls=controls)
-        return Problem(**arguments)
 
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ARGUMENTS}
@@ -249,7 +194,7 @@ class Problem:
 
     def _named(self, name: str, value: Any) -> str:
         """The name of the parameter that holds this value; it is added if it is new."""
-        if _is_name(value):
+        if is_name(value):
             if value not in self.parameters:
                 raise ValueError(
                     f"{name} is {value!r}, no parameter. {hint(value, self.parameters)}"
@@ -299,12 +244,8 @@ class Problem:
         return replace(budget, **names)
 
     def _names(self) -> list[str]:
-        return [
-            *(name for part in NAMING for name in getattr(self, part)),
-            "cases",
-            "spending",
-            "time",
-        ]
+        own = [*self.initial, *self.parameters, *self.controls, *self.budgets]
+        return [*own, "cases", "spending", "time"]
 
     def _meaning(self, name: str, given: Any) -> Meaning:
         if name not in self._names():
@@ -369,22 +310,6 @@ class Problem:
 
 
 ARGUMENTS = list(inspect.signature(Problem).parameters)
-
-
-def _is_name(value: Any) -> bool:
-    return isinstance(value, str) and value.isidentifier() and value != "inf"
-
-
-def _given_values(controls: Any, budgets: Any) -> set[str]:
-    """The parameters that these controls and budgets make anew, because they hold a value."""
-    fields = {
-        f"{name}_{field}": getattr(control, field, None)
-        for name, control in (controls or {}).items()
-        for field in ("lower", "upper", "price")
-    }
-    for name, budget in (budgets or {}).items():
-        fields |= {f"{name}_{k}": v for k, v in getattr(budget, "limits", {}).items()}
-    return {name for name, value in fields.items() if not _is_name(value)}
 
 
 def builder(build: Callable[..., Problem]) -> Callable[..., Problem]:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
+MAX_STEPS = 1_000_000
+
 
 class Meaning(NamedTuple):
     """What a name stands for, in words for a reader."""
@@ -87,3 +89,8 @@ class Budget:
         """The limits that are given, by kind."""
         kinds = ("total", "per_step", "per_place", "final")
         return {kind: getattr(self, kind) for kind in kinds if getattr(self, kind) is not None}
+
+
+def is_name(value: Any) -> bool:
+    """Whether a bound, price or limit is given as the name of a parameter."""
+    return isinstance(value, str) and value.isidentifier() and value != "inf"

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from epilib.core.ode import CLOCK
-from epilib.core.problem import MAX_STEPS
+from epilib.core.terms import MAX_STEPS
 from epilib.solver.compiling import compiled
 from epilib.solver.continuous import advance
 from epilib.solver.model import Arrays, Flow, Inputs, Model, View, split

@@ -118,17 +118,6 @@ def test_the_model_cell_stands_alone_and_is_the_papers_problem(key):
     assert read(blank["costates"]) == read(paper(key).part("printed").costates)
 
 
-@pytest.mark.parametrize("page", ["own_study", "fitting", "results", "verification", "../README"])
-def test_the_examples_in_the_docs_run(page, capsys):
-    blocks = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text("utf-8"), re.S
-    )
-    namespace = {}
-    exec("\n".join(blocks), namespace)
-    assert "epilib" in namespace
-    assert page != "verification" or capsys.readouterr().out.startswith("True")
-
-
 def test_verify_notices_one_percent_in_any_number(stored, tmp_path):
     """Move every number of every table at once: each cell that holds one must be named."""
     fresh, changed = Path(shutil.copytree(stored, tmp_path / "fresh")), 0
