@@ -2,6 +2,7 @@
 
 from epilib.plot.dynamics import equilibria, prcc
 from epilib.plot.economics import acceptability, plane, tornado
+from epilib.plot.fitting import fit
 from epilib.plot.places import layout, maps
 from epilib.plot.series import controls, curves
 
@@ -10,6 +11,7 @@ __all__ = [
     "controls",
     "curves",
     "equilibria",
+    "fit",
     "layout",
     "maps",
     "plane",

@@ -47,7 +47,7 @@ def test_least_squares_agrees_with_scipy(tmp_path):
         .sel(time=slice(10, 50, 2))
     )
     data.to_series().rename("cases").to_csv(tmp_path / "cases.csv")
-    found = epilib.fit(own(), tmp_path / "cases.csv", BOUNDS, start=GUESS)
+    found = epilib.fit(own(), tmp_path / "cases.csv", BOUNDS, start=GUESS, window=0)
 
     def model(_, beta, gamma):
         return epilib.simulate(own(beta=beta, gamma=gamma), times=data.time).I.values.ravel()
@@ -63,7 +63,7 @@ def test_values_by_region_and_first_cases_under_known_controls():
     start = own(beta=[0.35] * 3, initial_I={"a": 5})
     found = epilib.fit(
         start,
-        epilib.simulate(truth, controls).I,
+        epilib.simulate(truth, controls).I.assign_attrs(cumulative=False),
         {"beta": (0.1, 0.7), "initial_I": (1, 100)},
         controls=controls,
     )

@@ -1,0 +1,165 @@
+"""What a Problem predicts for some series of counts, with exact slopes in the unknowns."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import sparse
+
+from epilib.analysis.fit.series import Series, label, stacked
+from epilib.analysis.fit.unknowns import Slot, Unknowns
+from epilib.core.problem import Problem
+from epilib.solver import faults
+from epilib.solver.model import Arrays, Inputs, Model
+from epilib.solver.passes import Passes
+from epilib.solver.resources import require_memory
+from epilib.solver.solving import run_under
+from epilib.solver.tracing import Trace
+
+NO_STEPS = np.zeros(0, int)
+
+
+class Watch(NamedTuple):
+    """The functions of a fit: all that compilation depends on."""
+
+    model: Model
+    observers: tuple[Trace, ...]  # one for each series
+    totals: tuple[bool, ...]  # whether it is summed over the places
+
+
+class Given(NamedTuple):
+    """The numbers of a fit. They are arguments, so new ones compile nothing."""
+
+    initial: Arrays
+    controls: Any  # a row for each of the steps 0 … N; the last is idle
+    varying: Arrays
+    inputs: Inputs
+    constant: dict[str, Slot]
+    changing: dict[str, Slot]
+    shares: list[Slot]
+
+
+def _run(watch: Watch, x: Any, given: Given) -> list[Any]:
+    """What each series observes at the steps 0 … N, when the unknowns are x."""
+    model = watch.model
+    constant = {name: slot.filled(x) for name, slot in given.constant.items()}
+    varying = given.varying | {name: slot.filled(x) for name, slot in given.changing.items()}
+    fixed = {name: constant.get(name, value) for name, value in given.inputs.fixed.items()}
+    inputs = given.inputs._replace(fixed=fixed)
+    first = {name: constant.get(f"initial_{name}", value) for name, value in given.initial.items()}
+    first = jax.tree.map(lambda value: jnp.broadcast_to(value, model.shape), first)
+
+    def advance(state: Arrays, now: Any) -> tuple[Arrays, list[Any]]:
+        view = model.view(state, model.spread(now[0], inputs), now[1], inputs)
+        seen = [observer(view) for observer in watch.observers]
+        seen = [v.sum() if total else v for v, total in zip(seen, watch.totals, strict=True)]
+        return model.step(view), seen
+
+    _, seen = jax.lax.scan(advance, first, (given.controls, varying))
+    return [share.filled(x) * values for share, values in zip(given.shares, seen, strict=True)]
+
+
+_values = jax.jit(_run, static_argnums=0)
+_slopes = jax.jit(jax.jacfwd(_run, argnums=1), static_argnums=0)
+
+
+class Counts:
+    scale = 1.0  # errors are absolute
+
+    def __init__(
+        self, problem: Problem, series: list[Series], unknowns: Unknowns, controls: Any
+    ) -> None:
+        self.problem, self.series = problem, series
+        self.unknowns, self.controls = unknowns, controls
+        self.observed = stacked(series)
+        ends = np.cumsum([0, *(s.seen.sum() for s in series)])
+        self.groups = {s.name: slice(ends[i], ends[i + 1]) for i, s in enumerate(series)}
+        kept = problem.steps * (len(unknowns.labels) + 1)
+        require_memory(problem, kept, solving=False, fewer="fit fewer values at once")
+        self.passes = passes = Passes(problem)
+        run = run_under(passes, controls, NO_STEPS)  # refuses a model that breaks at the start
+        observers = tuple(self._observer(s) for s in series)
+        self.watch = Watch(passes.model, observers, tuple(s.is_total for s in series))
+        by_time = unknowns.changing
+        self.given = Given(
+            passes.initial,
+            np.vstack([run.u, passes.box.idle]),
+            passes.varying,
+            passes.inputs,
+            {name: slot for name, slot in unknowns.slots.items() if name not in by_time},
+            {name: slot for name, slot in unknowns.slots.items() if name in by_time},
+            [unknowns.shares[s.name] for s in series],
+        )
+        self._windows = [windows(problem, s.steps, s.width) for s in series]
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        return self._at_counts(self.by_step(x))[:, 0]
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        return self._at_counts(self.slopes_by_step(x))
+
+    def by_step(self, x: np.ndarray) -> list[np.ndarray]:
+        """For each series, a row for each step and a column for each place."""
+        return self._called(_values, x)
+
+    def slopes_by_step(self, x: np.ndarray) -> list[np.ndarray]:
+        """The same, with a column for each place and unknown."""
+        return self._called(_slopes, x)
+
+    def faults(self, x: np.ndarray) -> Iterator[str]:
+        """What `simulate` would say of the problem with these values."""
+        try:
+            passes = Passes(self.problem.replace(**self.unknowns.values(x)))
+            yield from faults.cautions(passes, run_under(passes, self.controls, NO_STEPS))
+        except ValueError as error:
+            yield f"the problem does not run with the estimates: {error}"
+
+    def can_fall(self, series: Series) -> bool:
+        """Whether one step lowers what is observed, from any of some random states.
+
+        A running total never falls. New cases do, even if they rise throughout the run.
+        """
+        model, passes = self.watch.model, self.passes
+        observer = self.watch.observers[list(self.groups).index(series.name)]
+        now = {name: values[0] for name, values in passes.varying.items()}
+        people = sum(np.asarray(value) for value in passes.initial.values())
+
+        def falls(shares: Any) -> Any:
+            state = {name: shares[i] * people for i, name in enumerate(model.compartments)}
+            view = model.at_rest(state, now, passes.inputs)
+            before, after = observer(view), observer(view._replace(x=model.step(view)))
+            return (after < before - 1e-9 * abs(before)).any()
+
+        shares = np.random.default_rng(0).dirichlet([0.3] * len(model.compartments), 100)
+        with jax.enable_x64(True):
+            return bool(jax.jit(partial(jax.lax.map, falls))(shares).any())
+
+    def _observer(self, series: Series) -> Trace:
+        role, observe, reader = label("observe", series.name), series.observe, self.passes.reader
+        function = (lambda x, *_: x[observe]) if isinstance(observe, str) else observe
+        trace = reader.trace(role, function, "x u p space")
+        with jax.enable_x64(True):
+            shape = jax.eval_shape(lambda view: trace(view), reader.example).shape
+        if shape != reader.shape and not (series.is_total and shape == ()):
+            wanted = f"one value per place, in shape {reader.shape}" if reader.shape else "a number"
+            raise ValueError(f"{role} returns shape {shape}; return {wanted}")
+        return reader.over_step(trace) if series.width else trace
+
+    def _called(self, function: Any, x: np.ndarray) -> list[np.ndarray]:
+        with jax.enable_x64(True):
+            return [np.asarray(a).reshape(len(a), -1) for a in function(self.watch, x, self.given)]
+
+    def _at_counts(self, by_step: list[np.ndarray]) -> np.ndarray:
+        """Sum over each window, and keep a row for each count."""
+        parts = zip(self.series, self._windows, by_step, strict=True)
+        return np.vstack([(w @ v).reshape(s.counts.size, -1)[s.seen] for s, w, v in parts])
+
+
+def windows(problem: Problem, steps: np.ndarray, width: int) -> sparse.csr_array:
+    """The matrix that sums values by step over the window that opens at each of these steps."""
+    rows, offsets = np.indices((len(steps), max(width, 1))).reshape(2, -1)
+    entries = np.ones(len(rows)), (rows, steps[rows] + offsets)
+    return sparse.csr_array(entries, shape=(len(steps), problem.steps + 1))
