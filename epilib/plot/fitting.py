@@ -13,7 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from epilib.core.spaces import Grid
 from epilib.core.values import hint
-from epilib.plot.style import COLOURS, NAMES, Figure, panels, plain_numbers, styled
+from epilib.plot.style import COLOURS, Figure, legend, panels, plain_numbers, styled
+from epilib.plot.words import USUAL, distinct, shortened
 
 if TYPE_CHECKING:
     from epilib.analysis.fit import Fit
@@ -57,7 +58,8 @@ def fit(
         if len(shown) <= 2 or not panel.place:
             axes.set(title=panel.place, ylabel=panel.what)
         else:
-            heading = panel.place if len(kinds) == 1 else f"{panel.place}\n{panel.what}"
+            parts = [panel.place] if len(kinds) == 1 else [panel.place, panel.what]
+            heading = "\n".join(shortened(part, 20 if len(shown) > MANY else 32) for part in parts)
             axes.set_title(heading, fontsize=7 if len(shown) > MANY else 9, pad=3)
     if len(shown) > 2 and len(kinds) == 1:
         figure.supylabel(kinds[0], fontsize=9)
@@ -66,14 +68,7 @@ def fit(
     for axes in used:
         handles, labels = axes.get_legend_handles_labels()
         keys |= dict(zip(labels, handles, strict=True))
-    figure.legend(
-        keys.values(),
-        keys,
-        loc="outside lower center",
-        ncols=4,
-        title=note or None,
-        title_fontsize=8,
-    )
+    legend(figure, [*keys.values()], [*keys], below=True, title=note or None)
     return figure
 
 
@@ -109,7 +104,8 @@ def _panels(bands: list[xr.Dataset], places: Any) -> tuple[list[Panel], str]:
 
 def _labels(band: xr.Dataset) -> np.ndarray:
     if "region" in band.dims:
-        return band["name"].values
+        names = dict(zip(band.region.values, band["name"].values, strict=True))
+        return np.array([*distinct(names).values()])
     return np.array([f"cell ({i}, {j})" for i in band.row.values for j in band.column.values])
 
 
@@ -118,7 +114,7 @@ def _chosen(band: xr.Dataset, places: Any) -> np.ndarray:
         chosen = Grid(*band.observed.shape[1:]).indices("places", places)
     else:
         known = {
-            key: i for keys in (band["name"], band.region) for i, key in enumerate(keys.values)
+            key: i for keys in (_labels(band), band.region.values) for i, key in enumerate(keys)
         }
         wanted = [str(place) for place in (places if np.ndim(places) else [places])]
         for place in wanted:
@@ -132,7 +128,7 @@ def _chosen(band: xr.Dataset, places: Any) -> np.ndarray:
 
 def _what(band: xr.Dataset) -> str:
     """What is counted, and over how long."""
-    name, window = NAMES.get(band.long_name, band.long_name), band.attrs["window"]
+    name, window = USUAL.get(band.long_name, band.long_name), band.attrs["window"]
     if not window:
         return name
     if "start" not in band.attrs:
