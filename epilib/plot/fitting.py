@@ -105,7 +105,7 @@ def _panels(bands: list[xr.Dataset], places: Any) -> tuple[list[Panel], str]:
 def _labels(band: xr.Dataset) -> np.ndarray:
     if "region" in band.dims:
         names = dict(zip(band.region.values, band["name"].values, strict=True))
-        return np.array([*distinct(names).values()])
+        return np.array([*distinct(names).values()], object)
     return np.array([f"cell ({i}, {j})" for i in band.row.values for j in band.column.values])
 
 

@@ -34,7 +34,7 @@ class Given(NamedTuple):
     """The numbers of a fit. They are arguments, so new ones compile nothing."""
 
     initial: Arrays
-    controls: Any  # a row for each of the steps 0 … N; the last is idle
+    controls: Any  # a row for each step of the run, which stops where the data do
     varying: Arrays
     inputs: Inputs
     constant: dict[str, Slot]
@@ -43,7 +43,7 @@ class Given(NamedTuple):
 
 
 def _run(watch: Watch, x: Any, given: Given) -> list[Any]:
-    """What each series observes at the steps 0 … N, when the unknowns are x."""
+    """What each series observes at each step, when the unknowns are x."""
     model = watch.model
     constant = {name: slot.filled(x) for name, slot in given.constant.items()}
     varying = given.varying | {name: slot.filled(x) for name, slot in given.changing.items()}
@@ -77,23 +77,24 @@ class Counts:
         self.observed = stacked(series)
         ends = np.cumsum([0, *(s.seen.sum() for s in series)])
         self.groups = {s.name: slice(ends[i], ends[i + 1]) for i, s in enumerate(series)}
-        kept = problem.steps * (len(unknowns.labels) + 1)
+        self.length = max(s.last_step for s in series) + 1
+        kept = self.length * (len(unknowns.labels) + 1)
         require_memory(problem, kept, solving=False, fewer="fit fewer values at once")
         self.passes = passes = Passes(problem)
         run = run_under(passes, controls, NO_STEPS)  # refuses a model that breaks at the start
         observers = tuple(self._observer(s) for s in series)
         self.watch = Watch(passes.model, observers, tuple(s.is_total for s in series))
-        by_time = unknowns.changing
+        by_time, cut = unknowns.changing, slice(self.length)
         self.given = Given(
             passes.initial,
-            np.vstack([run.u, passes.box.idle]),
-            passes.varying,
+            np.vstack([run.u, passes.box.idle])[cut],
+            {name: values[cut] for name, values in passes.varying.items()},
             passes.inputs,
             {name: slot for name, slot in unknowns.slots.items() if name not in by_time},
-            {name: slot for name, slot in unknowns.slots.items() if name in by_time},
+            {name: Slot(0.0, unknowns.slots[name].position[cut]) for name in by_time},
             [unknowns.shares[s.name] for s in series],
         )
-        self._windows = [windows(problem, s.steps, s.width) for s in series]
+        self._windows = [self.windows(s.steps, s.width) for s in series]
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         return self._at_counts(self.by_step(x))[:, 0]
@@ -108,6 +109,12 @@ class Counts:
     def slopes_by_step(self, x: np.ndarray) -> list[np.ndarray]:
         """The same, with a column for each place and unknown."""
         return self._called(_slopes, x)
+
+    def windows(self, steps: np.ndarray, width: int) -> sparse.csr_array:
+        """The matrix that sums values by step over the window that opens at each of these steps."""
+        rows, offsets = np.indices((len(steps), max(width, 1))).reshape(2, -1)
+        entries = np.ones(len(rows)), (rows, steps[rows] + offsets)
+        return sparse.csr_array(entries, shape=(len(steps), self.length))
 
     def faults(self, x: np.ndarray) -> Iterator[str]:
         """What `simulate` would say of the problem with these values."""
@@ -156,10 +163,3 @@ class Counts:
         """Sum over each window, and keep a row for each count."""
         parts = zip(self.series, self._windows, by_step, strict=True)
         return np.vstack([(w @ v).reshape(s.counts.size, -1)[s.seen] for s, w, v in parts])
-
-
-def windows(problem: Problem, steps: np.ndarray, width: int) -> sparse.csr_array:
-    """The matrix that sums values by step over the window that opens at each of these steps."""
-    rows, offsets = np.indices((len(steps), max(width, 1))).reshape(2, -1)
-    entries = np.ones(len(rows)), (rows, steps[rows] + offsets)
-    return sparse.csr_array(entries, shape=(len(steps), problem.steps + 1))

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from epilib.analysis.fit.counts import Counts, windows
+from epilib.analysis.fit.counts import Counts
 from epilib.analysis.fit.search import End
 from epilib.analysis.fit.series import Series
 from epilib.core.spaces import Regions
@@ -18,7 +18,7 @@ def curves(case: Counts, end: End) -> dict[str, xr.Dataset]:
     for series, values, slopes in parts:
         between = np.linspace(series.steps[0], series.steps[-1], POINTS).round().astype(int)
         steps = np.union1d(series.steps, between)
-        summing = windows(problem, steps, series.width)
+        summing = case.windows(steps, series.width)
         observed = series.counts.reindex(time=problem.times[steps]).drop_attrs()
         mean = (summing @ values).reshape(observed.shape)
         shifts = (summing @ slopes).reshape(*observed.shape, -1) @ end.curvature.root

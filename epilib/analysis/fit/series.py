@@ -33,6 +33,11 @@ class Series:
         return self.counts.ndim == 1
 
     @property
+    def last_step(self) -> int:
+        """The last that any count covers."""
+        return int(self.steps[-1]) + max(self.width - 1, 0)
+
+    @property
     def seen(self) -> np.ndarray:
         """Which counts are no gaps, in storage order."""
         return ~np.isnan(self.counts.values.ravel())

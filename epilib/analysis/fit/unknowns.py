@@ -177,7 +177,7 @@ def _add_share(unknowns: Unknowns, series: str, share: Any) -> None:
 def _periods(problem: Problem, name: str, given: Any, series: list[Series]) -> dict[int, str]:
     """The first step of each period, in order, with its time or date as text."""
     role, periods = f"the change of {name}", {0: "0"}
-    last = max(s.steps[-1] + max(s.width - 1, 0) for s in series)
+    last = max(s.last_step for s in series)
     for when in given if np.ndim(given) else [given]:
         if isinstance(parse(when), str | datetime.date | np.datetime64):
             day, (first_day, step_days) = _date(role, when), _calendar(role, series)
