@@ -19,6 +19,7 @@ from epilib.solver import accuracy, labelling
 from epilib.solver.limits import PEAK, SWITCH
 from epilib.solver.passes import Passes, Prices, Run
 from epilib.solver.pinning import SLACK, with_prices
+from epilib.solver.policy import Box
 from epilib.solver.search import Search
 
 ROUNDING = 1e-9  # relative; what another machine's arithmetic may change
@@ -106,14 +107,7 @@ def _tests(result: xr.Dataset, problem: Problem, tolerance: float) -> Iterator[T
         spent = [k for k in [*fresh.data_vars, *fresh.attrs] if str(k).endswith("_spent")]
         yield "the controls give what is saved as spent", gap(spent), ROUNDING
 
-    on = np.ones(u.shape, bool) if run.on is None else run.on
-    outside = abs(u - box.clip(u)) * on * (is_solved | (u != box.idle))
-    error = (outside / np.maximum(box.largest(u), 1e-300)).max(initial=0)
-    yield "the controls are within their bounds", error, ROUNDING
-    if run.on is not None:
-        yield "a control is idle while its switch is off", abs(u - box.idle)[~on].max(initial=0), 0
-    if box.tied:
-        yield "a shared or held control has one value", abs(u - run.u)[on].max(initial=0), 0
+    yield from _rules(box, u, run, is_solved)
     controls = [k for name in problem.controls for k in (name, f"{name}_schedule") if k in fresh]
     yield "a control is idle where it does not act, and agrees with its schedule", gap(controls), 0
 
@@ -129,6 +123,18 @@ def _tests(result: xr.Dataset, problem: Problem, tolerance: float) -> Iterator[T
         costates = [f"costate_{name}" for name in problem.initial]
         yield "the controls give the saved costates", gap(costates), 100 * ROUNDING
         yield from _optimality(result, search, replace(run, u=box.clip(run.u)), prices)
+
+
+def _rules(box: Box, u: np.ndarray, run: Run, is_solved: bool) -> Iterator[Test]:
+    """The bounds, switches and ties of the saved controls u."""
+    on = np.ones(u.shape, bool) if run.on is None else run.on
+    outside = abs(u - box.clip(u)) * on * (is_solved | (u != box.idle))
+    error = (outside / np.maximum(box.largest(u), 1e-300)).max(initial=0)
+    yield "the controls are within their bounds", error, ROUNDING
+    if run.on is not None:
+        yield "a control is idle while its switch is off", abs(u - box.idle)[~on].max(initial=0), 0
+    if box.tied:
+        yield "a shared or held control has one value", abs(u - run.u)[on].max(initial=0), 0
 
 
 def _optimality(result: xr.Dataset, search: Search, run: Run, prices: Prices) -> Iterator[Test]:
@@ -201,7 +207,8 @@ def _other_inputs(result: xr.Dataset, fresh: xr.Dataset, problem: Problem) -> li
         values += [
             (recipe.initial[k], v) for k, v in problem.initial.items() if k in recipe.initial
         ]
-        faults += ["recipe"] * any(_gap(*pair) > ROUNDING for pair in values)
+        if any(_gap(*pair) > ROUNDING for pair in values):
+            faults.append("recipe")
     return faults
 
 

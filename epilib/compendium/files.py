@@ -10,14 +10,9 @@ def csv(table: pd.DataFrame) -> bytes:
     """Six significant digits. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
     def guarded(value: Any) -> Any:
-        risky = isinstance(value, str) and re.match(r"[=@\t\r]|[+-](?![\d.]+$)", value)
-        return (
-            f"'{value}"
-            if risky
-            else f"{value:.6g}"
-            if isinstance(value, float) and value == value
-            else value
-        )
+        if isinstance(value, str) and re.match(r"[=@\t\r]|[+-](?![\d.]+$)", value):
+            return f"'{value}"
+        return f"{value:.6g}" if isinstance(value, float) and not pd.isna(value) else value
 
     return table.map(guarded).to_csv(index=False, lineterminator="\n").encode()
 
@@ -26,10 +21,10 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     """A table as text for the eye: five significant digits, and nothing for what is missing."""
 
     def text(value: Any) -> str:
-        if isinstance(value, float | int) and not isinstance(value, bool):
-            return (
-                "" if value != value else f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.5g}"
-            )
-        return str(value)
+        if not isinstance(value, float | int) or isinstance(value, bool):
+            return str(value)
+        if pd.isna(value):
+            return ""
+        return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.5g}"
 
     return table.map(text).rename(columns=lambda name: str(name).replace("_", " "))

@@ -144,11 +144,8 @@ def _execute(jobs: Mapping[Path, tuple[Path, Mapping[str, Any]]], kernels: str) 
 def _stop(process: subprocess.Popen[str]) -> None:
     """End papermill and its kernel."""
     with contextlib.suppress(psutil.Error):
-        family = (
-            []
-            if process.poll() is not None
-            else psutil.Process(process.pid).children(recursive=True)
-        )
+        is_running = process.poll() is None
+        family = psutil.Process(process.pid).children(recursive=True) if is_running else []
         process.kill()
         for child in family:
             child.kill()

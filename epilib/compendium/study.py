@@ -41,12 +41,8 @@ def settings(source: Paper, values: Mapping[str, Any]) -> Runs:
     }
     runs = Runs(source, bool(printed), given)
     for name in source.scenarios:
-        require_memory(
-            problem := runs.problem(name),
-            problem.steps * len(source.scenarios),
-            solving=True,
-            fewer="",
-        )
+        problem = runs.problem(name)
+        require_memory(problem, problem.steps * len(source.scenarios), solving=True, fewer="")
     return runs
 
 
@@ -70,12 +66,10 @@ class Study:
             if name not in injected and _is_same(values[name], shown):
                 values[name] = UNSET
         self.runs = settings(self.paper, values)
-        self.printed, self.reconciled = (
-            self.runs
-            if printed == self.runs.printed and not self.runs.given
-            else Runs(self.paper, printed)
-            for printed in (True, False)
-        )
+        own = {printed: Runs(self.paper, printed) for printed in (True, False)}
+        if not self.runs.given:  # they are the same runs, so solve them once
+            own[self.runs.printed] = self.runs
+        self.printed, self.reconciled = own[True], own[False]
         named = values["output_dir"]
         self._named = None if named is None or named == UNSET else Path(str(named))
         root = os.environ.get("EPILIB_RESULTS") or (
@@ -269,11 +263,9 @@ class Study:
         rows = []
         for label, found in audits.items():
             J = found.fixed_point.attrs["objective"]
-            gap = (
-                0.0
-                if same(J, found.optimum)
-                else float(f"{(J - found.optimum) / abs(found.optimum):.4g}")
-            )
+            gap = 0.0
+            if not same(J, found.optimum):
+                gap = float(f"{(J - found.optimum) / abs(found.optimum):.4g}")
             rows.append((label, max(found.gradient_error.values()), J, found.optimum, gap))
         columns = [
             "problem",

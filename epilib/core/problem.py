@@ -72,7 +72,8 @@ class Problem:
         self.parameters = {k: self._parameter(k, v) for k, v in (parameters or {}).items()}
         self.controls = {k: self._control(k, v) for k, v in (controls or {}).items()}
         self.budgets = {k: self._budget(k, v) for k, v in (budgets or {}).items()}
-        self.use = tuple(self.controls if use is None else [use] if isinstance(use, str) else use)
+        use = self.controls if use is None else use
+        self.use = (use,) if isinstance(use, str) else tuple(use)
         self._check_names()
         self._check_finite()
         self.meanings = {k: self._meaning(k, v) for k, v in (meanings or {}).items()}
@@ -149,11 +150,8 @@ class Problem:
                     f"{name} is ByLink, but {control} acts on places; give it by place"
                 )
             return value[self.space.find(sites, self.space.pairs)][None]
-        rows = (
-            value[:-1].reshape(self.steps, -1)
-            if isinstance(given, ByTime)
-            else value.reshape(1, -1)
-        )
+        rows = value[:-1] if isinstance(given, ByTime) else value[None]
+        rows = rows.reshape(len(rows), -1)
         if rows.shape[1] == 1:
             return np.broadcast_to(rows, (len(rows), len(sites)))
         return rows[:, sites if sites.ndim == 1 else sites[:, 1]]

@@ -43,6 +43,11 @@ def stem(name: str, budget: Budget, kind: str) -> str:
     return f"{name}_final" if kind == "final" and len(budget.limits) > 1 else name
 
 
+def switch_stem(control: str) -> str:
+    """The name of the limit that keeps a control's switch to its times."""
+    return f"{control}_switch"
+
+
 def refuse_clashes(
     compartments: list[str],
     controls: Mapping[str, Control],
@@ -55,8 +60,10 @@ def refuse_clashes(
         for name in compartments:
             yield from ((k, f"the compartment {name!r}") for k in (name, f"costate_{name}"))
         for name, control in controls.items():
-            endings = ["", "_schedule", "_site"] + ["_switch_price"] * bool(control.switch)
-            yield from ((name + ending, f"the control {name!r}") for ending in endings)
+            own = [name, f"{name}_schedule", f"{name}_site"]
+            if control.switch:
+                own.append(f"{switch_stem(name)}_price")
+            yield from ((k, f"the control {name!r}") for k in own)
         for name, budget in budgets.items():
             for kind in budget.limits:
                 for ending in ("_spent", "_shadow_price", "_shadow_price_schedule"):

@@ -76,7 +76,9 @@ def trials(conclusions: Iterable[Conclusion], printed: Runs, reconciled: Runs) -
                 if not values.size:
                     rows.append([*row, "", "does not apply"])
                     continue
-                outcome = "passes" if passes.all() else "is undecided" if passes.any() else "fails"
+                outcome = "passes" if passes.all() else "fails"
+                if passes.any() and not passes.all():
+                    outcome = "is undecided"
                 rows.append([*row, test.show(values.min(), values.max()), outcome])
     columns = ["id", "test", "criterion", "variation", "value", "outcome"]
     return pd.DataFrame(rows, columns=columns).sort_values("id", kind="stable")

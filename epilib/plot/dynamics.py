@@ -49,7 +49,8 @@ def equilibria(found: xr.Dataset, of: str = "infected", *, title: str | None = N
     axes.xaxis.set_major_formatter(plain_numbers())
     axes.yaxis.set_major_formatter(plain_numbers())
     axes.locator_params(axis="x", nbins=7)
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=4, handlelength=3.5)
+    columns = 2 if len(lines) == 4 else 3
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=columns, handlelength=3)
     return figure
 
 

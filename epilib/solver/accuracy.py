@@ -127,7 +127,7 @@ def remedy(passes: "Passes", u: np.ndarray) -> str:
 
 def _finer(passes: "Passes", u: np.ndarray, is_broken: bool = False) -> str:
     problem, least = passes.problem, passes.problem.dt or 1.0
-    blame = f"dt={least:g} is too coarse, or the model too stiff for it. " * is_broken
+    blame = f"dt={least:g} is too coarse, or the model too stiff for it. " if is_broken else ""
     most = min(MAX_STEPS, MAX_WORK / problem.space.size) / problem.steps
     for parts in (parts for parts in PARTS if parts <= max(most, 10)):
         found, least = estimate(passes, u, parts), (problem.dt or 1.0) / parts

@@ -7,7 +7,7 @@ import numpy as np
 
 from epilib.core.results import CONVERGED, HELD, UNFINISHED
 from epilib.solver import faults, interior, multipliers, staging, sweep
-from epilib.solver.passes import NO_PRICES, Passes, Prices, Run
+from epilib.solver.passes import Passes, Prices, Run
 from epilib.solver.resources import available_memory
 from epilib.solver.search import INFEASIBLE, Outcome, Search
 from epilib.solver.starts import AUTO, Start, starts
@@ -44,7 +44,7 @@ def from_starts(search: Search, wanted: list[object], method: str) -> dict[str, 
 
 
 def descend(search: Search, start: Start, method: str) -> Outcome:
-    """One descent. With method="auto", an order that fails hands over to the other."""
+    """One descent, by the given method or by those that suit the problem."""
     if search.limits and (start.prices or search.is_feasible(start.run)):
         prices = {k: start.prices.get(k, v) for k, v in search.unpriced(start.run).items()}
         already = search.judged(start.run, prices, "spectral" if method == AUTO else method)
@@ -57,7 +57,11 @@ def descend(search: Search, start: Start, method: str) -> Outcome:
         return _first_order(search, start.run, method, start.prices)
     if not takes_second_order(search.passes):
         return _first_order(search, start.run, "spectral", start.prices)
+    return _by_both_orders(search, start, has_switches)
 
+
+def _by_both_orders(search: Search, start: Start, has_switches: bool) -> Outcome:
+    """An order that fails hands over to the other."""
     ends, width = [], staging.width(search.passes)
     if has_switches or not search.limits or width > NARROW:
         # About as many sweeps as a descent of the second order would cost.
@@ -127,40 +131,41 @@ def stop_sooner(search: Search, outcomes: dict[str, Outcome], method: str) -> No
     free = [k for k, own in box.columns.items() if (box.movable & (box.price == 0))[:, own].any()]
     for count in range(1, RESTARTS + 1):
         best, found = best_of(search, list(outcomes.values())).run, None
-        best = best if search.is_within(best) else search.lowest or best
+        if search.lowest and not search.is_within(best):
+            best = search.lowest
         for name, halvings in itertools.product(free, range(1, steps.bit_length())):
-            u, later = best.u.copy(), (slice(steps >> halvings, None), box.columns[name])
-            u[later] = search.idle.u[later]
+            u, end, own = best.u.copy(), steps // 2**halvings, box.columns[name]
+            u[end:, own] = search.idle.u[end:, own]
             u = box.clip(box.tie(u))
-            if np.abs(u - best.u).max() > 0.01 * search.reach.distance[later[1]].max():
+            if np.abs(u - best.u).max() > 0.01 * search.reach.distance[own].max():
                 run = search.run(u)
-                if search.is_within(run) and not search.is_lower((found or best), run):
+                if search.is_within(run) and not search.is_lower(found or best, run):
                     found = run
         if found is None:
             return
         search.begin(f"ended sooner {count}")
-        end = descend(search, Start(search.start, found, NO_PRICES, True), method)
-        if not search.is_lower(end.run, best):
+        outcome = descend(search, Start(search.start, found, is_warm=True), method)
+        if not search.is_lower(outcome.run, best):
             return
-        outcomes[search.start] = end
+        outcomes[search.start] = outcome
 
 
 def keep_lowest(search: Search, outcomes: dict[str, Outcome], method: str) -> Outcome:
     """Go on from any feasible policy, met on the way, that beats the best outcome."""
     best = best_of(search, list(outcomes.values()))
     for count in range(1, RESTARTS + 2):
-        lowest = search.lowest
-        is_beaten = lowest and (not search.is_within(best.run) or search.is_lower(lowest, best.run))
+        run = search.better_than(best.run)
         is_open = best.status == UNFINISHED and count == 1 and search.is_within(best.run)
-        if not (is_beaten or (is_open and any(o.status == CONVERGED for o in outcomes.values()))):
+        if run is None and is_open and any(o.status == CONVERGED for o in outcomes.values()):
+            run = best.run  # an unfinished descent is below a finished one, so take it further
+        if run is None:
             break
-        run = lowest if lowest and is_beaten else best.run
         if best.sweeps >= search.max_sweeps or count > RESTARTS:
             end = search.judged(run, search.unpriced(run) | dict(best.prices), best.method)
             best = end._replace(sweeps=best.sweeps)
             break
         search.begin(f"lowest met {count}")
-        outcomes[search.start] = descend(search, Start(search.start, run, NO_PRICES, True), method)
+        outcomes[search.start] = descend(search, Start(search.start, run, is_warm=True), method)
         best = best_of(search, list(outcomes.values()))
     if best.status == UNFINISHED and search.strayed and search.is_lower(search.strayed, best.run):
         search.passes.refuse_faults(search.strayed)  # J falls further by way of negative people

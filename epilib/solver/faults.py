@@ -54,8 +54,9 @@ def refuse_untied(box: Box, u: np.ndarray, run: "Run") -> None:
     for name, control in box.tied.items():
         differs = ~np.isclose(u, run.u, rtol=1e-12, atol=0) & (True if run.on is None else run.on)
         if differs[:, box.columns[name]].any():
-            rules = ["one value for all its places"] * control.shared
-            rules += [f"a new value only every {control.hold} steps"] * (control.hold > 1)
+            rules = ["one value for all its places"] if control.shared else []
+            if control.hold > 1:
+                rules.append(f"a new value only every {control.hold} steps")
             step = differs[:, box.columns[name]].any(axis=1).argmax()
             raise ValueError(
                 f"the control {name} takes {' and '.join(rules)}, which the given values break "
@@ -90,7 +91,9 @@ def refuse_state(passes: "Passes", out: Stretch, u: np.ndarray, first_step: int)
         values = np.concatenate([out.states[name], np.asarray(out.end[name])[None]])
         values = values.reshape(-1, problem.space.size)
         people += values[:2].sum(axis=1)
-        for step, index in np.argwhere(~((values >= floor) & (values < np.inf)))[:1]:
+        bad = np.argwhere(~((values >= floor) & (values < np.inf)))
+        if bad.size:
+            step, index = bad[0]
             found.append((first_step + step, name, index, values[step, index]))
     step, name, index, value = min(found)
     state = "negative" if value < 0 else "not finite"

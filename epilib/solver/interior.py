@@ -39,7 +39,8 @@ def _descend(search: Search, state: "Interior") -> Outcome:
         if step is None or search.sweeps >= search.max_sweeps or setbacks > MAX_SETBACKS:
             break
         if not state.advance(step):
-            state.damping, setbacks = 100 * max(state.damping, state.mu), setbacks + 1
+            state.damping = 100 * max(state.damping, state.mu)
+            setbacks += 1
         elif not state.is_centred(step):
             continue
         elif state.overspends():
@@ -52,7 +53,8 @@ def _descend(search: Search, state: "Interior") -> Outcome:
                 end = state.outcome()
                 if end.status == CONVERGED:
                     return _tidied(search, end)
-            setbacks += state.mu == LEAST
+            if state.mu == LEAST:
+                setbacks += 1
             state.tighten()
     return state.outcome()
 
@@ -110,7 +112,8 @@ class Interior:
 
     def newton(self) -> Step | None:
         """Newton's step, damped until it leads downhill."""
-        form, mu, (path, gaps, room, excess, *_) = self.form, self.mu, self.here
+        form, mu, here = self.form, self.mu, self.here
+        path, gaps, room, excess = here.path, here.gaps, here.room, here.excess
         # How fast each limit's price rises with c.
         self.stiffness = 1 / (room / self.price + excess / (self.penalty - self.price))
         limits = [form.spread(part) for part in (self.price, mu / room, self.stiffness)]
@@ -128,7 +131,8 @@ class Interior:
 
     def advance(self, step: Step) -> bool:
         """Move the path by a line search, and the multipliers as far as they stay positive."""
-        (path, gaps, room, excess, *_), mu = self.here, self.mu
+        mu, here = self.mu, self.here
+        path, gaps, room, excess = here.path, here.gaps, here.room, here.excess
         price, spare = self.price, self.penalty - self.price
         d_price = mu / room - price + self.stiffness * step.c[self.form.limited]
         d_push = self.is_bounded * (mu - self.push * (gaps + SIDE * step.v)) / gaps

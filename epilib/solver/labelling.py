@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -9,9 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epilib.core import results
 from epilib.core.ode import ODE
 from epilib.core.problem import Problem
-from epilib.core.results import CONVERGED, DIMENSIONS, FORMAT_VERSION, OWN, VERSION, same
+from epilib.core.results import CONVERGED, DIMENSIONS, OWN, same, switch_stem
 from epilib.core.spaces import Regions
 from epilib.core.terms import ByLink, ByTime
 from epilib.solver.limits import FINAL, PEAK, SWITCH, TOTAL, Limit
@@ -38,19 +40,17 @@ def simulated(passes: Passes, run: Run, times: np.ndarray, with_controls: bool) 
 def solved(passes: Passes, found: "Found", times: np.ndarray, tolerance: float) -> xr.Dataset:
     """The best outcome, with its costates and shadow prices, and what each start reached."""
     best, outcomes = found.best, found.by_start.values()
-    parts = data, coords, attrs = with_costates(passes, best.run.u, best.prices, times)
-    optima = [o.run.objective for o in outcomes if o.status == CONVERGED and o.run.is_sound]
+    data, coords, attrs = with_costates(passes, best.run.u, best.prices, times)
+    converged = [o.status == CONVERGED and o.run.is_sound for o in outcomes]
+    optima = [o.run.objective for o in compress(outcomes, converged)]
     attrs |= {"status": best.status, "residual": best.residual, "sweeps": best.sweeps}
     attrs |= {"method": best.method, "tolerance": tolerance}
     attrs["other_optima"] = json.dumps(other_optima(best.run.objective, optima))
     coords["start"] = np.array(list(found.by_start), dtype=object)
     data["start_objective"] = ("start", [o.run.objective for o in outcomes])
     data["start_sweeps"] = ("start", [o.sweeps for o in outcomes])
-    data["start_converged"] = (
-        "start",
-        [o.status == CONVERGED and o.run.is_sound for o in outcomes],
-    )
-    return finished(passes.problem, parts)
+    data["start_converged"] = ("start", converged)
+    return finished(passes.problem, Parts(data, coords, attrs))
 
 
 def with_costates(passes: Passes, u: np.ndarray, prices: Prices, times: np.ndarray) -> Parts:
@@ -81,8 +81,9 @@ def saved_prices(passes: Passes, result: Mapping[Any, Any]) -> Prices:
     names = {name: [f"{name}_shadow_price_schedule", f"{name}_shadow_price"] for name in shapes}
     for name, control in passes.problem.controls.items():
         if control.switch:
-            shapes[f"{name}_switch"] = (passes.problem.steps, *passes.problem.space.shape)
-            names[f"{name}_switch"] = [f"{name}_switch_price"]
+            pin = switch_stem(name)
+            shapes[pin] = (passes.problem.steps, *passes.problem.space.shape)
+            names[pin] = [f"{pin}_price"]
     for name, shape in shapes.items():
         saved = next((result[k] for k in names[name] if k in result), None)
         if isinstance(saved, xr.DataArray):
@@ -129,13 +130,14 @@ def _add_price(limit: Limit, price: np.ndarray, parts: Parts, dims: tuple[str, .
 
 
 def finished(problem: Problem, parts: Parts) -> xr.Dataset:
+    """The Dataset, with its inputs and versions."""
     inputs = _inputs(problem, parts.data, parts.coords["time"][0] == 0)
     space = problem.space
     parts.coords["time"] = problem.times[parts.coords["time"]]  # until here, it counted steps
     if isinstance(space, Regions) and (space.names != space.names.index).any():
         parts.coords["region_name"] = ("region", space.names.to_numpy(object))
-    versions = {"epilib_version": VERSION, "jax_version": jax.__version__}
-    parts.attrs.update(inputs=inputs, format_version=FORMAT_VERSION, **versions)
+    versions = {"epilib_version": results.VERSION, "jax_version": jax.__version__}
+    parts.attrs.update(inputs=inputs, format_version=results.FORMAT_VERSION, **versions)
     return xr.Dataset(*parts)
 
 

@@ -120,10 +120,8 @@ class Model(NamedTuple):
             i, x, sums, lowest, room = carry
             after, tallies, by_step = observe(x, *given)
             room = {k: lax.dynamic_update_index_in_dim(v, x[k], i, 0) for k, v in room.items()}
-            sums, lowest = (
-                jax.tree.map(jnp.add, sums, tallies),
-                reduce(jnp.minimum, x.values(), lowest),
-            )
+            sums = jax.tree.map(jnp.add, sums, tallies)
+            lowest = reduce(jnp.minimum, x.values(), lowest)
             return (i + 1, after, sums, lowest, room), by_step
 
         # Summing over the steps first, and over the places once, is faster than the reverse.
@@ -161,15 +159,16 @@ class Model(NamedTuple):
         Returns the first costate, the last one, ∂H/∂u, and those costates.
         """
         now, last = split(varying)
+        prices_during, prices_at_end = prices
         if z is None:
-            z = self.final_costate(end, last, inputs, prices[1])
+            z = self.final_costate(end, last, inputs, prices_at_end)
 
         def retreat(z: Any, given: Any) -> tuple[Any, Any]:
             x, row, now, prices = given
             z, gradient = self.costate(z, x, self.spread(row, inputs), now, inputs, prices)
             return z, (self.collect(gradient, inputs), {name: z[name] for name in costates})
 
-        first, (gradient, kept) = scan(retreat, z, (states, u, now, prices[0]), reverse=True)
+        first, (gradient, kept) = scan(retreat, z, (states, u, now, prices_during), reverse=True)
         return first, z, gradient, kept
 
     def costate(

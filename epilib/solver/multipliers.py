@@ -5,6 +5,7 @@ that charge, then takes the price it ended on as the next round's base. Once the
 limit, the base is the shadow price: the fall in J for one more unit of budget.
 """
 
+from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
@@ -38,7 +39,9 @@ class Charge:
 
     def restart(self, price: np.ndarray | float) -> None:
         self.base = price + np.zeros(self.size.shape)
-        self.value, self.before, self.boost = self.base * 0, self.base + np.inf, self.base * 0 + 1
+        self.value = np.zeros(self.size.shape)  # about what the limit has lately been worth
+        self.before = np.full(self.size.shape, np.inf)  # the error one round ago
+        self.boost = np.ones(self.size.shape)  # by which the slope has been steepened
         self._set_slope()
 
     def level(self, run: Run) -> np.ndarray:
@@ -92,9 +95,11 @@ def descend(search: Search, run: Run, method: str, prices: Prices) -> Outcome:
     def charged(run: Run) -> tuple[float, Prices]:
         with np.errstate(all="ignore"):  # a trial may have overflowed
             parts = {charge.limit.name: charge(run) for charge in charges}
-        return sum(part[0] for part in parts.values()), {k: part[1] for k, part in parts.items()}
+        total = sum(amount for amount, _ in parts.values())
+        return total, {name: price for name, (_, price) in parts.items()}
 
-    surface, newton, blocks = sweep.Surface(search, charged), sweep.QuasiNewton(search), 0
+    surface, newton = sweep.Surface(search, charged), sweep.QuasiNewton(search)
+    blocks = 0  # the rounds that have ended at a jump or a kink
     within: Outcome | None = None  # the lowest J that kept the limits
     plain = search.gradient(run)
     while True:
@@ -103,18 +108,13 @@ def descend(search: Search, run: Run, method: str, prices: Prices) -> Outcome:
             points = newton(surface, first, plain)
         else:
             points = sweep.averaging(surface, first)
-        for here in chain([first], islice(points, ROUND)):
-            residual = search.residual(here.run, here.gradient)
-            distance = max(float(charge.error(here.run).max()) for charge in charges)
-            # Be about as exact as the prices are.
-            is_settled = residual <= max(tolerance, min(0.3 * distance, 0.1))
-            if is_settled and (here is not first or residual <= tolerance):
-                break
+        here, residual, distance, is_settled = _round(search, charges, first, points)
         error = max(distance, search.error(here.run, here.prices))
         outcome = Outcome(here.run, CONVERGED, residual, search.sweeps, method, here.prices)
         if max(residual, error) <= tolerance:
             return outcome
-        if error < 1e-3 and (known := search.joined(here.run, here.gradient)):
+        known = search.joined(here.run, here.gradient) if error < 1e-3 else None
+        if known:
             return known
         outcome = outcome._replace(status=UNFINISHED, residual=max(residual, error))
         is_within = search.overspend(here.run) <= tolerance
@@ -145,6 +145,22 @@ def descend(search: Search, run: Run, method: str, prices: Prices) -> Outcome:
         for charge in charges:  # a gentle charge let the controls stray; go back with a steeper one
             charge.worth *= 10
             charge.restart(0.0)
+
+
+def _round(
+    search: Search, charges: list[Charge], first: sweep.Point, points: Iterator[sweep.Point]
+) -> tuple[sweep.Point, float, float, bool]:
+    """Descend until the controls are about as exact as the prices are.
+
+    Returns the last point, its residual, its distance from the limits, and whether it got there.
+    """
+    for here in chain([first], islice(points, ROUND)):
+        residual = search.residual(here.run, here.gradient)
+        distance = max(float(charge.error(here.run).max()) for charge in charges)
+        is_settled = residual <= max(search.tolerance, min(0.3 * distance, 0.1))
+        if is_settled and (here is not first or residual <= search.tolerance):
+            break
+    return here, residual, distance, is_settled
 
 
 def _is_stuck(search: Search, here: sweep.Point, plain: np.ndarray) -> bool:

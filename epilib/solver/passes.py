@@ -6,6 +6,7 @@ is kept, and the backward pass computes the others again.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -50,6 +51,8 @@ class Slopes(NamedTuple):
 
 
 class Passes:
+    """One problem, ready to run: its controls as a `box`, its `limits`, and its `model`."""
+
     def __init__(
         self,
         problem: Problem,
@@ -62,13 +65,12 @@ class Passes:
         self.reader = reading.Reader(problem, inputs, known)
         self.model = self.reader.model(self.limits)
         self.pattern: np.ndarray | None = None  # switches that are set, not read from the state
-        length, shape = resources.stretch(problem), problem.space.shape
-        self.stretches = [
-            (a, min(a + length, problem.steps)) for a in range(0, problem.steps, length)
-        ]
+        firsts = range(0, problem.steps, resources.stretch(problem))
+        self.stretches = list(pairwise([*firsts, problem.steps]))
         self.varying = {k: v.values for k, v in problem.parameters.items() if isinstance(v, ByTime)}
-        self.varying |= {} if problem.dt is None else {CLOCK: problem.times}
-        initial = {name: np.full(shape, value) for name, value in problem.initial.items()}
+        if problem.dt is not None:
+            self.varying[CLOCK] = problem.times
+        initial = {k: np.full(problem.space.shape, v) for k, v in problem.initial.items()}
         self.floor = -1e-12 * max(value.max() for value in initial.values())  # rounding
         self.initial, self.inputs = on_device((initial, inputs))
         self.forget()
@@ -111,8 +113,8 @@ class Passes:
         acting = u if on is None else np.where(on, u, box.idle)
         away = acting - box.free
         effort = dot(box.price * away, away) / 2
-        rows = [np.asarray(part.tallies) for part in parts]
-        total = Tallies._make((sum(row[0] for row in rows) + rows[-1][1]).tolist())
+        during, at_end = zip(*(np.asarray(part.tallies) for part in parts), strict=True)
+        total = Tallies._make((sum(during) + at_end[-1]).tolist())
         peak = float(spent[PEAK].max()) if self.problem.peak is not None else 0.0
         objective = total.cost + peak + effort
         is_sound = all(np.asarray(part.lowest) >= self.floor for part in parts)
@@ -143,7 +145,8 @@ class Passes:
         box, applied = self.box, self._applied(run.u)
         during, at_end = self.weights(run, prices or {})
         costates = self._room(times) if len(times) else {}
-        gradient, z = box.price * (run.acting - box.free), None
+        gradient = box.price * (run.acting - box.free)  # of the price; the stretches add the rest
+        z = None  # the costate where a stretch ends; at step N the model finds it
         for number, (a, b) in reversed(list(enumerate(self.stretches))):
             out = self.stretch_of(run, number)
             now = {name: weight[a:b] for name, weight in during.items()}
@@ -171,11 +174,10 @@ class Passes:
         """What a unit of each gauge adds to H: at each of the steps 0 … N − 1, and at step N."""
         during, at_end, steps = {}, {}, self.problem.steps
         for limit, gauge in zip(self.limits, self.model.gauges, strict=True):
-            price = (
-                limit.sign * prices[limit.name]
-                if limit.name in prices
-                else limit.unpriced(run.spent)
-            )
+            if limit.name in prices:
+                price = limit.sign * prices[limit.name]
+            else:
+                price = limit.unpriced(run.spent)
             if gauge.during:
                 during[gauge.name] = price.repeat(steps) if limit.kind == TOTAL else price[:steps]
             if limit.kind == PEAK or not gauge.during:

@@ -13,6 +13,7 @@ import numpy as np
 from jax.extend.core import Literal
 
 from epilib.core.problem import Problem
+from epilib.core.results import switch_stem
 from epilib.solver.limits import CLEARANCE, SWITCH, Limit
 from epilib.solver.model import Gauge, View
 from epilib.solver.passes import Passes, Prices, Run
@@ -33,7 +34,7 @@ def pinned(passes: Passes, run: Run, wanted: Any) -> Passes:
     smooth, box, problem = copy.copy(passes), passes.box, passes.problem
     switches = {lever.name: lever.switch for lever in passes.model.levers if lever.switch}
     gauges = [
-        Gauge(f"{name}_switch", _margin(switch, passes.reader.example), True, False)
+        Gauge(switch_stem(name), _margin(switch, passes.reader.example), during=True, at_end=False)
         for name, switch in switches.items()
     ]
     levers = tuple(lever._replace(switch=None) for lever in passes.model.levers)
@@ -42,7 +43,7 @@ def pinned(passes: Passes, run: Run, wanted: Any) -> Passes:
     smooth.forget()
     margins, pins = smooth.forward(run.u).spent, []
     for name in switches:
-        own, margin = box.columns[name], abs(margins[f"{name}_switch"])
+        own, margin = box.columns[name], abs(margins[switch_stem(name)])
         matters = np.broadcast_to(box.movable | (box.none() != box.idle), box.shape)[:, own]
         if name in box.tied or (box.none() != box.idle)[:, own].any():
             pattern[:, own] |= wanted[:, own]  # it acts wherever its switch is on, like it or not
@@ -54,7 +55,7 @@ def pinned(passes: Passes, run: Run, wanted: Any) -> Passes:
         is_pinned[0] = False  # at step 0 the margin is what it is
         clearance = CLEARANCE * (margin[is_pinned].mean() if margin[is_pinned].any() else 1.0)
         bound, sign = np.where(is_pinned, -clearance, np.inf), np.where(is_on, -1.0, 1.0)
-        pins.append(Limit(f"{name}_switch", name, SWITCH, "", bound, sign))
+        pins.append(Limit(switch_stem(name), name, SWITCH, "", bound, sign))
     smooth.limits = [*passes.limits, *pins]
     smooth.forget()
     return smooth
@@ -99,8 +100,10 @@ def _far(value: Any) -> Any:
 def _through(step: Any, inputs: list[Any], margins: list[Any], has_margin: bool, shape: Any) -> Any:
     """The margin of an operation's result, if it has one."""
     name = step.primitive.name
-    if name in ("gt", "ge", "lt", "le") and not has_margin:
-        return (inputs[0] * 1.0 - inputs[1]) * (1 if name[0] == "g" else -1)
+    if name in ("gt", "ge") and not has_margin:
+        return 1.0 * inputs[0] - inputs[1]
+    if name in ("lt", "le") and not has_margin:
+        return 1.0 * inputs[1] - inputs[0]
     if not has_margin:
         return None
     if name in ("and", "mul", "min"):

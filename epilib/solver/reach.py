@@ -30,16 +30,16 @@ def find_reach(passes: Passes, idle: Run, run: Callable[[np.ndarray], Run]) -> R
         trial[own] = distance[own]
         least = 1e-9 * min(trial.max(initial=0.0), 1.0)
         while trial.max(initial=0.0) > least:
-            if probe := _unless_absurd(passes, idle, box.full(trial), run):
+            probe = _unless_absurd(passes, idle, box.full(trial), run)
+            if probe:
                 alone[name], distance[own] = probe, trial[own]
                 break
             trial[own] = 4.0 ** np.ceil(np.log(trial[own]) / np.log(4) - 1.2)  # the next power of 4
         else:  # even the least use is absurd, which tells nothing
             distance[own] = np.minimum(distance[own], 1.0)
     u = box.full(distance)
-    full = next((known for known in [idle, *alone.values()] if (known.u == u).all()), None) or run(
-        u
-    )
+    known = [other for other in [idle, *alone.values()] if (other.u == u).all()]
+    full = known[0] if known else run(u)
     for _ in range(4):  # together they may remove more people than there are
         if idle.is_sound and not full.is_sound:
             full = run((idle.u + full.u) / 2)

@@ -33,7 +33,8 @@ class Reader:
             name: problem.value(name).shape[isinstance(value, ByTime) :]
             for name, value in problem.parameters.items()
         }
-        p |= {} if problem.dt is None else {CLOCK: ()}
+        if problem.dt is not None:
+            p[CLOCK] = ()
         u = {name: columns.shape for name, columns in inputs.columns.items()}
         shapes = [dict.fromkeys(problem.initial, self.shape), u, p]
         links = {name: (ends.shape, ends.dtype) for name, ends in inputs.links.items()}
@@ -127,34 +128,31 @@ class Reader:
             idle = {lever.name: lever.idle for lever in levers} if sees else None
             flow = Flow(problem.dt, self.rates, cost, cost and self.over_step(cost, idle))
         return Model(
-            self.shape,
-            tuple(problem.initial),
-            tuple(levers),
-            tuple(self._gauge(limit) for limit in limits),
-            step,
-            cost and self.over_step(cost),
-            sees or flow is not None,  # the controls move the state within a step
-            optional("final_cost", problem.final_cost, "x p"),
-            cases and self.over_step(cases),
-            spending and self.over_step(spending),
-            flow,
+            shape=self.shape,
+            compartments=tuple(problem.initial),
+            levers=tuple(levers),
+            gauges=tuple(self._gauge(limit) for limit in limits),
+            step=step,
+            cost=cost and self.over_step(cost),
+            cost_sees_controls=sees or flow is not None,  # they move the state within a step
+            final_cost=optional("final_cost", problem.final_cost, "x p"),
+            cases=cases and self.over_step(cases),
+            spending=spending and self.over_step(spending),
+            flow=flow,
         )
 
     def _gauge(self, limit: Limit) -> Gauge:
         if limit.kind == PEAK:
-            return Gauge(
-                limit.name, self.trace("peak", self.problem.peak, "x p", "sum"), True, True
-            )
-        spend, gives = (
-            self.problem.budgets[limit.owner].spend,
-            "places" if limit.by_place else "sum",
-        )
+            height = self.trace("peak", self.problem.peak, "x p", "sum")
+            return Gauge(limit.name, height, during=True, at_end=True)
+        spend = self.problem.budgets[limit.owner].spend
+        gives = "places" if limit.by_place else "sum"
         traced = self.trace(f"budget {limit.owner}", spend, "x u p space", gives)
         # A cap on the state alone is read at step N too, to tell whether the last state breaks it.
         on_state = not traced.reads(len(self.example.x), len(self.example.u))
         at_end = limit.kind == FINAL or (limit.kind != TOTAL and on_state)
         traced = self.over_step(traced) if limit.kind == TOTAL else traced
-        return Gauge(limit.name, traced, limit.kind != FINAL, at_end)
+        return Gauge(limit.name, traced, during=limit.kind != FINAL, at_end=at_end)
 
 
 def controlled_links(problem: Problem) -> np.ndarray:

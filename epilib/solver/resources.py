@@ -39,7 +39,8 @@ def require_memory(problem: Problem, kept: int, solving: bool, fewer: str | None
     working = states + 8 * (controls + caps) * (30 if solving else 4)
     per_kept = step * (2 if solving else 1) + 8 * problem.space.size * len(problem.controls)
     needed = working + per_kept * kept
-    if needed <= 1e8 or needed <= (available := available_memory()):
+    available = available_memory() if needed > 1e8 else math.inf  # asking takes time
+    if needed <= available:
         return
     if fewer is None:
         fewer = f"keep fewer steps, for example times=[0, {problem.times[-1]}]"

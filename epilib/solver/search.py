@@ -32,7 +32,13 @@ class Outcome(NamedTuple):
     prices: Prices = NO_PRICES
 
 
+def _is_below(run: Run, record: Run | None) -> bool:
+    return record is None or run.objective < record.objective
+
+
 class Search:
+    """The memory of one solve. Every method runs its trials through `run`, and ends in `judged`."""
+
     def __init__(self, passes: Passes, tolerance: float, max_sweeps: int = 1) -> None:
         self.passes, self.box, self.limits = passes, passes.box, passes.limits
         self.tolerance, self.max_sweeps = tolerance, max_sweeps
@@ -65,13 +71,11 @@ class Search:
         self.sweeps += 1
         run = self.passes.forward(u)
         self.unsound += not run.is_sound
-        if self.unsound > PATIENCE and not run.is_sound and np.isfinite(run.objective):
-            self.strayed = (
-                run if not self.strayed or run.objective < self.strayed.objective else self.strayed
-            )
+        has_strayed = self.unsound > PATIENCE and not run.is_sound and np.isfinite(run.objective)
+        if has_strayed and _is_below(run, self.strayed):
+            self.strayed = run
         self.show(run.objective)
-        is_lower = self.lowest is None or run.objective < self.lowest.objective
-        if is_lower and self.passes.pattern is None and self.is_feasible(run):
+        if _is_below(run, self.lowest) and self.passes.pattern is None and self.is_feasible(run):
             self.lowest = run
         return run
 
@@ -96,6 +100,12 @@ class Search:
         """Whether a run's J is below another's by more than the tolerance can explain."""
         margin = max(self.tolerance * self.stake(other), 1e-12 * other.gross)
         return run.objective < other.objective - margin
+
+    def better_than(self, run: Run) -> Run | None:
+        """The lowest feasible run so far, if this one is higher or breaks a limit."""
+        if self.lowest and (not self.is_within(run) or self.is_lower(self.lowest, run)):
+            return self.lowest
+        return None
 
     def show(self, objective: float) -> None:
         self.passes.progress.text = (
@@ -179,14 +189,16 @@ class Search:
 
         The run must be near it, a little higher, and on a slope that a convex bowl would have.
         """
+        near = 0.05 if self.limits else 0.3
         for known in self.optima:
+            if known.status != CONVERGED or run.on is not None:
+                continue
             above = run.objective - known.run.objective
-            if known.status == CONVERGED and run.on is None:
-                share, near = above / self.stake(known.run), 0.3 if not self.limits else 0.05
-                if 0 <= share < near**2 / 3 and self._is_near(run, known.run, near):
-                    slope = dot(gradient, run.u - known.run.u)
-                    if self.limits or above * (1 - 1e-9) <= slope <= 3 * above:
-                        return known._replace(sweeps=self.sweeps)
+            is_a_little_higher = 0 <= above / self.stake(known.run) < near**2 / 3
+            if is_a_little_higher and self._is_near(run, known.run, near):
+                slope = dot(gradient, run.u - known.run.u)
+                if self.limits or above * (1 - 1e-9) <= slope <= 3 * above:
+                    return known._replace(sweeps=self.sweeps)
         return None
 
     def _is_near(self, run: Run, other: Run, share: float) -> bool:

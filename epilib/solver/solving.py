@@ -74,6 +74,7 @@ def simulate(
 
 
 def run_under(passes: Passes, controls: Controls | None, kept: np.ndarray) -> Run:
+    """The run of a user's controls, which must keep their bounds and ties."""
     u = passes.box.read({} if controls is None else controls)
     faults.refuse_outside(passes.box, u)
     run = passes.forward(passes.box.tie(u), kept)
@@ -153,7 +154,9 @@ def advice(best: Outcome, settings: Settings, in_options: bool = False) -> str:
         remedies += ["smooth any kink or jump (min, max, abs, where) in the stepper and the costs"]
     else:
         cause = "max_sweeps ran out"
-        remedies += ["raise max_sweeps"] + ["go on with starts=[error.result]"] * (not in_options)
+        remedies += ["raise max_sweeps"]
+        if not in_options:
+            remedies += ["go on with starts=[error.result]"]
     if best.residual < 1e-2:
         remedies += [f"accept it with tolerance={10 ** np.ceil(np.log10(best.residual)):g}"]
     return (

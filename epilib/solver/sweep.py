@@ -123,14 +123,18 @@ class QuasiNewton:
         least = np.maximum(pull.sum() / max(pull.size, 1), _stiffness(surface.search, here.run))
         metric = self.box.mean_price + np.maximum(pull, 1e-3 * least)
         recent = deque([here.value], maxlen=10)
-        while there := surface.along(here, self._way(here, metric), max(recent), jump=False):
+        while True:
+            there = surface.along(here, self._way(here, metric), max(recent), jump=False)
+            if there is None:
+                break
             if not _has_switched(here.run, there.run):
                 self._learn(there.run.u - here.run.u, there.gradient - here.gradient, metric)
             here, self.is_blocked = there, False
             recent.append(here.value)
             yield here
         self.pairs.clear()
-        self.length, self.is_blocked = 1.0 if self.is_blocked else self.length / 100, True
+        self.length = 1.0 if self.is_blocked else self.length / 100
+        self.is_blocked = True
 
     def _way(self, here: Point, metric: np.ndarray) -> np.ndarray:
         """The two-loop recursion, over the controls that a gradient step leaves inside the box."""
@@ -173,14 +177,17 @@ def descend(search: Search, run: Run, method: str) -> Outcome:
         residual = search.residual(here.run, here.gradient) if fall < 1e-4 else np.inf
         if residual <= search.tolerance:
             return Outcome(here.run, CONVERGED, residual, search.sweeps, method)
-        if known := search.joined(here.run, here.gradient):
+        known = search.joined(here.run, here.gradient)
+        if known:
             return known
         if fall > 1e-9 or residual < least / 2:
             since, least = search.sweeps, min(least, residual)
         if fall >= 0:
             best = here
         is_lost = here.value < -1e50  # negative people lower J without end
-        there = None if is_lost or search.sweeps > since + STALLED else next(points, None)
+        if is_lost or search.sweeps > since + STALLED:
+            break
+        there = next(points, None)
         if there is None:
             break
         if _has_switched(here.run, there.run):
@@ -198,10 +205,8 @@ def _stiffness(search: Search, run: Run) -> np.ndarray:
     price = search.box.mean_price
     if (price > 0).all():
         return price
-    scale = max(run.gross, *(other.gross for other in search.samples), 1e-100) / (
-        run.u.size * search.reach.distance**2
-    )
-    return np.where(price > 0, price, scale)
+    gross = max(run.gross, *(other.gross for other in search.samples), 1e-100)
+    return np.where(price > 0, price, gross / (run.u.size * search.reach.distance**2))
 
 
 def _pattern(run: Run) -> int | None:

@@ -31,30 +31,25 @@ def improve(search: Search, outcomes: dict[str, Outcome], method: str) -> Outcom
     first = descent.best_of(search, list(outcomes.values()))
     search.begin("switch times moved")
     best, tried = first, set[bytes]()
-
-    def is_beaten() -> bool:
-        lowest = search.lowest
-        return bool(
-            lowest and (not search.is_within(best.run) or search.is_lower(lowest, best.run))
-        )
-
     for count in range(ROUNDS + 1):
-        if search.lowest and is_beaten():
-            best = _settled(search, search.lowest, method)
+        better = search.better_than(best.run)
+        if better:
+            best = _settled(search, better, method)
         elif best.status != CONVERGED:
             best = _settled(search, best.run, method)
         if count == ROUNDS or search.sweeps >= search.max_sweeps:
             break
         for u in _moves(search, best.run):
             search.run(u)
-        for pattern in () if is_beaten() else _kept_on(search, best.run):
+        if search.better_than(best.run):
+            continue
+        for pattern in _kept_on(search, best.run):
             if pattern.tobytes() not in tried:
                 tried.add(pattern.tobytes())
+                smooth = pinned(search.passes, best.run, pattern)
                 with search.at_most(BOLD):
-                    _solved(
-                        search, pinned(search.passes, best.run, pattern), best.run, method, False
-                    )
-        if not is_beaten():
+                    _solved(search, smooth, best.run, method, is_warm=False)
+        if not search.better_than(best.run):
             break
     if best is not first:
         outcomes[search.start] = best = best._replace(sweeps=search.sweeps)
@@ -71,7 +66,7 @@ def _settled(search: Search, run: Run, method: str) -> Outcome:
         # A control that stays idle has no need of its switch.
         wants_to_act = (run.acting != box.idle) | (box.clip(run.u - gradient) != run.u)
         smooth = pinned(search.passes, run, wants_to_act & _on(run))
-        found = _solved(search, smooth, run, method, True)
+        found = _solved(search, smooth, run, method, is_warm=True)
         run = found.run
         if not search.is_within(run):
             end = end if search.is_within(end.run) else found
@@ -94,7 +89,7 @@ def _solved(search: Search, smooth: Passes, run: Run, method: str, is_warm: bool
     inner = Search(smooth, search.tolerance / 2, search.max_sweeps)
     first = inner.run(run.u)
     inner.start, inner.sweeps = search.start, search.sweeps
-    found = descent.descend(inner, Start(search.start, first, NO_PRICES, is_warm), method)
+    found = descent.descend(inner, Start(search.start, first, is_warm=is_warm), method)
     search.sweeps = inner.sweeps
     return found._replace(run=search.run(search.box.clip(search.box.tie(found.run.acting))))
 

@@ -280,3 +280,16 @@ def root(x, u, p, space):
 def test_lists_that_would_give_a_wrong_number_are_refused(problem, infected, transmission, message):
     with pytest.raises(ValueError, match=message):
         epilib.r0(problem, infected, transmission)
+
+
+def test_the_diagram_draws_each_branch_and_keeps_its_legend_on_the_figure():
+    found = epilib.equilibria(backward(), "I", beta=np.linspace(2, 7, 11))
+    figure = epilib.plot.equilibria(found)
+    drawn = np.concatenate([line.get_ydata() for line in figure.axes[0].lines])
+    assert sorted(drawn) == pytest.approx(sorted(found.I.values))
+    figure.draw_without_rendering()
+    [legend] = figure.legends
+    assert "endemic, unstable" in [text.get_text() for text in legend.get_texts()]
+    assert legend.get_window_extent().width < figure.bbox.width
+    with pytest.raises(ValueError, match="against a parameter"):
+        epilib.plot.equilibria(epilib.equilibria(backward(), "I"))

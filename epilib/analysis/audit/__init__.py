@@ -1,7 +1,7 @@
 """Hold what a paper derives by hand against what follows exactly from its model.
 
 runs, derivation, comparison   a stepper's costates
-adjoints, hamiltonian          those of differential equations
+adjoints, hamiltonian, slips   those of differential equations
 thresholds                     R₀ and equilibria
 terms, findings                what those share, and the result
 """

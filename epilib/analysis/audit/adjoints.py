@@ -7,7 +7,8 @@ import jax
 import numpy as np
 from numpy.linalg import norm
 
-from epilib.analysis.audit.findings import Findings, Term
+from epilib.analysis.audit import slips
+from epilib.analysis.audit.findings import Findings
 from epilib.analysis.audit.hamiltonian import Hamiltonian, Point, Shared
 from epilib.analysis.audit.terms import ROUNDING, read_derivation, term_labels
 from epilib.core.ode import CLOCK
@@ -62,12 +63,8 @@ class Trial:
 
     def points(self, count: int, at_end: bool = False) -> Point:
         """States of the first one's size with nobody missing, any controls, and any costates."""
-        passes, problem, box, uniform = (
-            self.passes,
-            self.problem,
-            self.passes.box,
-            self.random.uniform,
-        )
+        passes, problem, box = self.passes, self.problem, self.passes.box
+        uniform = self.random.uniform
         shape, when = (count, *problem.space.shape), uniform(0, 1, count) * problem.steps
         when = np.full(count, problem.steps) if at_end else when
         steps = np.minimum(when.astype(int), problem.steps - 1)
@@ -88,7 +85,7 @@ class Trial:
 
     def of_costates(self) -> Findings:
         points = self.points(POINTS)
-        (_, _), (_, exact) = self.compute("adjoints", points)
+        _, (_, exact) = self.compute("adjoints", points)
         is_finite = np.isfinite(exact).all(axis=(1, 2, 3))
         if is_finite.sum() < 3:
             raise ValueError(
@@ -100,21 +97,19 @@ class Trial:
         points = points._replace(z={name: scale * z for name, z in points.z.items()})
         parts = jax.tree.map(lambda a: a[is_finite], self.compute("adjoints", points))
         (printed_sum, printed), (exact_sum, exact) = parts
-        involved, found = (
-            dict(self._involved(points, is_finite, printed - exact, exact)),
-            Findings(),
-        )
+        involved = dict(self._involved(points, is_finite, printed - exact, exact))
+        found = Findings()
         for row, name in enumerate(self.names):
             size = norm(abs(exact[:, row]).sum(axis=1)) or norm(abs(exact).sum(axis=2)) or 1.0
             equation = f"costate of {name}"
             for column, label in enumerate(term_labels(self.names)):
                 written, right = printed[:, row, column], exact[:, row, column]
                 names = [k for k, matters in involved.items() if matters[row, column]]
-                found.terms += _term(equation, label, written, right, size, names)
+                found.terms += slips.in_term(equation, label, written, right, size, names)
             sizes = [term.size for term in found.terms if term.equation == equation]
-            whole = _error(printed_sum[:, row] - exact_sum[:, row], size)
+            whole = slips.relative(printed_sum[:, row] - exact_sum[:, row], size)
             found.errors[equation] = whole or max(sizes, default=0.0)
-        if exact.any() and not _error(printed + exact, norm(exact)):
+        if exact.any() and not slips.relative(printed + exact, norm(exact)):
             found.notes += [NEGATED]
         return found
 
@@ -136,9 +131,9 @@ class Trial:
     def of_final_costates(self) -> Findings:
         printed, exact = self.compute("transversality", self.points(POINTS, at_end=True))
         size, equation = norm(exact) or norm(printed) or 1.0, "final costates"
-        found = Findings({equation: _error(printed - exact, size)})
+        found = Findings({equation: slips.relative(printed - exact, size)})
         for row, name in enumerate(self.names):
-            found.terms += _term(
+            found.terms += slips.in_term(
                 equation, f"that of {name}", printed[:, row], exact[:, row], size, []
             )
         return found
@@ -147,10 +142,9 @@ class Trial:
         points, box, found = self._aimed(self.points(FORMULA_POINTS)), self.passes.box, Findings()
         best, formula, counts = self.compute("controls", points)
         counts &= points.upper > points.lower
+        owners = dict(zip(box.columns, self.shared.owners, strict=True))
         for name in self.problem.use:
-            mine = counts & np.isin(
-                np.arange(box.shape[1]), np.arange(box.shape[1])[box.columns[name]]
-            )
+            mine = counts & owners[name]
             if not mine.any():
                 raise ValueError(
                     f"H has no minimum in {name} at the sampled points, or {name} cannot act "
@@ -158,7 +152,7 @@ class Trial:
                 )
             low, high, equation = points.lower[mine], points.upper[mine], f"formula of {name}"
             free = box.free[box.columns[name]][0]
-            terms = _formula(equation, formula[mine], best[mine], low, high, free)
+            terms = slips.in_formula(equation, formula[mine], best[mine], low, high, free)
             found += Findings({equation: max((term.size for term in terms), default=0.0)}, terms)
         return found
 
@@ -175,70 +169,6 @@ class Trial:
             factor = alone / (alone - whole)
         factor = np.where(np.isfinite(factor) & (factor != 0), factor, 1.0)
         ways = [1 - 1e-4, 1 + 1e-4] * 4 + [0.01, 0.5, 2, 30, 1000, -1, -1000]
-        factor = (factor * self.random.choice(ways, len(rows))).reshape(
-            -1, *[1] * len(self.H.shape)
-        )
+        factor = factor * self.random.choice(ways, len(rows))
+        factor = factor.reshape(-1, *[1] * len(self.H.shape))
         return points._replace(z={name: factor * z for name, z in points.z.items()})
-
-
-def _error(difference: np.ndarray, size: Any) -> float:
-    """Exactly 0 if it is mere rounding, and infinite if it is NaN."""
-    error = float(np.nan_to_num(norm(difference) / size, nan=np.inf, posinf=np.inf))
-    return error if error > ROUNDING else 0.0
-
-
-def _term(
-    equation: str, label: str, written: np.ndarray, right: np.ndarray, size: Any, names: list[str]
-) -> list[Term]:
-    """The fault of one term, if it has one. names: what the difference depends on."""
-    error = _error(written - right, size)
-    if not error:
-        return []
-    fault = "wrong" if _error(right, size) else "extra"
-    fault = fault if _error(written, size) else "missing"
-    details = [_factor(written, right)] * (fault == "wrong")
-    details += [f"the difference involves {', '.join(names)}"] * bool(names)
-    return [Term(equation, label, fault, error, "; ".join(filter(None, details)))]
-
-
-def _factor(written: np.ndarray, right: np.ndarray) -> str:
-    """In words, the factor by which a value is always off, if there is one."""
-    factor = np.vdot(written, right) / (np.vdot(right, right) or np.inf)
-    if right.size < 3 or not factor or _error(written - factor * right, 1e3 * norm(written)):
-        return ""
-    return (
-        "its sign is reversed"
-        if abs(factor + 1) < 1e-6
-        else f"it is {factor:.4g} times the right one"
-    )
-
-
-def _formula(
-    equation: str, given: np.ndarray, best: np.ndarray, low: Any, high: Any, free: float
-) -> list[Term]:
-    """The faults of a control's formula, which may come clipped or not."""
-    size, terms = 1e3 * (abs(best - free).max() or 1.0), []  # Newton's method leaves some error
-    clipped, inside = np.clip(given, low, high), (low < best) & (best < high)
-    values, counts = np.unique(given[np.isfinite(given)], return_counts=True)
-    limits = values[(counts > 2) & ~np.isin(values, [*low, *high])]  # where it comes to rest
-    is_off = ~np.isin(given, limits) & ~(abs(clipped - best) <= ROUNDING * size)
-    if is_off.any():
-        both = (
-            inside & (clipped == given) & (low < given) & (given < high) & ~np.isin(given, limits)
-        )
-        error = _error(clipped - best, norm(best - free) or 1.0)
-        terms += [
-            Term(
-                equation,
-                "its value",
-                "wrong",
-                error or np.inf,
-                _factor(given[both] - free, best[both] - free),
-            )
-        ]
-    for limit in limits:
-        at = given == limit
-        bound = min([low[at][0], high[at][0]], key=lambda bound: abs(bound - limit))
-        detail = f"it stops at {limit:g}, and the bounds are {low[at][0]:g} and {high[at][0]:g}"
-        terms += [Term(equation, "its clipping", "wrong", 1e3 * abs(limit - bound) / size, detail)]
-    return terms

@@ -1,20 +1,26 @@
 """Measure a derivation's errors along one run."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.linalg import norm
 
 from epilib.analysis.audit.derivation import Derivation
-from epilib.analysis.audit.terms import ROUNDING, term_labels
+from epilib.analysis.audit.terms import ROUNDING, kind_of_fault, term_labels
 
 SAMPLES = 9  # steps at which the terms are compared
 
 
-def compare(hand: Derivation, u: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame, float]:
-    """Under the controls u: the equations' errors, the faulty terms, and the gradient's error."""
+class Comparison(NamedTuple):
+    equations: pd.DataFrame  # their errors
+    terms: pd.DataFrame  # the faulty ones
+    gradient_error: float
+
+
+def compare(hand: Derivation, u: np.ndarray) -> Comparison:
+    """The derivation against the exact costates, under the controls u."""
     passes, box, names = hand.passes, hand.passes.box, list(hand.passes.problem.initial)
 
     def stacked(costates: Any) -> np.ndarray:
@@ -36,9 +42,8 @@ def compare(hand: Derivation, u: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame
             _error(total - exact, norm(exact) or size, noise),
         )
     if hand.equations.final:
-        rows["final costates"] = (
-            _error(stacked(end) - z[:, -1], norm(z[:, -1]), ROUNDING * norm(z[:, -1])),
-        ) * 2
+        error = _error(stacked(end) - z[:, -1], norm(z[:, -1]), ROUNDING * norm(z[:, -1]))
+        rows["final costates"] = (error, error)
     wanted, on = hand.minimiser(slope), 1 if run.on is None else run.on
     for name in passes.problem.use if hand.equations.formula else ():
         own = box.columns[name]  # the formula may come clipped or not, so try both
@@ -47,16 +52,16 @@ def compare(hand: Derivation, u: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame
             for w in (wanted, box.clip(wanted))
         ]
         miss, size = min(pairs)
-        rows[f"formula of {name}"] = (_error(miss, size, ROUNDING * max(float(size), 1e-3)),) * 2
+        error = _error(miss, size, ROUNDING * max(float(size), 1e-3))
+        rows[f"formula of {name}"] = (error, error)
 
     samples = np.unique(np.linspace(0, len(u) - 1, SAMPLES).astype(int))
     written, right = hand.compute("terms", later, along, samples)
     terms = _terms(names, written, right, z[:, samples], change[:, samples])
     used = box.upper > box.lower
-    return (
-        pd.DataFrame.from_dict(rows, orient="index", columns=["step_error", "error"]).rename_axis(
-            "equation"
-        ),
+    equations = pd.DataFrame.from_dict(rows, orient="index", columns=["step_error", "error"])
+    return Comparison(
+        equations.rename_axis("equation"),
         pd.DataFrame(terms, columns=["equation", "term", "fault", "size"]),
         _error((hand_slope - slope) * used, norm(slope * used), ROUNDING * norm(slope * used)),
     )
@@ -69,9 +74,9 @@ def _terms(
     for row, (name, size) in enumerate(zip(names, _sizes(change, noise), strict=True)):
         for column, label in enumerate(term_labels(names)):
             written, right = mine[:, row, column], exact[:, row, column]
-            if error := _error(written - right, size, noise):
-                fault = "missing" if not written.any() else "wrong" if right.any() else "extra"
-                yield f"costate of {name}", label, fault, error
+            error = _error(written - right, size, noise)
+            if error:
+                yield f"costate of {name}", label, kind_of_fault(written.any(), right.any()), error
 
 
 def _sizes(change: np.ndarray, noise: Any) -> list[Any]:
@@ -82,4 +87,6 @@ def _sizes(change: np.ndarray, noise: Any) -> list[Any]:
 def _error(difference: Any, size: Any, noise: Any) -> float:
     """A difference against a size: exactly 0 if it is mere rounding, and infinite if it is NaN."""
     miss = float(norm(difference))
-    return 0.0 if miss <= noise else miss / float(size or 1) if np.isfinite(miss) else np.inf
+    if not np.isfinite(miss):
+        return np.inf
+    return 0.0 if miss <= noise else miss / float(size or 1)

@@ -29,20 +29,18 @@ def along_runs(hand: Derivation) -> Audit:
         "optimum": box.clip(box.read(best)),
     }
     found = {name: compare(hand, u) for name, u in policies.items()}
-    equations = (
-        pd.concat([table for table, _, _ in found.values()]).groupby(level=0, sort=False).max()
-    )
-    terms = pd.concat([table for _, table, _ in found.values()]).sort_values("size", kind="stable")
-    terms = terms.drop_duplicates(["equation", "term"], keep="last").sort_values(
-        ["equation", "term"]
-    )
+    equations = pd.concat([each.equations for each in found.values()])
+    equations = equations.groupby(level=0, sort=False).max()
+    terms = pd.concat([each.terms for each in found.values()]).sort_values("size", kind="stable")
+    terms = terms.drop_duplicates(["equation", "term"], keep="last")  # each at its largest
+    terms = terms.sort_values(["equation", "term"])
     ends = [hand.sweep(start) for start in (box.none(), full)]
     own = terms.term == "the term in the " + terms.equation
     is_of_rates = (own & (terms["size"] > 1)).sum() == len(problem.initial)
     return Audit(
         equations.assign(right=equations.step_error == 0),
         terms.reset_index(drop=True),
-        {name: error for name, (_, _, error) in found.items()},
+        {name: each.gradient_error for name, each in found.items()},
         best.attrs["objective"],
         min(ends, key=lambda end: (not end.attrs["settled"], end.attrs["objective"])),
         (AS_RATES,) if is_of_rates else (),

@@ -67,3 +67,9 @@ def checked_controls(given: Any, u: Arrays) -> Arrays:
             "has in u"
         )
     return given
+
+
+def kind_of_fault(is_written: Any, is_needed: Any) -> str:
+    if not is_written:
+        return "missing"
+    return "wrong" if is_needed else "extra"

@@ -101,9 +101,9 @@ def _nearest(equation: str, field: Field, settling: Settling, x: np.ndarray) -> 
         )
         if not _is_near(stated, right, 1e-5)
     ]
-    return [
-        f"From the {equation}, Newton's method finds one with {', '.join(differences)}."
-    ] * bool(differences)
+    if not differences:
+        return []
+    return [f"From the {equation}, Newton's method finds one with {', '.join(differences)}."]
 
 
 def _state(field: Field, settling: Settling, given: Any) -> np.ndarray:

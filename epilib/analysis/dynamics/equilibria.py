@@ -38,8 +38,9 @@ def equilibria(
     value and has no say in stability. A tally that nothing depends on is NaN if it keeps growing.
     """
     infected = listed("infected", infected, problem.initial)
-    for name in {*problem.initial, *against} & {*OWN}:
-        raise ValueError(f"the name {name!r} is taken among equilibria; rename it")
+    taken = {*problem.initial, *against} & {*OWN}
+    if taken:
+        raise ValueError(f"the name {min(taken)!r} is taken among equilibria; rename it")
     if len(against) > 1:
         raise ValueError(f"equilibria vary one parameter, not {', '.join(against)}; leave some out")
     points: list[dict[str, float]] = [{}]

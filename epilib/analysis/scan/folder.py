@@ -68,7 +68,8 @@ class Folder:
                 if saved["digest"] != now["digest" if "trace" in saved else "format 1"]:
                     raise self._changed(number)
                 if "trace" not in saved:
-                    doubtful += [number] * (now["is_blind"] or self.first.is_blind)
+                    if now["is_blind"] or self.first.is_blind:
+                        doubtful.append(number)
                 elif saved["trace"] != now["trace"]:
                     if saved["versions"] == VERSIONS:
                         raise self._changed(number)

@@ -34,9 +34,10 @@ class Points:
                 )
             self.axes[name] = [{name: item} for item in listed]
             self.coords[name] = (name, _labels(listed))
-        for name in self.coords.keys() & taken:
+        both = self.coords.keys() & taken
+        if both:
             raise ValueError(
-                f"{name} names both a keyword to scan and a variable of the result; rename one"
+                f"{min(both)} names both a keyword to scan and a variable of the result; rename one"
             )
         self.shape = tuple(map(len, self.axes.values()))
         if math.prod(self.shape) > MAX_POINTS:
@@ -53,9 +54,10 @@ class Points:
                 "draw, or name the values, as in scan(build, beta=[0.1, 0.2])"
             )
         names = pd.Index([*draws.columns, *values, "draw"])
-        for name in names[names.duplicated()]:
+        twice = names[names.duplicated()]
+        if twice.size:
             raise ValueError(
-                f"{name} is given twice among the columns of draws, the keywords and the "
+                f"{twice[0]} is given twice among the columns of draws, the keywords and the "
                 "dimension draw; drop one"
             )
         self.axes["draw"] = draws.to_dict("records")
