@@ -1,15 +1,17 @@
 """The sweep against independent optima (CasADi, IPOPT and L-BFGS-B) and cases solved by hand."""
 
 import json
+import signal
+import subprocess
+import sys
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from models import own, seirs, small
+from models import own, small
 
 import epilib
 from epilib import papers
-from epilib.solver import resources
 from epilib.solver.compiling import compiled
 from epilib.solver.passes import Passes
 
@@ -140,20 +142,21 @@ def test_a_changed_global_or_closure_is_never_stale():
     assert last(np.array(3.0)) == 0.75
 
 
-def test_a_long_solve_shows_progress_and_stops_cleanly(monkeypatch, capsys):
-    monkeypatch.setattr(resources.Progress, "DELAY", -1)
-    tick = resources.Progress.tick
-
-    def interrupt(self, detail=""):
-        tick(self, detail)
-        if "sweep 3" in self.text:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(resources.Progress, "tick", interrupt)
-    with pytest.raises(KeyboardInterrupt) as caught:
-        epilib.solve(own(step=seirs))
-    assert "sweep 3, J = " in caught.value.__notes__[0]
-    assert "epilib [" in capsys.readouterr().err
+def test_a_long_solve_shows_progress_and_stops_cleanly_at_ctrl_c():
+    script = """
+import signal, epilib
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+epilib.solver.resources.Progress.DELAY = -1
+epilib.solve(epilib.papers.sis_cell.problem(size=200), times=[0])
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as solving:
+        while solving.stderr.read(1) not in (b"[", b""):  # the status line has begun
+            pass
+        solving.stderr.read(40)
+        solving.send_signal(signal.SIGINT)
+        said = solving.stderr.read().decode()
+    assert "KeyboardInterrupt" in said
+    assert "epilib stopped at: " in said and "The problem is unchanged" in said
 
 
 @pytest.mark.parametrize("size", [1, 40])
