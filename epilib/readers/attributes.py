@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epilib.readers.ids import can_be_ids, id_column, place_columns
-from epilib.readers.names import CODE, NAME, RATE, Role, scale
+from epilib.readers.names import ATTRIBUTE, CODE, NAME, RATE, Role, scale
 from epilib.readers.numerals import MISSING, is_count, is_number, is_text
 from epilib.readers.reports import Doubt, either, note, warn
 from epilib.readers.tables import Table
@@ -34,25 +34,16 @@ def key_column(table: Table, key: Role, labels: Collection[str], counted: int | 
     index = id_column(table, key, labels, free, partial(can_be_ids, table))
     if index is not None:
         return index
-    if not table.header[0] and not is_count(table.cells(0)):
-        return 0  # row names
     titled = table.titled(besides=[counted])
-    if not titled and not table.header[0]:
-        return 0
-    fitting = distinct_columns(table, [counted])
-    if len(titled) == 1 and (
-        fitting or not table.holds_numbers(titled[0]) or _whole(table, titled[0])
-    ):
+    if not table.header[0] and not (titled and is_count(table.cells(0))):
+        return 0  # row names
+    if len(titled) == 1 and not ATTRIBUTE.rank(table.header[titled[0]]):
         return table.sole(key, titled[0])
     raise Doubt(
         f"it is unclear which column of {table.name} holds the regions' ids: "
         f"{table.header[:20]}; name it with id=",
-        either("id", table.names(fitting)),
+        either("id", table.names(distinct_columns(table, [counted]) or titled)),
     )
-
-
-def _whole(table: Table, index: int) -> bool:
-    return all(cell.isdecimal() for cell in table.cells(index))
 
 
 def distinct_columns(table: Table, besides: Collection[int | None]) -> list[int]:

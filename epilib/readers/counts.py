@@ -13,8 +13,8 @@ from epilib.core.spaces import Space
 from epilib.core.values import choice, integer
 from epilib.readers.dates import Clock, is_date, to_week
 from epilib.readers.ids import can_be_ids
-from epilib.readers.layouts import REGION, Layout, Wanted, find_layout
-from epilib.readers.names import COLUMN, COUNT, ID, ROW, TIME
+from epilib.readers.layouts import Layout, Wanted, find_layout
+from epilib.readers.names import COLUMN, COUNT, ID, REGION, ROW, TIME, TOTALS
 from epilib.readers.places import Choice, as_texts, chosen_rows, locate
 from epilib.readers.reports import Doubt, either, listed, note, reader, record
 from epilib.readers.rows import as_text
@@ -90,7 +90,14 @@ def read_counts(
     )
     chosen = _choice(space, region_of, only, unknown)
     counts, several = _names("count", count), not isinstance(count, str | None)
-    wanted = Wanted(region, counts, several, _names("sum_over", sum_over), chosen.known())
+    wanted = Wanted(
+        region,
+        TOTALS if cumulative else COUNT,
+        counts,
+        several,
+        _names("sum_over", sum_over),
+        chosen.known(),
+    )
 
     found = _open(table, _names("time", time), wanted, sheet, decimal, encoding)
     found = chosen_rows(found, only) if isinstance(only, Mapping) else found
@@ -154,7 +161,7 @@ def _choice(space: Any, region_of: Any, only: Any, unknown: Any) -> Choice:
 def _open(source: Source, time: list[str], wanted: Wanted, *settings: str | None) -> Table:
     roles = [REGION.named(wanted.region), ROW, COLUMN]
     roles += [TIME.named(name) for name in time] or [TIME]
-    roles += [COUNT.named(name) for name in wanted.counts] or [COUNT]
+    roles += [COUNT.named(name) for name in wanted.counts] or [wanted.count]
     table = open_table("table", source, roles, *settings)
     index = None if time else header_of_dates(table)
     return table.headed(roles, index)

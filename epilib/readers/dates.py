@@ -163,9 +163,10 @@ def week_clock(times: Places, bounds: Places, system: str | None, dayfirst: bool
             readings[option] = days
     if not readings:
         text = next(text for text in places if text not in days)
+        kind = system.upper() if system else "ISO or MMWR"
         raise ValueError(
-            f"{places[text]}: the time {text!r:.60} is no {(system or 'ISO or MMWR').upper()} "
-            "week; write weeks like 2024-W05, with the year that the week is counted in"
+            f"{places[text]}: the time {text!r:.60} is no {kind} week; write weeks like 2024-W05, "
+            "with the year that the week is counted in"
         )
     first = next(iter(readings.values()))
     shifts = {first[text] - readings.get("mmwr", first)[text] for text in places}

@@ -1,5 +1,6 @@
 """Find the column of region ids, and match ids between files, whatever Excel or R did to them."""
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -7,8 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 
 from epilib.core.values import hint
-from epilib.readers import names
-from epilib.readers.names import ATTRIBUTE, CODE, MEASURE, Role
+from epilib.readers.names import ATTRIBUTE, ID, LARGER, MEASURE, SMALLER, Role
 from epilib.readers.numerals import is_count, is_number, to_float
 from epilib.readers.tables import Table
 
@@ -71,21 +71,16 @@ class Ids:
 
 
 def can_be_ids(table: Table, index: int) -> bool:
-    """Whether a column holds labels. Fractions, and numbers under "area" or "deaths", are none."""
+    """Whether a column may hold labels. Fractions under "area", or numbers of "deaths", do not."""
     name = table.header[index]
-    if CODE.rank(name) or not table.holds_numbers(index):
+    if not table.holds_numbers(index) or (ID.rank(name) and not ATTRIBUTE.rank(name)):
         return any(table.cells(index))
-    numbers = [cell for cell in set(table.cells(index)) if is_number(cell)]
-    whole = all(loose(cell).isdecimal() for cell in numbers)
-    return whole and not (ATTRIBUTE.rank(name) or MEASURE.rank(name))
+    whole = all(loose(cell).isdecimal() for cell in set(table.cells(index)) if is_number(cell))
+    return whole and bool(ID.rank(name) or not (ATTRIBUTE.rank(name) or MEASURE.rank(name)))
 
 
 def id_column(
-    table: Table,
-    key: Role,
-    labels: Iterable[str],
-    free: Sequence[int],
-    fits: Callable[[int], bool],
+    table: Table, key: Role, labels: Iterable[str], free: Sequence[int], fits: Callable[[int], bool]
 ) -> int | None:
     """The column named outright, or that holds most of `labels`, or that fits by name and contents.
 
@@ -98,20 +93,32 @@ def id_column(
         free = free[1:]  # the row numbers that R and pandas write
     known = set(map(loose, labels)) - {""}
     cells = {i: list(map(loose, table.cells(i))) for i in free}
-    hits = {i: len(known.intersection(cells[i])) for i in free if fits(i)}
-    ranks = {i: key.rank(table.header[i]) or 1000 for i in free}
-    if any(hits.values()):
-        best = [i for i in hits if hits[i] == max(hits.values())]
+    ranks = {i: key.rank(table.header[i]) or math.inf for i in free}
+    hits = {i: len(known.intersection(cells[i])) for i in free}
+    # Numbers that measure something may equal a few ids by chance.
+    hits = {i: n for i, n in hits.items() if n and (fits(i) or 2 * n > len(set(cells[i])))}
+    hits = {i: n for i, n in hits.items() if not MEASURE.rank(table.header[i])}
+    if hits:
+        fitting = [i for i in hits if hits[i] == max(hits.values())]
     else:
-        best = [i for i in free if key.rank(table.header[i]) and fits(i)]
-    rivals = [i for i in best if ranks[i] == min(ranks[j] for j in best)]
-    if rivals and names.role("", names.LARGE).rank(table.header[rivals[0]]):
-        small = [i for i in best if names.role("", names.SMALL).rank(table.header[i])]
-        rivals += [i for i in small if len(set(cells[i])) >= max(2, len(set(cells[rivals[0]])))]
-    if any(cells[i] != cells[rivals[0]] for i in rivals):
-        raise table.unclear(key, rivals)
-    return rivals[0] if rivals else None
+        fitting = [i for i in free if ranks[i] < math.inf and fits(i)]
+    best = [i for i in fitting if ranks[i] == min(ranks[j] for j in fitting)]
+    if best and not hits:
+        best = [i for i in fitting if i not in best and _fits_as_well(table, i, best[0])] + best
+    if any(cells[i] != cells[best[0]] for i in best):
+        raise table.unclear(key, best)
+    return best[0] if best else None
+
+
+def _fits_as_well(table: Table, other: int, first: int) -> bool:
+    """Whether a name decides nothing: "area" over numbers, or "state" beside as many cities."""
+    name, cells = table.header[first], set(table.cells(first))
+    if len(set(table.cells(other))) < max(2, len(cells)):
+        return False
+    if ATTRIBUTE.rank(name):
+        return table.holds_numbers(first) and not any(re.match(r"0\d", cell) for cell in cells)
+    return bool(LARGER.rank(name) and SMALLER.rank(table.header[other]))
 
 
 def place_columns(table: Table) -> list[int]:
-    return [i for i, name in enumerate(table.header) if names.ID.rank(name)]
+    return [i for i, name in enumerate(table.header) if ID.rank(name)]

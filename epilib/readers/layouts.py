@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epilib.core.spaces import MAX_CELLS, Grid, Space
+from epilib.readers.dates import is_date
 from epilib.readers.ids import Ids, can_be_ids, id_column, place_columns
 from epilib.readers.names import (
     ATTRIBUTE,
@@ -15,6 +16,7 @@ from epilib.readers.names import (
     ID,
     MEASURE,
     RATE,
+    REGION,
     ROW,
     TIME,
     Role,
@@ -25,13 +27,12 @@ from epilib.readers.reports import Doubt, either, listed, warn
 from epilib.readers.tables import Table, is_total
 from epilib.readers.times import Times, calendar_columns, time_labels
 
-REGION = Role("region", ID.usual)
-
 
 class Wanted(NamedTuple):
     """What the keywords say of the layout."""
 
     region: Any
+    count: Role
     counts: list[str]
     several: bool  # whether `count` is a list
     sum_over: list[str]
@@ -75,7 +76,7 @@ def find_layout(table: Table, times: Times, wanted: Wanted, space: Space | None)
     free = [i for i in free if i not in parts and not (on_grid and i in cell)]
     measures = [table.require(COUNT.named(name)) for name in wanted.counts]
     if not measures and not times.across:
-        named = table.find(COUNT, lambda i: i in free and _holds_counts(table, i))
+        named = table.find(wanted.count, lambda i: i in free and _holds_counts(table, i))
         measures = [] if named is None else [named]
     free = [i for i in free if i not in measures]
     key = None if on_grid else _region_column(table, times, free, wanted)
@@ -127,7 +128,9 @@ def _holds_counts(table: Table, index: int) -> bool:
 
 def _moments(table: Table, times: Times) -> list[tuple[str, ...]]:
     """The time of each row. If the times run across, all rows have the same."""
-    return [tuple(row.cells[i] for i in times.columns if not times.across) for row in table.rows]
+    if times.across:
+        return [()] * len(table.rows)
+    return list(zip(*map(table.cells, times.columns), strict=True))
 
 
 def _is_long(
@@ -139,7 +142,7 @@ def _is_long(
         return True
     if all(name in wanted.known for name in names.values()):
         return False
-    if any(COUNT.rank(name) for name in names.values()):
+    if any(COUNT.rank(name) or wanted.count.rank(name) for name in names.values()):
         return True
     if space is not None and len(names) == 1 and any(map(MEASURE.rank, names.values())):
         return True
@@ -159,11 +162,12 @@ def _region_column(table: Table, times: Times, free: list[int], wanted: Wanted) 
     if wanted.region is False:
         return None
     moments = _moments(table, times)
-    repeats = len(set(moments)) < len(moments)
+    distinct = len(set(moments))
+    repeats = distinct < len(moments)
 
     def fits(i: int) -> bool:
         """An "id" that is new in every row numbers the rows."""
-        serial = len(set(moments)) > 1 and len(set(table.cells(i))) == len(moments) > 2
+        serial = distinct > 1 and len(set(table.cells(i))) == len(moments) > 2
         unsure = plain_name(table.header[i]) == "id" or not ID.rank(table.header[i])
         return can_be_ids(table, i) and not (serial and unsure and table.holds_numbers(i))
 
@@ -174,20 +178,27 @@ def _region_column(table: Table, times: Times, free: list[int], wanted: Wanted) 
     if 0 in free and not table.header[0] and not is_count(table.cells(0)) and fits(0):
         return 0  # row names
     filled = [i for i in free if table.header[i] and all(table.cells(i))]
+    filled = [i for i in filled if not (TIME.rank(table.header[i]) or _holds_dates(table, i))]
     named = [i for i in filled if ID.rank(table.header[i]) and can_be_ids(table, i)]
     words = [i for i in filled if not table.holds_numbers(i)]
     if repeats:
-        candidates = [i for i in words or filter(fits, filled) if _parts_rows(table, moments, i)]
+        numeric = [i for i in filled if fits(i) or ID.rank(table.header[i])]
+        candidates = [i for i in words or numeric if _parts_rows(table, moments, i)]
     else:
         constant = [i for i in filled if len(set(table.cells(i))) == 1 and fits(i)]
         candidates = constant if len(free) == 1 and free == filled and len(moments) > 1 else []
         varying = [i for i in (*named, *words) if len(set(table.cells(i))) > 1]
         if varying:
-            raise table.lacks(role, varying, "read one series")
+            doubt = table.lacks(role, varying, "read one series")
+            raise Doubt(str(doubt), doubt.answers[::-1])
         candidates = candidates or (words if len(free) == 1 else [])
     if len(candidates) > 1:
         raise table.unclear(role, candidates)
     return table.sole(role, candidates[0]) if candidates else None
+
+
+def _holds_dates(table: Table, index: int) -> bool:
+    return is_date(table.cells(index)[0]) and not table.holds_numbers(index)
 
 
 def _parts_rows(table: Table, moments: list[tuple[str, ...]], index: int) -> bool:
@@ -233,10 +244,8 @@ def _wide(table: Table, times: Times, free: list[int], wanted: Wanted) -> Layout
         )
     _refuse_measures(table, names, wanted.known)
     if other:
-        warn(
-            f"{table.name}: {listed(table.names(other))} hold no region's counts, and are left out"
-        )
-    table.describe({"time": times.columns, "counts of regions": columns})
+        warn(f"{table.name}: left out {listed(table.names(other))}, as no region's counts")
+    table.describe({"time": times.columns, "summed" if wanted.sum_over else "regions": columns})
     entries = _entries(table, times, columns)
     labels = np.array(table.names(range(len(table.header))), dtype=object)[entries.column]
     if set(wanted.sum_over) - {"region"}:

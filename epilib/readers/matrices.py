@@ -27,13 +27,17 @@ def matrix_links(table: Table, ids: Ids, self_links: bool | None) -> Links | Non
     if matrix is None:
         return None
     note(f"{table.name} is a matrix; its rows are origins, and its columns destinations")
-    for origin, (_, cells) in zip(matrix.origins, matrix.table.rows, strict=True):
+    rows = [Row(place, list(cells)) for place, cells in matrix.table.rows]
+    for origin, (_, cells) in zip(matrix.origins, rows, strict=True):
         for i, destination in matrix.destinations.items():
             unused = origin == destination and not self_links  # it may then hold anything
             if unused or not cells[i]:
                 cells[i] = "1" if unused and re.search("[1-9]", cells[i]) else "0"
     columns = {i: f"the weight to {ids.ids[to]}" for i, to in matrix.destinations.items()}
-    weights, ends = matrix.table.numbers(columns), list(matrix.destinations.values())
+    weights, ends = (
+        replace(matrix.table, rows=rows).numbers(columns),
+        [*matrix.destinations.values()],
+    )
     return {(matrix.origins[i], ends[j]): weights[i, j] for i, j in np.argwhere(weights).tolist()}
 
 

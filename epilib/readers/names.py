@@ -85,10 +85,12 @@ ID = role(
     "id",
     *f"{CODES} subpop regions?(?:name)? iso(?:a?[23])? nutsid location patch node zone".split(),
     *["area", "place", "name", "nom", "province", "county", "district", "state", "country", "city"],
-    f"(?:{PLACES}|iso|nuts)(?:id|code|fips) (?:id|code?|codigo|codice)(?:{PLACES})?",
+    f"(?:{PLACES}|iso|nuts)(?:id|code|fips) (?:id|code?|codigo|codice)(?:{PLACES})? key",
     f"{SMALL} (?:{PLACES})name provincestate jurisdiction nombre nome naam",
     f"{LARGE} countryregion",
 )
+REGION = Role("region", ID.usual)
+LARGER, SMALLER = role("id", LARGE), role("id", SMALL)
 NAME = role(
     "name",
     "name nom nombre nome naam label",
@@ -149,6 +151,11 @@ COUNT = role(
     f"(?:nouveaux|nuevos|novos|nuovi|neue|anzahl)?(?:{CASES.replace(' ', '|')})"
     "(?:nuevos|novos|confirmes|confirmados)? weeklycases cases(?:new|weekly) "
     "anzahl(?:fall)? aantal",
+)
+TOTALS = role(  # the count, when it is a running total
+    "count",
+    "(?:cum(?:ulative)?|total)(?:cases|confirmed|count) cases(?:cum(?:ulative)?|total)",
+    *(f"(?!new|daily)(?:{group.replace(' ', '|')})" for group in COUNT.usual),
 )
 MEASURE = role(
     "count",

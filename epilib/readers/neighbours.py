@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from epilib.readers import files
-from epilib.readers.ids import Ids, Links, loose
+from epilib.readers.ids import Ids, Links, can_be_ids, loose
 from epilib.readers.numerals import is_count
 from epilib.readers.reports import Doubt, either, note, warn
 from epilib.readers.rows import Row, collect
@@ -75,7 +75,7 @@ def numbers_rows(found: Neighbours, table: Table) -> bool:
     numbered = is_count(labels) if len(labels) == found.size else set(labels) <= rows
     if found.size != len(table.rows) or not numbered:
         return False
-    columns = [table.cells(i) for i in range(len(table.header))]
+    columns = [table.cells(i) for i in range(len(table.header)) if can_be_ids(table, i)]
     alike = [cells for cells in columns if set(labels) <= set(map(loose, cells))]
     if alike and (found.keyed or all(is_count(list(map(loose, cells))) for cells in alike)):
         return False

@@ -141,8 +141,9 @@ def _targets(layout: Layout, places: dict[str, str], choice: Choice) -> dict[str
         )
     for labels, why, report in (unwanted, "not asked for", note), (unknown, "unknown", warn):
         if labels:
+            shown = listed(label or "(empty)" for label in labels)
             size = layout.entries.label.isin(labels).sum()
-            report(f"{table.name}: left out {size:,} counts of regions {why}: {listed(labels)}")
+            report(f"{table.name}: left out {size:,} counts of regions {why}: {shown}")
     return targets
 
 
@@ -164,7 +165,7 @@ def _target(place: str, label: str, region_of: Any, keys: Ids) -> str | None:
 def _unknown(layout: Layout, place: str, label: str, target: str | None, known: Ids) -> Doubt:
     if not label:
         name = layout.table.header[layout.key or 0]
-        problem = f"has no region in the column {name!r}. Fill it in"
+        problem = f"has no region in the column {name!r}. Fill it in, name another with region="
     elif target is None:
         problem = f"has the region {label!r}, which region_of lacks. Add it"
     else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from epilib.core.problem import MAX_STEPS
 from epilib.readers.dates import Clock, Places
-from epilib.readers.reports import Doubt, note, warn
+from epilib.readers.reports import Doubt, listed, note, warn
 
 
 class Timing(NamedTuple):
@@ -52,7 +52,7 @@ def make_schedule(clock: Clock, places: Places, timing: Timing) -> Schedule:
         )
     # A running total closes the days that it adds, whereas a count opens them.
     lead = spacing - 1 if summed and timing.cumulative and clock.kind != "weeks" else 0
-    zero = first - lead if clock.kind != "steps" else min(0, first - lead) if lead else 0
+    zero = 0 if clock.kind == "steps" else first - lead
     zero = clock.days[timing.start] if timing.start else zero
     for text, day in days.items():
         if not 0 <= day - zero <= MAX_STEPS * step_days:
@@ -75,17 +75,17 @@ def make_schedule(clock: Clock, places: Places, timing: Timing) -> Schedule:
     if not starts.size:
         raise ValueError(f"the table holds no whole period of {width} days; lower sum_days")
     needed = np.arange(opening - spacing * timing.cumulative, starts[-1] + width, spacing) + lead
-    partial = [text for text, day in days.items() if not opening + lead <= day <= needed[-1]]
-    if partial:
-        warn(f"left out the times {', '.join(partial)}, which fill no whole period of {width} days")
+    partial = [day for day in sorted(days.values()) if not opening + lead <= day <= needed[-1]]
+    if partial and width > spacing:
+        shown = listed(_shown(clock, day) for day in partial)
+        warn(f"left out the times {shown}, which fill no whole period of {width} days")
 
     attrs: dict[str, Any] = {}
     if clock.dated:
         attrs["start"] = _shown(clock, zero)
     if clock.kind != "steps":
         attrs["step_days"] = step_days
-        earliest = timing.start or min(days, key=days.__getitem__)
-        note(f"step 0 is {attrs.get('start', earliest)}; days in a step: {step_days}")
+        note(f"step 0 is {_shown(clock, zero)}; days in a step: {step_days}")
     if summed:
         attrs["window"] = width // step_days
         note(f"steps that each count covers, from its own on: {attrs['window']}")
@@ -125,4 +125,7 @@ def _spacing(
 
 
 def _shown(clock: Clock, day: int) -> str:
-    return str(day) if clock.kind == "steps" else datetime.date.fromordinal(day).isoformat()
+    """A day as its date, or else as the table writes it."""
+    if clock.dated:
+        return datetime.date.fromordinal(day).isoformat()
+    return next((text for text in clock.days if clock.days[text] == day), str(day))

@@ -33,6 +33,7 @@ def new_counts(
     source[entries.moment, entries.series] = np.arange(len(entries))
     values = np.append(_values(table, entries), np.nan)[source]
     values = _corrected(values, source, table, entries, rules, "which is negative")
+    _report_total(values, entries)
     if rules.cumulative is None:
         _report_running(table.names(entries.column.unique()))
     if rules.absent_is_zero:
@@ -53,7 +54,7 @@ def new_counts(
     sums, known = np.zeros((2, size, len(counts)))
     np.add.at(sums, places, counts.T)
     np.add.at(known, places, ~np.isnan(counts.T))
-    _report_gaps(np.isnan(sums) & (known > 0), "rows")
+    _report_gaps(np.isnan(sums) & (known > 0), "parts")
     return np.where(known > 0, sums, np.nan).T
 
 
@@ -139,6 +140,20 @@ def _differences(totals: np.ndarray) -> np.ndarray:
             "are unknown, and are gaps"
         )
     return counts
+
+
+def _report_total(values: np.ndarray, entries: pd.DataFrame) -> None:
+    """Warn of a series that is the sum of the others, such as a country among its regions."""
+    known = np.nan_to_num(values)
+    largest = known.sum(axis=0).argmax()
+    evidence = np.count_nonzero(known.any(axis=0)) > 2 and np.count_nonzero(known) > 6
+    if evidence and np.allclose(2 * known[:, largest], known.sum(axis=1)):
+        entry = entries[entries.series == largest].iloc[0]
+        name = entry.part.strip() or entry.get("label", "a cell")
+        warn(
+            f"the counts of {name!r} are the sum of all the others; if they are a total, leave "
+            "them out with only="
+        )
 
 
 def _report_running(names: list[str]) -> None:

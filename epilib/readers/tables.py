@@ -87,7 +87,11 @@ class Table:
         return sure or is_count(first) or set(first) == set(header)
 
     def cells(self, index: int) -> list[str]:
-        return [row.cells[index] for row in self.rows]
+        return self._columns[index]
+
+    @cached_property
+    def _columns(self) -> list[list[str]]:
+        return [[row.cells[i] for row in self.rows] for i in range(len(self.header))]
 
     def titled(self, besides: Collection[int | None] = ()) -> list[int]:
         """The columns that have a name."""
@@ -183,7 +187,10 @@ class Table:
         keys: the columns that say what a row is about. Where one is empty, any cell may say so.
         known: ids that are no totals, whatever they are called.
         """
-        keys = [i for i in keys if not all(map(is_total, self.cells(i)))]
+        held = {i: set(self.cells(i)) for i in keys}
+        keys = [i for i in held if not all(map(is_total, held[i]))]
+        if not any(is_total(cell) or not cell for i in keys for cell in held[i]):
+            return self
         kept, totals = [], []
         for row in self.rows:
             labels = [row.cells[i] for i in keys]

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from epilib.readers import dates
 from epilib.readers.dates import Clock, Places, is_date, is_step, to_step, to_week
-from epilib.readers.names import COUNT, DAY, ID, MONTH, TIME, WEEK, YEAR, Role, plain_name
+from epilib.readers.names import COUNT, DAY, MONTH, REGION, TIME, WEEK, YEAR, Role, plain_name
 from epilib.readers.numerals import is_count, is_number, is_text
-from epilib.readers.reports import Doubt, either, warn
-from epilib.readers.tables import TOP, Table
+from epilib.readers.reports import Doubt, either, note, warn
+from epilib.readers.tables import TOP, Table, is_total
 
 
 class Times(NamedTuple):
@@ -37,23 +37,33 @@ def find_times(table: Table, time: Any, weekly: bool) -> Times:
     """`weekly`: whether the keywords ask for weeks of a year."""
     if isinstance(time, list | tuple):
         columns = [table.require(TIME.named(name)) for name in time]
-        if len(columns) not in (2, 3) or (len(columns) == 2 and MONTH.rank(time[1])):
-            raise ValueError(f"time is {time!r}; give (year, week) or (year, month, day)")
+        if len(columns) not in (2, 3):
+            raise ValueError(
+                f"time is {time!r}; give (year, week), (year, month) or (year, month, day)"
+            )
         return Times(columns)
-    if not time and len(_dated(table.header)) > max(1, len(_dated(table.rows[0].cells))):
-        return Times(_dated(table.header), across=True)
+    if not time and len(across := _across(table)) > 1:
+        return Times(across, across=True)
     role = TIME.named(time)
     parts = _parts(table, weekly)
     if time:
         index = table.require(role)
         return Times(parts if index in parts[-1:] else [index])
-    calendar = calendar_columns(table) if parts else []
+    calendar = calendar_columns(table) if parts and not _are_months(table, parts) else []
     named = table.find(role, lambda i: i not in calendar and _holds_times(table, i))
     if named is None and parts:
         return Times(parts)
     index = _unnamed(table) if named is None else named
     _refuse_restart(table, index)
     return Times([index])
+
+
+def _across(table: Table) -> list[int]:
+    """The columns that are named by dates, and hold none."""
+    named = _dated(table.header)
+    if not named and table.header[0] and not any(map(TIME.rank, table.header)):
+        named = [i for i, name in enumerate(table.header) if is_date(name)]
+    return [i for i in named if not is_date(table.rows[0].cells[i]) or table.holds_numbers(i)]
 
 
 def calendar_columns(table: Table) -> list[int]:
@@ -81,9 +91,13 @@ def _parts(table: Table, weekly: bool) -> list[int]:
     day, week = small(DAY, 31), small(WEEK, 53)
     if years and month is not None and day is not None:
         parts = [month, day]
-    elif years and week is not None and (weekly or not _counts_on(table, years[0], week)):
+    elif years and week is not None:
         parts = [week]
+    elif years and month is not None:
+        parts = [month]
     else:
+        return []
+    if parts == [week] and not weekly and _counts_on(table, years[0], parts[0]):
         return []
     if len({tuple(table.cells(i)) for i in years}) > 1:
         options = [tuple(table.names([year, *parts])) for year in years]
@@ -94,19 +108,25 @@ def _parts(table: Table, weekly: bool) -> list[int]:
     return [years[0], *parts]
 
 
-def _counts_on(table: Table, year: int, week: int) -> bool:
-    """Whether the weeks can be steps as they are: they lie in one year, or run on into the next."""
-    pairs = set(zip(table.cells(year), table.cells(week), strict=True))
-    numbered = sorted((y, to_step(w)) for y, w in pairs if is_step(w))
-    return bool(numbered) and all(a[0] == b[0] or b[1] == a[1] + 1 for a, b in pairwise(numbered))
+def _are_months(table: Table, columns: list[int]) -> bool:
+    return len(columns) == 2 and bool(MONTH.rank(table.header[columns[1]]))
+
+
+def _counts_on(table: Table, large: int, small: int) -> bool:
+    """Whether weeks (or days) can be steps: they lie in one year (or month), or run on past it."""
+    pairs = set(zip(table.cells(large), table.cells(small), strict=True))
+    numbered = sorted((unit.zfill(4), to_step(part)) for unit, part in pairs if is_step(part))
+    unbroken = all(a[0] == b[0] or b[1] == a[1] + 1 for a, b in pairwise(numbered))
+    return unbroken and all(is_step(part) or is_total(part) or not part for _, part in pairs)
 
 
 def _unnamed(table: Table) -> int:
     """The time without a usual name: the only column of dates, or the row names."""
-    if is_date(table.header[0]) or (is_number(table.header[0]) and table.header[0] != "0"):
-        raise table.no_header([TIME, Role("region", ID.usual), COUNT])
     columns = range(len(table.header))
     dated = [i for i in columns if is_date(table.rows[0].cells[i])]
+    numbered = is_number(table.header[0]) and not is_count(table.header)  # not pandas' 0, 1, 2
+    if numbered or any(is_date(table.header[i]) for i in (0, *dated)):
+        raise table.no_header([TIME, REGION, COUNT])
     dated = [i for i in dated if i == 0 or not all(map(is_number, table.cells(i)))]
     dated = [i for i in dated if len(set(table.cells(i))) > 1] or dated  # less "last updated"
     if dated:
@@ -126,7 +146,7 @@ def _unnamed(table: Table) -> int:
     if table.find(TIME) is not None:
         return table.require(TIME)
     if all(map(is_number, table.header)):
-        raise table.no_header([TIME, Role("region", ID.usual), COUNT])
+        raise table.no_header([TIME, REGION, COUNT])
     raise table.lacks(TIME, rising or [i for i in stepped if not COUNT.rank(table.header[i])])
 
 
@@ -145,6 +165,12 @@ def _refuse_restart(table: Table, index: int) -> None:
     numbers = list(map(to_step, cells))
     falls = [(a, b) for a, b in pairwise(numbers) if b < a]
     ends = range(50, 54) if WEEK.rank(name) else range(28, 32)
+    months = [i for i in table.titled() if MONTH.rank(table.header[i])]
+    if DAY.rank(name) and months and max(numbers) <= 31 and not _counts_on(table, months[0], index):
+        raise ValueError(
+            f"{table.name} has months and their days, and no years; add a column of years, or "
+            f"give dates. If {name!r} counts steps, set time={name!r}"
+        )
     if len(falls) == 1 and falls[0][0] in ends and falls[0][1] <= 3 and numbers[-1] < numbers[0]:
         raise ValueError(
             f"{table.name}: {name!r} falls from {falls[0][0]} to {falls[0][1]}, as at the end of a "
@@ -165,9 +191,23 @@ def time_labels(table: Table, times: Times) -> list[str]:
     for row, year in zip(table.rows, parts[0], strict=True):
         if not re.fullmatch(r"\d{4}", year):
             raise ValueError(f"{row.place}: the year is {year!r:.60}; give one year in four digits")
+    if _are_months(table, times.columns):
+        return _month_steps(table, *parts)
     if len(parts) == 2:
         parts[1] = [re.sub(r"^\D*", "W", week) for week in parts[1]]
     return ["-".join(cells) for cells in zip(*parts, strict=True)]
+
+
+def _month_steps(table: Table, years: list[str], months: list[str]) -> list[str]:
+    """Months differ in length, so they are steps without dates."""
+    numbers = []
+    for row, year, month in zip(table.rows, years, months, strict=True):
+        if (date := dates.to_date(f"{year}-{month}-1", True)) is None:
+            raise ValueError(f"{row.place}: the month is {month!r:.60}; give its number or name")
+        numbers.append(12 * date.year + date.month - 1)
+    first = min(numbers)
+    note(f"step 0 is {first // 12}-{first % 12 + 1:02}, and a step is a month")
+    return [str(number - first) for number in numbers]
 
 
 def read_clock(
@@ -181,7 +221,9 @@ def read_clock(
     """Tell steps, dates and weeks apart, by the name of the column and by what it holds."""
     name = "" if times.across else " ".join(table.names(times.columns))
     text, place = next(iter(places.items()))
-    in_parts = len(times.columns) == 2 and not times.across
+    in_parts = (
+        len(times.columns) == 2 and not times.across and not _are_months(table, times.columns)
+    )
     # 2024-W05 is a date by ISO 8601, whereas 202405 and 2024-05 could be months.
     marked = bool(WEEK.rank(name) or re.search("[a-z]", text[1:].lower()) or text[0] in "wWkKsS")
     if in_parts or (to_week(text) and (weeks or (marked and not is_date(text)))):
