@@ -14,13 +14,17 @@ from matplotlib.ticker import MaxNLocator
 from epilib.core.spaces import Grid
 from epilib.core.values import hint
 from epilib.plot.style import COLOURS, Figure, legend, panels, plain_numbers, styled
-from epilib.plot.words import USUAL, distinct, shortened
+from epilib.plot.words import distinct, shortened
 
 if TYPE_CHECKING:
     from epilib.analysis.fit import Fit
 
 MAX_PANELS = 60
 MANY = 12  # panels; more are drawn small
+# Ticks that are years, months, days, hours, minutes or seconds apart; then those that
+# open a larger unit.
+DATES = ["%Y", "%b", "%d\n%b", "%H:%M", "%H:%M", "%S.%f"]
+FIRSTS = ["%Y", "%b\n%Y", "%d\n%b", "%d\n%b", "%H:%M", "%H:%M"]
 
 
 class Panel(NamedTuple):
@@ -128,7 +132,7 @@ def _chosen(band: xr.Dataset, places: Any) -> np.ndarray:
 
 def _what(band: xr.Dataset) -> str:
     """What is counted, and over how long."""
-    name, window = USUAL.get(band.long_name, band.long_name), band.attrs["window"]
+    name, window = band.long_name, band.attrs["window"]
     if not window:
         return name
     if "start" not in band.attrs:
@@ -174,7 +178,9 @@ def _draw(axes: Axes, curve: xr.Dataset, level: float, log: bool, small: bool) -
         axes.set_yscale("symlog", linthresh=1, linscale=0.4)
         axes.yaxis.get_major_locator().set_params(numticks=4 if small else 8)  # type: ignore[call-arg]
     else:
-        axes.yaxis.set_major_locator(MaxNLocator(3 if small else 5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(
+            MaxNLocator(4 if small else 6, steps=[1, 2, 5, 10], min_n_ticks=3)
+        )
     axes.set_ylim(bottom=None if lowest < 0 else 0)
     axes.yaxis.set_major_formatter(plain_numbers())
     axes.grid(axis="y", color="0.92")
@@ -193,10 +199,14 @@ def _time_axes(used: list[Axes], curves: list[xr.Dataset]) -> None:
         if "start" in curve.attrs:
             ticks = dates.AutoDateLocator(minticks=2, maxticks={1: 9, 2: 7, 3: 6}.get(columns, 4))
             axes.xaxis.set_major_locator(ticks)
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks, show_offset=False))
+            axes.xaxis.set_major_formatter(
+                dates.ConciseDateFormatter(
+                    ticks, None, DATES, zero_formats=FIRSTS, show_offset=False
+                )
+            )
         if number < len(used) - columns:
             axes.tick_params(labelbottom=False)
-        else:
+        elif number >= (len(used) - 1) // columns * columns:
             axes.set_xlabel(_clock(curve, first, last), fontsize=7 if len(used) > MANY else 9)
 
 
@@ -204,7 +214,8 @@ def _clock(curve: xr.Dataset, first: float, last: float) -> str:
     if "start" not in curve.attrs:
         return curve.attrs["time"]
     years = pd.DatetimeIndex(_times(curve, np.array([first, last]))).year.unique()
-    return "–".join(map(str, years))
+    opens = "first day of each count, " * (curve.window * curve.step_days > 1)
+    return opens + "–".join(map(str, years))
 
 
 def _times(curve: xr.Dataset, times: np.ndarray) -> np.ndarray:

@@ -120,6 +120,18 @@ def test_a_region_with_cases_that_is_predicted_none(likelihood):
         found.draws()
 
 
+def test_a_place_with_a_value_to_fit_and_no_counts():
+    data = in_towns(WEEKS.values, WEEKS.values * np.nan, every=7)
+    with pytest.warns(UserWarning) as said:
+        fit(data, model=problem(TOWNS, beta=[0.4, 0.4]))
+    assert "values to fit and no counts: b." in str(said[0].message)
+
+
+def test_wide_bounds_do_not_put_a_small_estimate_at_one():
+    found = fit(bounds=BOUNDS | {"initial_I": (0, 1e8)})
+    assert found.values["initial_I"] == pytest.approx(10) and not found.table.at_bound.any()
+
+
 def test_a_model_that_lacks_a_change_misses_in_streaks():
     y = daily(np.where(np.arange(140) < 42, 0.3, 0.18))[0]
     data = series(np.random.default_rng(0).poisson(y))

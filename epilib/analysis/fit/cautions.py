@@ -17,6 +17,7 @@ def of_data(case: Counts) -> Iterator[str]:
     for series in case.series:
         yield from _window(case, series)
         yield from _running_total(case, series)
+    yield from _unseen_places(case)
 
 
 def of_estimates(case: Case, end: End, ends: list[End | None]) -> Iterator[str]:
@@ -85,6 +86,19 @@ def _running_total(case: Counts, series: Series) -> Iterator[str]:
             "do, and what they are compared with is no running total. If they are, read them with "
             "read_counts(..., cumulative=True); if not, say so with "
             "data.assign_attrs(cumulative=False)"
+        )
+
+
+def _unseen_places(case: Counts) -> Iterator[str]:
+    if any(series.is_total for series in case.series):
+        return
+    seen = np.any([series.counts.notnull().any("time") for series in case.series], axis=0)
+    unseen = sorted(case.unknowns.places - {*np.flatnonzero(seen).tolist()})
+    if unseen:
+        listed = "; ".join(map(case.problem.space.label, unseen[:8])) + "; …" * (len(unseen) > 8)
+        yield (
+            f"some places have values to fit and no counts: {listed}. Only their neighbours tell "
+            "of those values, and the search may be very slow. Check the ids in the data"
         )
 
 

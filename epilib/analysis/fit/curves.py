@@ -8,7 +8,7 @@ from epilib.analysis.fit.search import End
 from epilib.analysis.fit.series import Series
 from epilib.core.spaces import Regions
 
-POINTS = 200  # on a curve, besides those of the counts
+POINTS = 200  # at most, on a curve, besides those of the counts
 
 
 def curves(case: Counts, end: End) -> dict[str, xr.Dataset]:
@@ -16,8 +16,8 @@ def curves(case: Counts, end: End) -> dict[str, xr.Dataset]:
     problem, found = case.problem, {}
     parts = zip(case.series, case.by_step(end.x), case.slopes_by_step(end.x), strict=True)
     for series, values, slopes in parts:
-        between = np.linspace(series.steps[0], series.steps[-1], POINTS).round().astype(int)
-        steps = np.union1d(series.steps, between)
+        between = np.arange(series.steps[0], series.steps[-1], max(series.width, 1))
+        steps = np.union1d(series.steps, between[:: len(between) // POINTS + 1])
         summing = case.windows(steps, series.width)
         observed = series.counts.reindex(time=problem.times[steps]).drop_attrs()
         mean = (summing @ values).reshape(observed.shape)

@@ -122,7 +122,9 @@ def gathered(case: Case, end: End, ends: list[End | None], warnings: list[str]) 
     unknowns, errors = case.unknowns, end.curvature.errors
     labels, estimate = list(unknowns.labels), end.x
     lower, upper = unknowns.lower, unknowns.upper
-    at_bound = np.minimum(estimate - lower, upper - estimate) < 1e-6 * (upper - lower)
+    gap = np.minimum(estimate - lower, upper - estimate)
+    # Where the bounds are very wide, a millionth of their span is no small distance.
+    at_bound = gap < np.minimum(1e-6 * (upper - lower), errors / 100 + 1e-4 * abs(unknowns.guess))
     if isinstance(end.noise, NegativeBinomial):
         for series, k in end.noise.levels.items():
             labels.append(label("dispersion", series))

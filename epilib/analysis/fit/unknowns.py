@@ -33,6 +33,7 @@ class Unknowns:
         self.slots: dict[str, Slot] = {}  # by the keyword of `problem.replace`
         self.wrappers: dict[str, type[ByLink | ByTime]] = {}
         self.shares: dict[str, Slot] = {}  # that are reported, by series
+        self.places: set[int] = set()  # that have an unknown of their own
         self.changes: set[float] = set()  # the times at which any value changes
 
     @property
@@ -127,6 +128,7 @@ def _add_constant(
         labels = [f"{name}[{space.link_label(link)}]" for link in space.pairs]
     else:
         labels = [f"{name}[{space.label(index)}]" for index in free]
+        unknowns.places |= {*free.tolist()}
     position = np.full(known.shape, -1)
     position.flat[free] = unknowns.add(labels, known.flat[free], limits)
     unknowns.slots[name] = Slot(known, position)
@@ -150,6 +152,7 @@ def _add_changing(
     places = [""]
     if known.ndim > 1:
         places = [f"{problem.space.label(index)}, " for index in range(problem.space.size)]
+        unknowns.places |= {*range(problem.space.size)}
     position = np.empty(known.shape, int)
     for step, when in periods.items():
         labels = [f"{name}[{place}from {when}]" for place in places]
