@@ -30,8 +30,6 @@ TARGETS = {"time slider": 100, "parameter": 500, "change of patch": 2000}
 
 TIMED = """async (panel, [label, value]) => {
     const drawn = () => new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
-    // Let the ICER table of the event before arrive first.
-    while (panel.querySelector(".economics.stale[open]")) await drawn();
     await drawn();
     const began = performance.now();
     if (label) {

@@ -8,19 +8,10 @@ import numpy as np
 from epilib.core.problem import Problem
 from epilib.core.spaces import Grid, Space
 from epilib.core.values import parse
-from epilib.explorer import recipes
+from epilib.explorer.guide import guide_to, keywords
 from epilib.explorer.sliders import is_mask
 
-# The keywords of a paper's problem that hold places, and what the panel calls them.
-KEYWORDS = {
-    "source": "outbreak",
-    "patch": "protected",
-    "open_cells": "left open",
-    "target": "target",
-    "vaccinated": "vaccinated",
-    "controlled": "controlled",
-}
-OUTBREAK = "the outbreak"  # of a model with no `source`; no parameter can have this name
+OUTBREAK = "the outbreak"  # of a model with no keyword for it; no parameter can have this name
 Groups = tuple[tuple[int, ...], ...]  # numbers of places; only several patches make several groups
 
 
@@ -33,24 +24,23 @@ class Click:
 
 
 def clicks(problem: Problem) -> dict[str, Click]:
-    space, keywords, found = problem.space, recipes.keywords(problem), []
+    space, guide, built_from, found = problem.space, guide_to(problem), keywords(problem), []
     if space.size == 1:
         return {}
-    for name, label in KEYWORDS.items():
-        if name in keywords:
-            value = keywords[name]
-            value = next(iter(problem.controls.values())).where if value is None else value
-            found.append(Click(name, label, _groups(space, name, value), moves=name == "source"))
-    if not keywords and (seeded := seeds(problem)):
+    for name, label in guide.places.items():
+        value = built_from[name]
+        value = next(iter(problem.controls.values())).where if value is None else value
+        found.append(Click(name, label, _groups(space, name, value), moves=name == guide.outbreak))
+    if not built_from and (seeded := seeds(problem)):
         infected = sum(np.broadcast_to(problem.initial[name], space.shape) for name in seeded)
         found.append(Click(OUTBREAK, "outbreak", (_nonzero(infected),), moves=True))
     for name, control in problem.controls.items():
         # Where a paper confines a control, one of its keywords above does so.
-        if not keywords or (control.where is None and control.links is None):
+        if not built_from or (control.where is None and control.links is None):
             where = control.where
             groups = (tuple(range(space.size)),) if where is None else _groups(space, name, where)
             found.append(Click(f"{name}_where", f"where {name} acts", groups))
-    for name in () if keywords else problem.parameters:
+    for name in () if built_from else problem.parameters:
         if is_mask(problem, name):
             found.append(Click(name, name, (_nonzero(problem.value(name)),)))
     return {click.name: click for click in found}

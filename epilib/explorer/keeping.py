@@ -31,23 +31,28 @@ def code(session: Session) -> str:
     """Lines that leave the run on show in `result`."""
     shown = session.shown
     lines = ["import epilib", "", _given(session)]
-    arguments = ["given"]
+    subject = "given"
     if shown.changes:
         lines += [
             _call("changed = given.replace", _named({k: c.code for k, c in shown.changes.items()}))
         ]
-        arguments = ["changed"]
-    for name, value in shown.options.items():
+        subject = "changed"
+    function, arguments = "epilib.solve", [subject]
+    if shown.sweep:
+        function = shown.sweep.code
+    elif shown.optimum:
+        lines.insert(1, "from epilib.explorer import other_optimum")
+        function, arguments = "other_optimum", [subject, str(shown.optimum)]
+    for name, value in shown.inputs.solver.items():
         try:
-            text = spelled(value)
+            arguments.append(f"{name}={spelled(value)}")
         except TypeError:
-            text = f"solver[{name!r}]"
+            arguments.append(f"{name}=solver[{name!r}]")
             lines.append(f"# solver[{name!r}] is what you gave to explore")
-        if name == "times" and name not in session.solver:
-            text = f"[*range(0, {value[-1]}, {value[1]}), {value[-1]}]"
-        arguments.append(f"{name}={text}")
-    solving = _call("result = epilib.solve", arguments)
-    if shown.warning:
+    if shown.stride > 1:
+        arguments.append(f"times=[*{subject}.times[:-1:{shown.stride}], {subject}.times[-1]]")
+    solving = _call(f"result = {function}", arguments)
+    if shown.failure:
         rescue = "except epilib.ConvergenceError as error:\n    result = error.result"
         solving = "try:\n    " + solving.replace("\n", "\n    ") + "\n" + rescue
     return "\n".join([*lines, solving])
@@ -55,16 +60,16 @@ def code(session: Session) -> str:
 
 def _given(session: Session) -> str:
     """The line that makes the first problem: a paper's from its recipe, any other by its name."""
-    if session.paper and session.given.recipe:
+    given, builder = session.inputs.given, session.inputs.guide.builder
+    if builder and given.recipe:
         with suppress(TypeError):
             keywords, later = (
-                _named({k: spelled(v) for k, v in part.items()})
-                for part in session.given.recipe[1:]
+                _named({k: spelled(v) for k, v in part.items()}) for part in given.recipe[1:]
             )
-            line = _call(f"given = epilib.papers.{session.paper.key}.problem", keywords)
+            line = _call(f"given = {builder}", keywords)
             return line + (_call(".replace", later) if later else "")
     notebook = vars(sys.modules["__main__"])
-    names = [k for k, v in list(notebook.items()) if v is session.given and not k.startswith("_")]
+    names = [k for k, v in list(notebook.items()) if v is given and not k.startswith("_")]
     return f"given = {[*names, 'problem'][0]}  # the problem that you gave to explore"
 
 
@@ -79,7 +84,7 @@ def _call(function: str, arguments: list[str]) -> str:
 
 
 def _stem(session: Session) -> Path:
-    return session.folder / (session.paper.key if session.paper else "run")
+    return session.folder / session.inputs.guide.name
 
 
 def _write(stem: Path, suffix: str, write: Callable[[Path], Any], numbered: bool = True) -> Path:

@@ -1,52 +1,16 @@
-"""The explorer's state: the settings asked for, and the last ones that could be solved."""
+"""The explorer's state: the settings asked for, the last that could be solved, and the view."""
 
-import inspect
-import itertools
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import xarray as xr
-
-from epilib.analysis.costeffect import icer
 from epilib.core.problem import Problem
 from epilib.core.values import choice, integer, number, refuse_unknown
-from epilib.explorer import clicks, recipes
-from epilib.explorer.changes import Change, Times, changes
-from epilib.explorer.sliders import sliders
-from epilib.solver.infeasible import InfeasibleError
-from epilib.solver.solving import ConvergenceError, simulate, solve
-
-MAX_VALUES = 1_000_000  # places × steps of one map; a larger run keeps fewer steps
-FEWEST_FRAMES, MOST_FRAMES = 51, 2001
-MAX_COMBINED = 5  # controls whose every combination can be compared
-SOLVER_KEYWORDS = [
-    k for k in inspect.signature(solve).parameters if k not in ("problem", "progress")
-]
-
-
-@dataclass
-class Solved:
-    """The runs behind one picture."""
-
-    settings: dict[str, Any]
-    changes: dict[str, Change]
-    problem: Problem
-    options: dict[str, Any]  # of solve
-    without: xr.Dataset
-    result: xr.Dataset
-    warning: str = ""  # the solver's, if it did not converge
-    cautions: str = ""  # its other warnings
-    strategies: dict[tuple[str, ...], dict[str, Any]] = field(default_factory=dict)  # their attrs
-
-    @property
-    def averted(self) -> float:
-        return self.without.attrs["cases"] - self.result.attrs["cases"]
+from epilib.explorer import clicks
+from epilib.explorer.changes import Times
+from epilib.explorer.inputs import Inputs
+from epilib.explorer.runs import SOLVER_DEFAULTS, Reproduction, Solved
 
 
 class Session:
@@ -60,6 +24,8 @@ class Session:
         place: Any = None,
         folder: str | PathLike[str] = "runs",
         solver: Mapping[str, Any] | None = None,
+        infected: Any = None,
+        transmission: Any = None,
     ) -> None:
         if not isinstance(problem, Problem):
             raise ValueError(
@@ -68,131 +34,134 @@ class Session:
             )
         if not isinstance(solver, Mapping | None):
             raise ValueError(f"solver is {solver!r:.60}; give a dict such as {{'max_sweeps': 200}}")
-        refuse_unknown(solver or {}, SOLVER_KEYWORDS)
-        self.given, self.paper = problem, recipes.paper_of(problem)
-        self.folder, self.solver = Path(folder).expanduser().absolute(), dict(solver or {})
-        self.sliders, self.clicks = sliders(problem, ranges), clicks.clicks(problem)
-        self.sides = recipes.value_sets(self.paper)
-        if any(s.factor and s.name in self.sides.get("printed", {}) for s in self.sliders.values()):
-            self.sides = {}  # the user's own array stands where the paper has a number
-        # A keyword that is a word names a reading of the paper; the other reading is "printed".
-        self.choices = {
-            name: [default, "printed"]
-            for name, default in recipes.defaults(problem).items()
-            if isinstance(default, str) and name not in clicks.KEYWORDS
-        }
-        self.start = recipes.keywords(problem) | {"use": list(problem.use)}
-        self.start |= {k: Times(1.0) if s.factor else s.value for k, s in self.sliders.items()}
-        self.start |= {name: click.groups for name, click in self.clicks.items()}
+        refuse_unknown(solver or {}, SOLVER_DEFAULTS)
+        if (infected is None) != (transmission is None):
+            raise ValueError("R₀ needs both, as in infected=['E', 'I'], transmission=['beta']")
+        self.inputs = Inputs(problem, ranges, solver or {})
+        self.folder = Path(folder).expanduser().absolute()
+        self.infected = self.inputs.guide.infected if infected is None else infected
+        self.transmission = self.inputs.guide.transmission if infected is None else transmission
         self.settings: dict[str, Any] = {}  # those that differ from the start
+        self.example = ""  # the label of the figure whose run the settings began from
+        self.per_head = False
         self.show(self._first_compartment() if compartment is None else compartment)
         self.look(self._first_place() if place is None else problem.space.index("place", place))
-        self.shown = self._solved()
+        self.shown = self._first = Solved(self.inputs, {})
+        self.pinned: Solved | None = None
+        if infected is not None:  # wrong names are refused at once
+            self.shown.reproduce(infected, transmission)
+
+    @property
+    def has_map(self) -> bool:
+        return self.inputs.given.space.size > 1
 
     def value(self, name: str) -> Any:
-        return self.settings.get(name, self.start[name])
+        return self.settings.get(name, self.inputs.start[name])
 
     def set(self, name: str, value: Any) -> None:
         """Move a slider, choose a reading, or tick the controls in `use`."""
-        if name in self.choices:
-            value = choice(name, value, self.choices[name])
+        sliders, choices = self.inputs.sliders, self.inputs.guide.choices
+        if name in choices:
+            value = choice(name, value, choices[name])
         elif name == "use":
-            value = [control for control in self.given.controls if control in value]
+            value = [control for control in self.inputs.given.controls if control in value]
         else:
-            slider = self.sliders[choice("the slider", name, self.sliders)]
+            slider = sliders[choice("the slider", name, sliders)]
             if value is not None or not slider.optional:
                 value = round(number(name, value)) if slider.whole else number(name, value)
             value = Times(value) if slider.factor else value
         self._store(name, value)
 
     def click(self, name: str, index: int, only: bool = False) -> None:
-        click, space = self.clicks[choice("the click", name, self.clicks)], self.given.space
+        known, space = self.inputs.clicks, self.inputs.given.space
         index = integer("place", index, 0, space.size - 1)
-        alone = click.moves or only
+        alone = known[choice("the click", name, known)].moves or only
         self._store(name, ((index,),) if alone else clicks.toggled(space, self.value(name), index))
 
     def switch(self, side: str) -> None:
-        """Take the paper's "printed" or "reconciled" values."""
-        for name, value in self.sides[choice("values", side, self.sides)].items():
+        """Take a set of values, such as a paper's "printed" ones."""
+        for name, value in self.inputs.sides[choice("values", side, self.inputs.sides)].items():
             self._store(name, value)
 
     def reset(self) -> None:
-        self.settings = {}
+        self._begin_with(self._first, "")
 
-    def show(self, compartment: str) -> None:
-        self.compartment = choice("compartment", compartment, self.given.initial)
-
-    def look(self, index: int) -> None:
-        self.place = integer("place", index, 0, self.given.space.size - 1)
+    def open(self, label: str) -> None:
+        """Go to the run behind a figure."""
+        examples = self.inputs.guide.examples
+        example = examples[choice("the figure", label, examples)]
+        inputs = Inputs(example.problem(), None, example.solver, example)
+        self._begin_with(Solved(inputs, {}), label)
+        self.show(example.compartment)
 
     def update(self) -> None:
         """Solve the settings. If that raises an error, `shown` stays as it was."""
         if self.settings != self.shown.settings:
-            self.shown = self._solved()
+            self.shown = Solved(self.inputs, self.settings)
 
-    def compare(self, combined: bool = False) -> pd.DataFrame:
-        """The ICER table of the ticked controls: each added in turn, or in every combination."""
-        shown, use = self.shown, self.shown.problem.use
-        sizes = range(1, len(use) + 1)
-        if combined and len(use) > MAX_COMBINED:
-            raise ValueError(f"tick at most {MAX_COMBINED} controls to compare every combination")
-        sets = [use[:k] for k in sizes]
-        if combined:
-            sets = [chosen for k in sizes for chosen in itertools.combinations(use, k)]
-        runs, rows = shown.strategies, []
-        options: dict[str, Any] = shown.options | {"times": [0]}
-        runs |= {use: shown.result.attrs, (): shown.without.attrs}
-        for chosen in [(), *sets]:
-            if chosen not in runs:
-                problem = shown.problem.replace(use=chosen)
-                try:
-                    with warnings.catch_warnings(action="ignore"):  # the panel has shown them
-                        runs[chosen] = solve(problem, progress=False, **options).attrs
-                except InfeasibleError:
-                    continue  # these controls alone cannot keep the limits
-            averted = runs[()]["cases"] - runs[chosen]["cases"]
-            rows.append(("+".join(chosen) or "no control", runs[chosen]["spending"], averted))
-        return icer(pd.DataFrame(rows, columns=["strategy", "cost", "effect"]))
+    def choose(self, optimum: int) -> None:
+        """Show another of the optima under the same settings."""
+        shown = self.shown
+        optimum = integer("optimum", optimum, 0, len(shown.optima) - 1)
+        if optimum != shown.optimum:
+            self.shown = Solved(self.inputs, shown.settings, optimum)
+
+    def pin(self, on: bool = True) -> None:
+        self.pinned = self.shown if on else None
+
+    def show(self, compartment: str) -> None:
+        self.compartment = choice("compartment", compartment, self.inputs.given.initial)
+
+    def divide(self, per_head: bool) -> None:
+        self.per_head = bool(per_head)
+
+    def look(self, index: int) -> None:
+        self.place = integer("place", index, 0, self.inputs.given.space.size - 1)
+
+    def reproduce(self) -> None:
+        """Find R₀ of the run on show, if the infected are named. A failure becomes its note."""
+        if self.shown.reproduction is None and len(self.infected):
+            try:
+                self.shown.reproduce(self.infected, self.transmission)
+            except (ValueError, RuntimeError) as error:
+                self.shown.reproduction = Reproduction(None, str(error))
+
+    def differences(self) -> list[tuple[str, str, str]]:
+        """The values in which the run on show departs from the pinned one: name, then, now."""
+        if self.pinned is None:
+            return []
+        then, now = (
+            run.inputs.in_words(run.settings) | {"solution": _solution(run)}
+            for run in (self.pinned, self.shown)
+        )
+        rows = [(name, then.get(name, "–"), now.get(name, "–")) for name in then | now]
+        return [(name, before, after) for name, before, after in rows if before != after]
+
+    def _begin_with(self, solved: Solved, example: str) -> None:
+        before, after = self.inputs.given.space, solved.problem.space
+        self.inputs, self.shown, self.settings, self.example = solved.inputs, solved, {}, example
+        if repr(before.coords) != repr(after.coords):  # other places
+            self.place, self.pinned = self._first_place(), None
 
     def _store(self, name: str, value: Any) -> None:
         self.settings[name] = value
-        if value == self.start[name]:
+        if value == self.inputs.start[name]:
             del self.settings[name]
 
-    def _solved(self) -> Solved:
-        made = changes(self.given, self.clicks, self.settings)
-        problem = self.given.replace(**{name: change.value for name, change in made.items()})
-        frames = int(np.clip(MAX_VALUES // problem.space.size, FEWEST_FRAMES, MOST_FRAMES))
-        options, warning, cautions = dict(self.solver), "", ""
-        if problem.steps >= frames and "times" not in options:
-            stride = -(-problem.steps // (frames - 1))
-            options["times"] = [*range(0, problem.steps, stride), problem.steps]
-        without = simulate(problem, times=options.get("times"), progress=False)
-        try:
-            with warnings.catch_warnings(record=True) as caught:  # they belong in the panel
-                warnings.simplefilter("always", RuntimeWarning)
-                result = solve(problem, progress=False, **options)
-            cautions = " ".join(
-                dict.fromkeys(
-                    f"{warning.message}."
-                    for warning in caught
-                    if warning.category is RuntimeWarning
-                )
-            )
-        except ConvergenceError as error:
-            if error.result is None:
-                raise
-            result, warning = error.result, str(error).partition(". The best run")[0]
-        return Solved(
-            dict(self.settings), made, problem, options, without, result, warning, cautions
-        )
-
     def _first_compartment(self) -> str:
-        names = list(self.given.initial)
-        return "I" if "I" in names else [*clicks.seeds(self.given), names[-1]][0]
+        names = list(self.inputs.given.initial)
+        return "I" if "I" in names else [*clicks.seeds(self.inputs.given), names[-1]][0]
 
     def _first_place(self) -> int:
         """A place that is singled out, if there is one, and otherwise the outbreak's."""
-        ranked = sorted(self.clicks.values(), key=lambda click: click.moves)
-        some = [c.groups[0] for c in ranked if 0 < len(c.groups[0]) < self.given.space.size]
+        ranked = sorted(self.inputs.clicks.values(), key=lambda click: click.moves)
+        size = self.inputs.given.space.size
+        some = [click.groups[0] for click in ranked if 0 < len(click.groups[0]) < size]
         return some[0][0] if some else 0
+
+
+def _solution(run: Solved) -> str:
+    if run.sweep:
+        return "the paper's sweep"
+    held = ", switch times held" if run.options.get("move_switches") is False else ""
+    return (f"local optimum {run.optimum + 1}" if run.optimum else "lowest J") + held

@@ -9,7 +9,7 @@ import numpy as np
 from epilib.core.problem import Problem
 from epilib.core.terms import ByTime
 from epilib.core.values import choice, hint, number
-from epilib.explorer import recipes
+from epilib.explorer.guide import defaults, guide_to, keywords
 
 RATES, PRICES, LIMITS, START = GROUPS = (
     "Rates",
@@ -17,7 +17,6 @@ RATES, PRICES, LIMITS, START = GROUPS = (
     "Bounds, thresholds and budgets",
     "Start and length",
 )
-STRUCTURE = {"size", "regions", "strategy"}  # keywords that change the map or the tick boxes
 OFF = 1e100  # what a keyword of None makes of a threshold
 
 
@@ -54,17 +53,17 @@ def is_mask(problem: Problem, name: str) -> bool:
     value = problem.parameters[name]
     if not isinstance(value, np.ndarray) or value.ndim == 0:
         return False
-    derived = problem.recipe is not None and name not in recipes.defaults(problem)
+    derived = problem.recipe is not None and name not in defaults(problem)
     return derived or (problem.recipe is None and set(np.unique(value)) == {0, 1})
 
 
 def _defaults(problem: Problem) -> Iterator[Slider]:
-    keywords, controls = recipes.keywords(problem), problem.controls.values()
+    guide, built_from, controls = guide_to(problem), keywords(problem), problem.controls.values()
     prices = {control.price for control in controls}
     bounds = {name: c.upper for c in controls for name in (c.lower, c.upper)}
     budgets = {name for budget in problem.budgets.values() for name in budget.limits.values()}
     optional = _optional(problem)
-    listed = [name for name in keywords if name in problem.parameters]
+    listed = [name for name in built_from if name in problem.parameters]
     for name in dict.fromkeys([*listed, *problem.parameters]):  # in a paper's own order
         values = problem.value(name)
         if is_mask(problem, name) or not np.isfinite(values).any():  # no bound, no slider
@@ -81,12 +80,10 @@ def _defaults(problem: Problem) -> Iterator[Slider]:
         else:
             limit = name in budgets or name.endswith("threshold")
             yield _around(name, LIMITS if limit else RATES, values)
-    for name, value in keywords.items():
-        derived = name.removesuffix("0") in problem.initial  # S0 is initial_S
-        taken = name in {*problem.parameters, *STRUCTURE, "steps", "source", "controlled"}
-        if isinstance(value, int | float) and not taken and not derived:
-            yield _around(name, START, np.array(value, dtype=float))
-    if "source" not in keywords:  # with a source, the start is made from the keywords above
+    for name in guide.meanings:  # of the keywords that are no parameter
+        if isinstance(built_from[name], int | float):
+            yield _around(name, START, np.array(built_from[name], dtype=float))
+    if not guide.outbreak:  # with one, the first state is made from those keywords
         for name, values in problem.initial.items():
             yield _around(f"initial_{name}", START, values)
     if not any(isinstance(value, ByTime) for value in problem.parameters.values()):
@@ -100,7 +97,7 @@ def _highest(values: np.ndarray) -> float:
 
 def _optional(problem: Problem) -> set[str]:
     """The parameters that a keyword of None switches off."""
-    names = [k for k, v in recipes.defaults(problem).items() if v is None]
+    names = [k for k, v in defaults(problem).items() if v is None]
     names = [name for name in names if name in problem.parameters]
     if not (names and problem.recipe):
         return set()

@@ -1,85 +1,135 @@
 """The explorer's picture in matplotlib: the still that stands in for it, and its animation."""
 
+import math
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Normalize
+from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
 from PIL import Image
 
-from epilib.explorer import clicks, picture, recipes
+from epilib.core.display import figure as number
+from epilib.explorer import clicks, limits, picture, tables
+from epilib.explorer.picture import LIMIT, PINNED, WITH, WITHOUT, Chart
 from epilib.explorer.session import Session
+from epilib.plot import words
 from epilib.plot.places import colour_map, outline, paint
 from epilib.plot.style import COLOURS, Figure, plain_numbers, styled
-from epilib.plot.words import USUAL as NAMES
 
-SIDES = ("Without control", "With control")
+LOOKS: dict[str, dict[str, Any]] = {
+    WITHOUT: {"color": "0.45", "linestyle": "--"},
+    WITH: {"color": COLOURS[1]},
+    PINNED: {"color": COLOURS[8], "linestyle": ":"},
+    LIMIT: {"color": "black", "linewidth": 0.8},
+}
 MARKS = ["#000000", "#0057D9", "#00875A", "#8E24AA"]  # none of them is lost on a red map
 MAX_OUTLINED = 400
 GIF_FRAMES, GIF_FRAME_MS = 41, 120
+Turn = Callable[[int], None]  # to another frame
 
 
 @styled
-def draw(session: Session) -> tuple[Figure, Callable[[int], None]]:
+def draw(session: Session) -> tuple[Figure, Turn]:
     """The figure, and a function that turns it to another frame."""
-    shown, name, space = session.shown, session.compartment, session.given.space
-    values, times = picture.maps(session), shown.result.time.values
-    figure = Figure(figsize=(8.4, 6.2), layout="constrained")
-    rows = figure.add_gridspec(2, 1, height_ratios=[3, 2])
-    upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-    top, (left, right) = upper.subplots(1, 2), lower.subplots(1, 2)
-    figure.suptitle(
-        f"J = {_figure(shown.result.attrs['objective'])}     "
-        f"cases averted: {_figure(shown.averted)}     "
-        f"{shown.result.attrs['status']}"
-    )
-    if session.paper and not session.paper.has_printed_values:
-        figure.supxlabel(recipes.note(session.paper), size=8)
-
-    scale = Normalize(0, values.max() or 1)
-    painted = [
-        paint(axes, space, values[0, 0], 3.2, cmap=colour_map(name), norm=scale) for axes in top
-    ]
-    upper.colorbar(painted[0], ax=top, label=NAMES.get(name, name), format=plain_numbers())
-    marks = picture.marks(session, shown.settings)
-    keys = []
-    for (click, indices), colour in zip(marks.items(), MARKS * len(marks), strict=False):
-        if 0 < len(indices) <= MAX_OUTLINED:
-            for axes in top:
-                outline(axes, space, [clicks.place(space, i) for i in indices], colour)
-            keys.append(Patch(fill=False, edgecolor=colour, label=session.clicks[click].label))
-    if keys:
-        upper.legend(handles=keys, loc="outside lower center", ncols=len(keys))
-
-    without, controlled = picture.curves(shown, session.place)[name]
-    left.plot(times, without, "--", color="0.45", label=SIDES[0].lower())
-    left.plot(times, controlled, color=COLOURS[1], label=SIDES[1].lower())
-    left.set_title(f"{NAMES.get(name, name)} in {picture.place_name(space, session.place)}")
-    left.legend()
-    title, lines = picture.controls(shown, session.place)
-    drawn = [right.plot(times, line)[0] for line in lines.values()]
-    right.set_title(title)
-    right.legend(drawn, list(lines), fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5))
-    for axes in (left, right):
-        axes.set_xlabel("step")
-        axes.margins(x=0)
-        axes.yaxis.set_major_formatter(plain_numbers())
-    cursors = [axes.axvline(times[0], color="0.7", linewidth=0.8) for axes in (left, right)]
+    charts = [chart for chart in picture.states(session) if chart.name == session.compartment]
+    charts += picture.reproduction(session) + picture.controls(session)
+    charts += [chart for account in limits.accounts(session) for chart in account.charts[:1]]
+    columns = 2 if len(charts) in (1, 2, 4) else 3
+    rows = math.ceil(len(charts) / columns)
+    heights = [3.3, 2.3 * rows] if session.has_map else [2.6 * rows]
+    figure = Figure(figsize=(8.4, sum(heights) + 0.6), layout="constrained")
+    figure.suptitle(words.wrapped(_headline(session), 100), size=10)
+    if foot := _foot(session):
+        figure.supxlabel(words.wrapped(foot, 130), size=8)
+    cells = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    parts = [figure.add_subfigure(cells[row]) for row in range(len(heights))]
+    times, values = session.shown.result.time.values, picture.maps(session)[0]
+    clock, cursors = str(words.meaning(session.shown.without, "time")), []
+    for position, chart in enumerate(charts, 1):
+        axes = parts[-1].add_subplot(rows, columns, position)
+        _draw_chart(axes, chart, clock, 100 // columns)
+        cursors.append(axes.axvline(times[0], color="0.7", linewidth=0.8))
+    turn_maps = _draw_maps(parts[0], session) if session.has_map else None
 
     def turn(frame: int) -> None:
-        for side, axes in enumerate(top):
-            painted[side].set_array(values[side, frame])
-            axes.title.set_text(f"{SIDES[side]}, step {times[frame]}")
-            cursors[side].set_xdata([times[frame]] * 2)
+        for cursor in cursors:
+            cursor.set_xdata([times[frame]] * 2)
+        if turn_maps:
+            turn_maps(frame)
 
-    turn(picture.telling_frame(values))
+    turn(picture.telling_frame(values) if session.has_map else 0)
     return figure, turn
 
 
-def _figure(value: float) -> str:
-    return (f"{value:,.0f}" if 1e6 <= abs(value) < 1e12 else f"{value:,.7g}").replace("-", "−")
+def _headline(session: Session) -> str:
+    shown = session.shown
+    parts = [f"J = {number(shown.result.attrs['objective'])}"]
+    parts.append(f"{tables.averted(session)}: {number(shown.averted)}")
+    if shown.reproduction and shown.reproduction.value is not None:
+        parts.append(f"R₀ = {shown.reproduction.value:.3g}")
+    return "     ".join([*parts, shown.status])
+
+
+def _foot(session: Session) -> str:
+    """What the picture rests on, if that is not the problem in the cell above it."""
+    values = session.inputs.in_words
+    first, now = values({}), values(session.shown.settings)
+    changed = "; ".join(f"{name} = {now[name]}" for name in now if now[name] != first[name])
+    notes = [session.inputs.guide.caution]
+    if session.example:
+        notes.append(f"From the run behind {session.example}.")
+    if changed:
+        notes.append(f"Changed in the panel: {textwrap.shorten(changed, 300, placeholder=' …')}.")
+    if session.shown.optimum:
+        notes.append("A local optimum, and not the lowest.")
+    return " ".join(notes).strip()
+
+
+def _draw_chart(axes: Axes, chart: Chart, clock: str, letters: int) -> None:
+    keys = {}
+    for count, line in enumerate(chart.lines):
+        look, key = LOOKS[line.role], line.role
+        if line.label and line.role == WITH:
+            look, key = {"color": COLOURS[count % len(COLOURS)]}, words.shortened(line.label, 30)
+        (keys[key],) = axes.plot(line.times, line.values, **look)
+    if keys.keys() - {WITH}:
+        axes.legend(keys.values(), keys, fontsize=7, ncols=1 + (len(keys) > 4))
+    axes.set(title=words.wrapped(chart.title, letters), xlabel=clock, ylabel=chart.unit)
+    axes.margins(x=0)
+    axes.update_datalim([(0, 0)], updatex=False)
+    axes.yaxis.set_major_formatter(plain_numbers())
+
+
+def _draw_maps(part: SubFigure, session: Session) -> Turn:
+    shown, space, pair = session.shown, session.shown.problem.space, part.subplots(1, 2)
+    values, label = picture.maps(session)
+    look = {"cmap": colour_map(session.compartment), "norm": Normalize(0, picture.highest(values))}
+    painted = [paint(axes, space, values[0, 0], 3.0, **look) for axes in pair]
+    part.colorbar(painted[0], ax=pair, label=words.wrapped(label, 40), format=plain_numbers())
+    marks, keys = picture.marks(session, shown.settings), []
+    for (click, indices), colour in zip(marks.items(), MARKS * len(marks), strict=False):
+        if 0 < len(indices) <= MAX_OUTLINED:
+            for axes in pair:
+                outline(axes, space, [clicks.place(space, i) for i in indices], colour)
+            name = session.inputs.clicks[click].label
+            keys.append(Patch(fill=False, edgecolor=colour, label=name))
+    if keys:
+        part.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+    clock = words.meaning(shown.without, "time")
+
+    def turn(frame: int) -> None:
+        moment = words.moment(clock, shown.result.time.values[frame])
+        for side, role in enumerate((WITHOUT, WITH)):
+            painted[side].set_array(values[side, frame])
+            pair[side].title.set_text(f"{role.capitalize()}, {moment}")
+
+    return turn
 
 
 def write_gif(session: Session, path: Path) -> None:

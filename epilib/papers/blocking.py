@@ -40,6 +40,7 @@ MEANINGS = {
     "in_patch": ("marks the protected cells", "1 or 0"),
     "cases": ("illness in the protected cells", ILLNESS),
 }
+SWEPT = {"cost": "printed", "u_min": 0}  # in the sign-reversed sweep
 KEYWORDS = OUTBREAK | {
     "cost": ("'effort' charges for blocking a link, and 'printed' for leaving it open", "")
 }
@@ -132,7 +133,10 @@ def reversed_sweep(
     build: Callable[..., Problem], costates: Any, weight: float, keywords: dict[str, Any]
 ) -> xr.Dataset:
     """The printed costates and control formula, with the sign of the formula reversed."""
-    problem = build(**{"cost": "printed", "u_min": 0, "control_weight": weight} | keywords)
+    return sweep_reversed(build(**SWEPT | {"control_weight": weight} | keywords), costates)
+
+
+def sweep_reversed(problem: Problem, costates: Any) -> xr.Dataset:
     run = Derivation(problem, costates, reversed_control, where=patch_cells(problem)).sweep()
     if not run.attrs["settled"]:
         raise ConvergenceError(

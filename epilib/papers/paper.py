@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 
@@ -14,6 +14,9 @@ from epilib.core.problem import Problem
 from epilib.core.values import choice, parse, refuse_unknown
 from epilib.papers import KEYS
 from epilib.solver.solving import ConvergenceError, simulate, solve
+
+if TYPE_CHECKING:
+    from epilib.explorer.guide import Guide
 
 
 class Scenario(NamedTuple):
@@ -56,6 +59,12 @@ class Paper:
     solver: Mapping[str, Any] = field(default_factory=dict)  # keywords of `solve` for its figures
     # For a paper whose controlled figures are no optimum: (keywords, printed) → the run.
     controlled_run: Callable[[dict[str, Any], bool], xr.Dataset] | None = None
+
+    def __post_init__(self) -> None:
+        self.problem.guide = self.guide  # type: ignore[attr-defined]  # the explorer looks there
+
+    def guide(self) -> "Guide":
+        return import_module("epilib.papers.guides").guide(self.key)
 
     @property
     def citation(self) -> str:

@@ -1,5 +1,8 @@
 """The explorer without a browser: what it offers, what it solves, and what it keeps."""
 
+import base64
+import csv
+import io
 import os
 import subprocess
 import sys
@@ -13,11 +16,13 @@ from PIL import Image
 
 import epilib
 from epilib import papers
-from epilib.explorer import keeping, picture
+from epilib.explorer import keeping, limits, other_optimum, picture, tables
 from epilib.explorer.clicks import OUTBREAK, clicks, toggled
+from epilib.explorer.inputs import Inputs
 from epilib.explorer.session import Session
 from epilib.explorer.sliders import sliders
 from epilib.explorer.widget import Widget
+from epilib.papers.paper import Runs, paper
 
 VIEW = "application/vnd.jupyter.widget-view+json"
 
@@ -96,6 +101,8 @@ def test_ranges_replace_and_hide_sliders():
         ({"compartment": "E"}, "compartment is 'E'"),
         ({"place": "z"}, "place has the unknown region 'z'"),
         ({"solver": "spectral"}, "solver is 'spectral'"),
+        ({"infected": ["I"]}, "R₀ needs both"),
+        ({"infected": ["I"], "transmission": ["bta"]}, "Did you mean 'beta'"),
     ],
 )
 def test_bad_arguments_are_named(keywords, message):
@@ -124,6 +131,8 @@ def test_every_number_of_a_paper_has_a_slider_and_its_places_a_click(key, clicka
     }
     assert all(s.value in (None, 0) or s.low <= s.value <= s.high for s in found.values())
     assert list(clicks(problem)) == clickable
+    meanings = Inputs(problem, None, {}).meanings()
+    assert all(meanings[name].text and meanings[name].unit for name in found)
 
 
 def test_a_click_keeps_several_patches_apart():
@@ -167,7 +176,7 @@ def test_moving_the_outbreak_leaves_an_even_population_alone():
 def test_thresholds_the_switch_and_reset():
     build, reconciled = papers.sirs_threshold.problem, papers.sirs_threshold.RECONCILED
     widget = Widget(session := Session(build(steps=80, travel_threshold=100)))
-    first = widget.frames["objective"]
+    first = widget.summary["objective"]
     assert widget.asked["side"] == "printed"
     assert "beta 0.001 → 0.01" in widget.fixed["note"]
     assert widget.asked["values"]["vaccination_threshold"] is None
@@ -176,23 +185,23 @@ def test_thresholds_the_switch_and_reset():
         widget, ["switch", "reconciled"], *edits, ["click", "source", 2], ["set", "cost", "printed"]
     )
     keywords = {"vaccination_threshold": 200, "source": "Settat", "cost": "printed"}
-    assert widget.frames["objective"] == optimum(build(steps=80, **keywords, **reconciled))
+    assert widget.summary["objective"] == optimum(build(steps=80, **keywords, **reconciled))
     assert widget.asked["side"] == "reconciled"
     xr.testing.assert_equal(rerun(session), session.shown.result)
     ask(widget, ["reset"])
-    assert (widget.frames["objective"], widget.asked["changed"]) == (first, [])
+    assert (widget.summary["objective"], widget.asked["changed"]) == (first, [])
 
 
 def test_the_icer_table_follows_the_ticks():
     problem = papers.covid_regions.problem()
     session = Session(problem)
-    assert "Stand-in" in Widget(session).fixed["note"]
+    assert "Stand-in" in Widget(session).fixed["caution"]
     session.set("use", ["theta", "u", "w"])
     session.update()
     options = {"u": ["u"], "u+w": ["u", "w"], "u+w+theta": ["u", "w", "theta"]}
     expected = epilib.icer(epilib.strategies(problem, options))
-    pd.testing.assert_frame_equal(session.compare(), expected)
-    assert len(session.compare(combined=True)) == 8
+    pd.testing.assert_frame_equal(session.shown.compare(), expected)
+    assert len(session.shown.compare(combined=True)) == 8
     assert session.shown.averted == expected.set_index("strategy").effect["u+w+theta"]
 
 
@@ -205,32 +214,198 @@ def test_an_impossible_setting_keeps_the_last_run_until_it_is_mended():
     assert widget.frames is good
     ask(widget, ["set", "distance_upper", 0.8])
     assert widget.message == ""
-    assert widget.frames["objective"] == optimum(towns(distance_lower=0.7, distance_upper=0.8))
+    assert widget.summary["objective"] == optimum(towns(distance_lower=0.7, distance_upper=0.8))
 
 
 def test_no_control_left_is_the_uncontrolled_run():
     widget = Widget(Session(towns()))
     ask(widget, ["set", "use", []], ["compare", False])
-    assert widget.frames["objective"] == epilib.simulate(towns()).attrs["objective"]
+    assert widget.summary["objective"] == epilib.simulate(towns()).attrs["objective"]
     assert [row["strategy"] for row in widget.table["rows"]] == ["no control"]
     ask(widget, ["set", "use", ["vaccinate"]], ["click", "vaccinate_where", 1])
-    assert (widget.message, widget.frames["averted"]) == ("", 0)
+    assert (widget.message, widget.summary["averted"]) == ("", 0)
 
 
 def test_an_unfinished_solve_is_shown_as_such_and_can_be_repeated():
     problem = towns()
     widget = Widget(session := Session(problem, solver={"max_sweeps": 2}))
-    assert widget.frames["status"] == "not converged"
+    assert widget.summary["status"] == "not converged"
     assert widget.message.startswith("not converged after 2 sweeps")
     xr.testing.assert_identical(rerun(session, problem=problem), session.shown.result)
 
 
 def test_curves_are_those_of_the_chosen_place():
-    shown = Session(towns()).shown
-    title, lines = picture.controls(shown, 1)
-    assert (title, list(lines)) == ("Controls in b", ["distance", "vaccinate"])
-    np.testing.assert_array_equal(lines["vaccinate"], shown.result.vaccinate.sel(region="b"))
-    np.testing.assert_array_equal(picture.curves(shown, 2)["I"][0], shown.without.I[:, 2])
+    session = Session(towns(), place="b")
+    distance, vaccinate = picture.controls(session)
+    assert (distance.title, vaccinate.title) == ("distance in b", "vaccinate in b")
+    shown = session.shown
+    np.testing.assert_array_equal(vaccinate.lines[0].values, shown.result.vaccinate.sel(region="b"))
+    session.look(2)
+    np.testing.assert_array_equal(picture.states(session)[1].lines[0].values, shown.without.I[:, 2])
+    elsewhere = picture.controls(session)[1]
+    assert (elsewhere.title, elsewhere.lines[0].label) == ("vaccinate elsewhere", "in b")
+
+
+def test_a_pinned_run_is_drawn_and_the_values_that_differ_are_listed():
+    widget = Widget(session := Session(towns()))
+    edits = ["set", "gamma", 0.3], ["pin", True], ["set", "beta", 2], ["set", "use", ["distance"]]
+    ask(widget, *edits, ["click", OUTBREAK, 1])
+    assert widget.summary["pinned"]["objective"] == optimum(towns(gamma=0.3))
+    assert session.differences() == [
+        ("beta", "0.2 to 0.4", "0.4 to 0.8"),
+        ("outbreak", "a", "b"),
+        ("controls in use", "distance, vaccinate", "distance"),
+    ]
+    _, pinned, now = picture.states(session)[1].lines
+    np.testing.assert_array_equal(pinned.values, epilib.solve(towns(gamma=0.3)).I[:, 0])
+    assert (pinned.role, now.role) == ("pinned run", "with control")
+    assert [line.role for line in picture.controls(session)[1].lines] == ["pinned run"]
+    ask(widget, ["pin", False])
+    assert (widget.summary["pinned"], widget.summary["differences"]) == (None, [])
+
+
+def test_the_other_optimum_can_be_shown_checked_and_repeated():
+    problem = papers.sis_cell.problem(control_weight=3)
+    widget = Widget(session := Session(problem))
+    best, other = widget.summary["optima"]
+    ask(widget, ["choose", 1])
+    assert widget.summary["objective"] == pytest.approx(other) and other > 1.1 * best
+    assert widget.summary["optima"] == pytest.approx([best, other])
+    again = epilib.simulate(problem, session.shown.result)
+    assert again.objective == pytest.approx(other)
+    xr.testing.assert_identical(rerun(session), session.shown.result)
+    ask(widget, ["set", "control_weight", 2])
+    assert widget.summary["optimum"] == 0
+    with pytest.raises(ValueError, match="every start reached the same optimum"):
+        other_optimum(towns())
+
+
+def limited(**budget):
+    doses = epilib.Budget(lambda x, u, p, space: u.vaccinate * x.S, **budget)
+    meanings = {"doses": ("vaccine", "doses")}
+    return towns(budgets={"doses": doses}, meanings=meanings, vaccinate_price=10)
+
+
+def test_a_total_shows_its_use_so_far_and_its_shadow_price():
+    session = Session(limited(total=50))
+    [(title, text, [chart])] = limits.accounts(session)
+    price = session.shown.result.doses_shadow_price.item()
+    assert title == "Limit on vaccine (doses) over the whole run"
+    assert price > 0 and f" of 50. Shadow price {price:.4g}:" in text
+    ends = {line.role: line.values[-1] for line in chart.lines}
+    assert ends == pytest.approx({"without control": 0, "with control": 50, "limit": 50}, rel=1e-4)
+
+
+def test_a_cap_shows_the_chosen_place_and_what_more_is_worth():
+    problem = limited(per_place=[1, 5, 1], final=[9, 8, 7])
+    session = Session(problem, place="b", solver={"times": [0, 1, 20]})
+    cap, final = limits.accounts(session)
+    use, price = cap.charts
+    assert [line.values[0] for line in use.lines] == pytest.approx([0, 5, 5], rel=1e-4)
+    assert price.lines[0].values[0] > 0 and cap.text.endswith("reached in 1 of 3 places.")
+    worth = float(cap.text.partition("about ")[2].partition(". ")[0])
+    fall = optimum(problem) - optimum(problem.replace(doses_per_place=[1, 5.01, 1]))
+    assert worth == pytest.approx(fall / 0.01, rel=0.01)
+    assert final.text.startswith("Ends in b at 0, of 8 allowed. Its shadow price is 0")
+
+
+def test_a_peak_is_listed_with_the_limits():
+    session = Session(towns(peak=lambda x, p: x.I))
+    [(_, text, [chart])] = limits.accounts(session)
+    assert text.startswith(f"{session.shown.result.peak:,.6g}, and ")
+    assert chart.lines[0].values.sum() == pytest.approx(1)
+
+
+def flu(**changes):
+    def rates(x, u, p, space):
+        new = (1 - u.distance) * p.beta * x.S * x.I / 1000
+        return {"S": -new, "I": new - p.gamma * x.I}
+
+    return epilib.Problem(
+        epilib.ODE(rates, dt=0.5),
+        steps=40,
+        initial={"S": 1000, "I": 10},
+        parameters={"beta": 0.6, "gamma": 0.2},
+        controls={"distance": epilib.Control(upper=0.5, price=500)},
+        cost=lambda x, p: x.I,
+        meanings={"time": ("time", "days"), "cases": "days of illness"},
+    ).replace(**changes)
+
+
+def test_one_population_has_no_map_and_r0_follows_the_sliders():
+    widget = Widget(session := Session(flu(), infected=["I"], transmission=["beta"]))
+    assert widget.fixed["space"] is None
+    assert widget.fixed["effect"]["text"] == "days of illness averted"
+    assert widget.frames["times"][:2] == [0, 0.5]
+    ask(widget, ["set", "gamma", 0.3])
+    assert widget.summary["r0"] is None  # not that of the values before
+    ask(widget, ["reproduce"])
+    assert widget.summary["r0"]["value"] == pytest.approx(2)
+    result, (_, along) = session.shown.result, picture.reproduction(session)[0].lines
+    expected = 2 * (1 - result.distance) * result.S / 1000
+    np.testing.assert_allclose(along.values[:-1], expected.sel(time=along.times[:-1]))
+
+
+def test_a_long_run_of_differential_equations_keeps_evenly_spaced_times():
+    problem = flu(dt=0.005)
+    session = Session(problem)
+    assert session.shown.result.time.values[[1, -1]].tolist() == [0.01, 20]
+    xr.testing.assert_identical(rerun(session, problem=problem), session.shown.result)
+
+
+def test_csv_holds_the_numbers_shown_and_no_formula():
+    names = {"a": '=HYPERLINK("x")', "b": 'b, "the" 2nd\nline', "1.10": " @北京"}
+    space = epilib.Regions({"a": 1000, "b": 800, "1.10": 0}, towns().space.links, names=names)
+    session = Session(towns(space=space, meanings={"I": ("+ill", "people"), "time": "-day"}))
+    shown = session.shown
+    curves = pd.read_csv(io.StringIO(tables.of_curves(session)), index_col="'-day")
+    column = f"'+ill in {names['a']} (people), with control"
+    np.testing.assert_allclose(curves[column], shown.result.I[:, 0], rtol=1e-12)
+    session.divide(True)
+    head, *rows = csv.reader(io.StringIO(tables.of_maps(session, 0), newline=""))
+    assert head[:4] == ["region", "name", "'-day", "'+ill per head, without control"]
+    assert [row[:4] for row in rows] == [
+        ["a", "'" + names["a"], "0", "0.01"],
+        ["b", names["b"], "0", "0.0"],
+        ["1.10", "' @北京", "0", ""],  # nobody lives there
+    ]
+    table = pd.read_csv(io.StringIO(tables.of_strategies(session, False)))
+    assert table["effect: burden averted"].iloc[-1] == pytest.approx(shown.averted)
+
+
+@pytest.mark.parametrize(
+    ("key", "label", "scenario"),
+    [
+        ("sis_cell", "Figure 4: I, with travel blocked", "controlled"),
+        ("sir_patch", "Figure 5: I, without control, from near the centre", "centre"),
+        ("sir_patch", "Figure 19: R, one cell left open", "corner_one_open"),
+        ("sir_vaccination", "Figure 7: R, with vaccination", "controlled"),
+        ("sirs_threshold", "Figure 22: I, scenario 3", "scenario_3"),
+        ("covid_regions", "Figure 12: Q, strategy 3", "strategy_3"),
+    ],
+)
+def test_a_figure_opens_the_run_behind_it(key, label, scenario):
+    session = Session(getattr(papers, key).problem(steps=5))
+    numbers = {int(text.split()[1][:-1]) for text in session.inputs.guide.examples}
+    assert numbers == set(paper(key).figures)
+    session.open(label)
+    name, drawn = session.compartment, Runs(paper(key), printed=False)[scenario]
+    assert f": {name}," in label
+    xr.testing.assert_allclose(session.shown.result[name], drawn[name])
+    xr.testing.assert_identical(rerun(session), session.shown.result)
+    assert (session.shown.status == "not an optimum") == label.endswith("left open")
+    session.reset()
+    assert session.shown.problem.steps == 5
+
+
+def test_the_library_draws_and_explores_without_the_papers():
+    script = (
+        "import sys, epilib, epilib.plot, epilib.explorer.widget\n"
+        "step = lambda x, u, p, space: {'I': 0.9 * x.I}\n"
+        "epilib.explore(epilib.Problem(step, steps=3, initial={'I': 1}))._ipython_display_()\n"
+        "print([k for k in sys.modules if k.startswith(('epilib.pap', 'epilib.comp'))])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).endswith("[]\n")
 
 
 def test_a_large_grid_is_sent_as_fewer_steps_of_block_means():
@@ -276,26 +451,19 @@ def test_an_animation_has_a_frame_for_each_step(tmp_path):
         explorer.animate(tmp_path / "spread.mp4")
 
 
-def test_the_display_holds_a_widget_a_still_and_steady_text(monkeypatch):
-    monkeypatch.delenv("EPILIB_STILL", raising=False)
-    bundle = epilib.explore(towns())._repr_mimebundle_()
-    assert set(bundle) == {"text/plain", "image/png", VIEW}
-    assert bundle["image/png"].startswith(b"\x89PNG")
+def test_still_mode_shows_a_picture_and_steady_text_alone(monkeypatch):
+    shown = []
+    monkeypatch.setenv("EPILIB_STILL", "1")
+    monkeypatch.setattr("IPython.display.display", lambda bundle, raw: shown.append(bundle))
+    explorer = epilib.explore(limited(total=50))
+    explorer._ipython_display_()
+    [bundle] = shown
+    assert set(bundle) == {"text/plain", "image/png"} and explorer._widget is None
+    assert base64.b64decode(bundle["image/png"]).startswith(b"\x89PNG")
     assert bundle["text/plain"] == (
         "<Explorer of Problem: S/I on Regions(3 regions, 3 links) for 20 steps; "
         "controls: distance, vaccinate>"
     )
-
-
-def test_still_mode_loads_no_widgets():
-    script = (
-        "import sys, epilib\n"
-        "problem = epilib.papers.sis_cell.problem(steps=3)\n"
-        "print(*epilib.explore(problem)._repr_mimebundle_(), 'ipywidgets' in sys.modules)"
-    )
-    environment = os.environ | {"EPILIB_STILL": "1"}
-    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
-    assert printed.split() == ["text/plain", "image/png", "False"]
 
 
 def test_a_headless_run_ends_without_still_mode(monkeypatch, tmp_path):
@@ -306,5 +474,6 @@ def test_a_headless_run_ends_without_still_mode(monkeypatch, tmp_path):
     cell = "import epilib\nepilib.explore(epilib.papers.sis_cell.problem(steps=3))"
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell)])
     nbclient.execute(notebook, cwd=str(tmp_path), kernel_name="python3", timeout=240)
-    assert set(notebook.cells[0].outputs[-1].data) == {"text/plain", "image/png", VIEW}
+    panel, still = notebook.cells[0].outputs[-2:]
+    assert VIEW in panel.data and set(still.data) == {"text/plain", "image/png", "text/html"}
     assert os.listdir(tmp_path) == []

@@ -255,8 +255,8 @@ def test_each_thing_that_can_be_stated_works_everywhere(name, tmp_path):
     assert epilib.strategies(problem).cost.tolist() == pytest.approx([0, result.spending])
     session = Session(problem)
     assert session.shown.result.objective == result.objective
-    assert session.compare().cost.max() == pytest.approx(result.spending)
-    assert all(np.isfinite([s.low, s.high]).all() for s in session.sliders.values())
+    assert session.shown.compare().cost.max() == pytest.approx(result.spending)
+    assert all(np.isfinite([s.low, s.high]).all() for s in session.inputs.sliders.values())
 
 
 def test_the_bounds_of_a_held_control_have_their_slopes():
@@ -376,4 +376,4 @@ def test_strategies_that_cannot_keep_a_cap_are_left_out_with_a_warning():
     assert list(table.strategy) == ["no control", "distancing", "distancing+vaccine"]
     assert "left out: vaccine" in str(caught[-2].message)
     assert "'no control' breaks the limits" in str(caught[-1].message)
-    assert len(Session(problem).compare(combined=True)) == 3
+    assert len(Session(problem).shown.compare(combined=True)) == 3

@@ -26,6 +26,10 @@ const words = (x, y, anchor, text, attributes = {}) =>
 const button = (text, onclick, attributes = {}) =>
   html("button", { type: "button", onclick, ...attributes }, text);
 
+const note = (text, kind = "note") => html("p", { class: kind }, text);
+const cellsOf = (tag, texts) => texts.map((text) => html(tag, {}, text));
+const withUnit = ({ text, unit }) => (unit ? `${text} (${unit})` : text);
+
 function tickBox(text, onchange) {
   const input = html("input", { type: "checkbox", onchange: () => onchange(input.checked) });
   return { input, element: html("label", { class: "tick" }, input, text) };
@@ -93,22 +97,24 @@ function extent(lists, room = 0.05) {
 }
 
 // Axes in a picture of the given size: their elements, and the functions from data to pixels.
-function axes(width, height, [x0, x1], [y0, y1], xLabel, yLabel) {
-  const [left, right, top, bottom] = [yLabel ? 66 : 52, width - 14, 8, height - 34];
+// labels: x and y, if there is room for them, and whether the x axis counts whole steps.
+function axes({ width, height }, [x0, x1], [y0, y1], labels) {
+  const [left, right] = [labels.y ? 66 : 52, width - 14];
+  const [top, bottom] = [6, height - (labels.x ? 32 : 18)];
   const x = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
   const y = (value) => bottom - ((value - y0) / (y1 - y0)) * (bottom - top);
   const elements = [
-    ticks(y0, y1).flatMap((t) => [
+    ticks(y0, y1, clamp((bottom - top) / 18, 2, 5)).flatMap((t) => [
       svg("path", { class: "rule", d: `M${left} ${y(t)}H${right}` }),
       words(left - 5, y(t) + 4, "end", tickLabel(t)),
     ]),
-    ticks(x0, x1, 5, xLabel === "step" ? 1 : 0).flatMap((t) => [
+    ticks(x0, x1, clamp((right - left) / 45, 2, 6), labels.whole ? 1 : 0).flatMap((t) => [
       svg("path", { class: "axis", d: `M${x(t)} ${bottom}v4` }),
       words(x(t), bottom + 16, "middle", tickLabel(t)),
     ]),
     svg("path", { class: "axis", d: `M${left} ${top}V${bottom}H${right}` }),
-    words((left + right) / 2, height - 3, "middle", xLabel),
-    yLabel && words(-(top + bottom) / 2, 11, "middle", yLabel, { transform: "rotate(-90)" }),
+    labels.x && words((left + right) / 2, height - 3, "middle", labels.x),
+    labels.y && words(-(top + bottom) / 2, 11, "middle", labels.y, { transform: "rotate(-90)" }),
   ];
   return { x, y, left, right, top, bottom, elements: elements.flat() };
 }

@@ -1,69 +1,149 @@
-// The chosen place's compartments and controls over time, with a cursor at the step on the maps.
+// Charts over time, with a cursor at the time on the maps. picture.py says what is in each.
 
 const lineColour = (k) => `var(--line-${k % 9})`;
+const ROLES = {
+  "without control": { colour: "var(--faint)", kind: "dashed" },
+  "with control": { colour: lineColour(1), kind: "" },
+  "pinned run": { colour: lineColour(8), kind: "dotted" },
+  limit: { colour: "var(--ink)", kind: "thin" },
+};
+const ROOMY = 110; // pixels of height from which a chart has room to name its time axis
 
-function chart(onstep) {
-  const picture = svg("svg", { viewBox: "0 0 340 180" });
+function stroke({ role, colour }, d) {
+  const style = `stroke:${colour ?? ROLES[role].colour}`;
+  return svg("path", { d, class: `line ${ROLES[role].kind}`, style });
+}
+
+function legendOf(lines) {
+  const keys = new Map();
+  for (const line of lines) {
+    const named = line.label && line.role === "with control";
+    keys.set(named ? line.label : line.role, named ? line : { role: line.role });
+  }
+  if (keys.size === 1 && keys.has("with control")) return [];
+  const sample = (line) => svg("svg", { viewBox: "0 0 16 8" }, stroke(line, "M0 4h16"));
+  return [...keys].map(([text, line]) => html("span", {}, sample(line), text));
+}
+
+// It is drawn in pixels, so that its text keeps its size in a box of any shape.
+function chart(fixed, ontime) {
+  const picture = svg("svg", { role: "img" });
   const [caption, legend] = [html("figcaption"), html("div", { class: "legend" })];
-  const cursor = svg("path", { class: "cursor" });
-  let [frame, last] = [null, 1];
+  const [box, cursor] = [html("div", { class: "box" }, picture), svg("path", { class: "cursor" })];
+  let [lines, frame, size, last, now] = [[], null, null, 1, 0];
 
   function seek(event) {
     const share = (pointIn(picture, event).x - frame.left) / (frame.right - frame.left);
-    if (event.buttons === 1) onstep(clamp(share, 0, 1) * last);
+    if (event.buttons === 1) ontime(clamp(share, 0, 1) * last);
   }
   fill(picture, { onpointerdown: seek, onpointermove: seek }, []);
 
-  function trace(times, values) {
-    const points = times.map((time, i) => [frame.x(time), frame.y(values[i])]);
+  function trace({ times, values }) {
+    const points = Array.from(times, (time, i) => [frame.x(time), frame.y(values[i])]);
     const known = points.filter(([, y]) => Number.isFinite(y));
     return known.map(([x, y], i) => `${i ? "L" : "M"}${x.toFixed(1)} ${y.toFixed(1)}`).join("");
   }
 
-  const stroke = (line, d) =>
-    svg("path", { d, class: line.dashed ? "line dashed" : "line", style: `stroke:${line.colour}` });
+  function turn(time) {
+    now = time;
+    if (frame) cursor.setAttribute("d", `M${frame.x(now)} ${frame.top}V${frame.bottom}`);
+  }
+
+  function draw() {
+    if (!size?.width) return;
+    last = Math.max(0, ...lines.map((line) => line.times.at(-1))) || 1;
+    const labels = { x: size.height >= ROOMY && withUnit(fixed.clock), whole: fixed.wholeTimes };
+    frame = axes(size, [0, last], extent(lines.map((line) => line.values)), labels);
+    const paths = lines.map((line) => stroke(line, trace(line)));
+    refill(picture, frame.elements, cursor, paths);
+    turn(now);
+  }
+
+  new ResizeObserver(([entry]) => {
+    size = entry.contentRect;
+    draw();
+  }).observe(box);
 
   return {
-    element: html("figure", { class: "chart" }, caption, picture, legend),
-    // A line has values, a colour, and perhaps a label and dashes. One without values is a key.
-    draw(title, times, lines) {
-      const drawn = lines.filter((line) => line.values);
-      last = times.at(-1) || 1;
-      frame = axes(340, 180, [0, last], extent(drawn.map((line) => line.values)), "step");
-      caption.textContent = title;
-      const paths = drawn.map((line) => stroke(line, trace(times, line.values)));
-      refill(picture, frame.elements, cursor, paths);
-      const key = (line) => svg("svg", { viewBox: "0 0 20 8" }, stroke(line, "M0 4h20"));
-      const named = lines.filter((line) => line.label);
-      refill(
-        legend,
-        named.map((line) => html("span", {}, key(line), line.label)),
-      );
+    turn,
+    element: html("figure", { class: "chart" }, caption, box, legend),
+    load(given, hasLegend) {
+      const several = given.lines.filter((line) => line.role === "with control");
+      lines = given.lines.map((line) => {
+        const own = several.length > 1 && several.includes(line);
+        return { colour: own ? lineColour(several.indexOf(line)) : null, ...line, ...points(line) };
+      });
+      const title = withUnit({ text: given.title, unit: given.unit });
+      caption.textContent = caption.title = picture.ariaLabel = title;
+      refill(legend, (hasLegend || several.some((line) => line.label)) && legendOf(lines));
+      draw();
     },
-    turn: (step) => cursor.setAttribute("d", `M${frame.x(step)} ${frame.top}V${frame.bottom}`),
   };
 }
 
-function curvesView(fixed, onstep) {
-  const [states, controls] = [chart(onstep), chart(onstep)];
-  const names = new Map(fixed.compartments);
+function points(line) {
+  const both = floats(line.points);
+  return { times: both.subarray(0, both.length / 2), values: both.subarray(both.length / 2) };
+}
+
+// A box of as many charts as it is given.
+function chartsView(fixed, ontime, kind) {
+  const element = html("div", { class: `charts ${kind}` });
+  let charts = [];
   return {
-    element: html("div", { class: "pair" }, states.element, controls.element),
-    load(curves, { times, compartment }, all) {
-      const lines = curves.states.flatMap(([name, without, controlled], k) => {
-        if (!all && name !== compartment) return [];
-        const colour = lineColour(all ? k : 1);
-        return [
-          { values: floats(without), colour: all ? colour : "var(--faint)", dashed: true },
-          { values: floats(controlled), colour, label: all ? name : "with control" },
-        ];
-      });
-      lines.push({ label: "without control", colour: "var(--faint)", dashed: true });
-      const subject = all ? "Compartments" : names.get(compartment);
-      states.draw(`${subject} in ${curves.name}`, times, lines);
-      const line = ([label, data], k) => ({ label, values: floats(data), colour: lineColour(k) });
-      controls.draw(curves.title, times, curves.controls.map(line));
+    element,
+    load(given, hasLegends = true) {
+      if (given.length !== charts.length) {
+        charts = given.map(() => chart(fixed, ontime));
+        refill(element, ...charts.map((each) => each.element));
+        element.dataset.count = Math.min(given.length, 3);
+      }
+      charts.forEach((each, k) => each.load(given[k], hasLegends));
     },
-    turn: (step) => [states, controls].forEach((each) => each.turn(step)),
+    turn: (time) => charts.forEach((each) => each.turn(time)),
+  };
+}
+
+// The compartments and controls of the chosen place.
+function curvesView(fixed, ontime) {
+  const [states, controls] = ["states", "controls"].map((kind) => chartsView(fixed, ontime, kind));
+  const names = new Map(fixed.compartments);
+
+  function together(charts, here) {
+    const units = new Set(charts.map((each) => each.unit));
+    const lines = charts.flatMap((each, k) =>
+      each.lines.map((line) => ({ ...line, colour: lineColour(k), label: names.get(each.name) })),
+    );
+    return { title: `Compartments${here}`, unit: units.size === 1 ? [...units][0] : "", lines };
+  }
+
+  return {
+    element: html("div", { class: "curves" }, states.element, controls.element),
+    load(given, compartment, all) {
+      const chosen = given.states.find((each) => each.name === compartment);
+      states.load([all ? together(given.states, given.here) : chosen, ...given.reproduction]);
+      controls.load(given.controls, false);
+    },
+    turn: (time) => [states, controls].forEach((each) => each.turn(time)),
+  };
+}
+
+// Each limit: how much of it is used, and its shadow price.
+function limitsView(fixed, ontime) {
+  const element = html("div", { class: "limits" });
+  let parts = [];
+  return {
+    element,
+    load(accounts) {
+      if (accounts.length !== parts.length) {
+        parts = accounts.map(() => [html("p"), chartsView(fixed, ontime, "use")]);
+        refill(element, ...parts.map(([text, charts]) => [text, charts.element]));
+      }
+      accounts.forEach(({ title, text, charts }, k) => {
+        refill(parts[k][0], html("b", {}, `${title}. `), text);
+        parts[k][1].load(charts);
+      });
+    },
+    turn: (time) => parts.forEach(([, charts]) => charts.turn(time)),
   };
 }

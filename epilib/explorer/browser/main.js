@@ -1,87 +1,12 @@
 // The explorer's page: it lays out the parts, and keeps them in step with the kernel.
 
-const PLAY_MS = 9000; // for a whole run
-
-function timeView(onframe) {
-  const range = html("input", { type: "range", "aria-label": "time", oninput: () => show() });
-  const [label, play] = [
-    html("span", { class: "step" }),
-    button("Play", toggle, { class: "play" }),
-  ];
-  let [times, request] = [null, null];
-
-  function show(frame = range.valueAsNumber) {
-    range.value = frame;
-    label.textContent = `step ${times[frame]} of ${times.at(-1)}`;
-    onframe(frame, times[frame]);
-  }
-
-  function nearest(step) {
-    const gap = (frame) => Math.abs(times[frame] - step);
-    return times.reduce((best, _, frame) => (gap(frame) < gap(best) ? frame : best), 0);
-  }
-
-  function stop() {
-    cancelAnimationFrame(request);
-    [request, play.textContent] = [null, "Play"];
-  }
-
-  function toggle() {
-    if (request) return stop();
-    let [position, before] = [range.valueAsNumber % (times.length - 1) || 0, performance.now()];
-    function advance(now) {
-      position += (Math.max(now - before, 0) / PLAY_MS) * times.length;
-      before = now;
-      show(Math.min(Math.floor(position), times.length - 1));
-      if (position >= times.length - 1) stop();
-      else request = requestAnimationFrame(advance);
-    }
-    [request, play.textContent] = [requestAnimationFrame(advance), "Pause"];
-  }
-  range.addEventListener("pointerdown", stop);
-
-  return {
-    stop,
-    element: html("div", { class: "row time" }, play, range, label),
-    seek: (step) => show(nearest(step)),
-    load(frames) {
-      const step = times ? times[range.valueAsNumber] : frames.times[frames.telling];
-      times = frames.times;
-      range.max = times.length - 1;
-      show(nearest(step));
-    },
-  };
-}
-
-function figuresOf(frames) {
-  const figure = (label, name, text, aside) =>
-    html(
-      "div",
-      {},
-      html("small", {}, label),
-      html("b", { class: name }, text),
-      html("small", {}, aside),
-    );
-  const share = frames.cases > 0 ? `${format((100 * frames.averted) / frames.cases, 3)}%` : "";
-  const sweeps = `${frames.sweeps} sweep${frames.sweeps === 1 ? "" : "s"}`;
-  const other = frames.others.length ? `; another optimum at J = ${format(frames.others[0])}` : "";
-  const status = frames.status === "converged" ? "status" : "status caution";
-  return [
-    figure(
-      "J",
-      "objective",
-      format(frames.objective, 7),
-      `${format(frames.without, 7)} without control`,
-    ),
-    figure(
-      "Cases averted",
-      "averted",
-      format(frames.averted, 5),
-      share && `${share} of ${format(frames.cases, 5)}`,
-    ),
-    figure("Solver", status, frames.status, sweeps + other),
-  ];
-}
+// Work that can wait is asked for after the panel has been left alone for so long.
+const R0_AFTER_MS = 400;
+const STILL_AFTER_MS = 3000;
+const LOST =
+  "This panel has lost its kernel, so it cannot solve. It shows its last run. " +
+  "Run the notebook's cells again to go on.";
+const HOW_R0 = 'For R₀, pass infected=["I"] and transmission=["beta"] to explore, in your names.';
 
 // JupyterLab would take the arrows, Enter and letters from the panel, as commands to the notebook.
 function keepKeys(event) {
@@ -89,124 +14,203 @@ function keepKeys(event) {
   if (!event.ctrlKey && !event.metaKey && !event.altKey && !runsCell) event.stopPropagation();
 }
 
-function render({ model, el }) {
-  const fixed = model.get("fixed");
-  const [figures, busy] = [
-    html("div", { class: "figures" }),
-    html("span", { class: "busy", role: "status" }),
-  ];
-  const [message, kept] = [
-    html("p", { class: "message", role: "alert" }),
-    html("div", { class: "kept" }),
-  ];
-  const link = connect(model, (state) => {
-    busy.textContent = state;
-    root.setAttribute("aria-busy", state !== "");
+function download({ file, text }) {
+  // The byte order mark tells a spreadsheet that the file is UTF-8.
+  const href = URL.createObjectURL(new Blob(["\ufeff", text], { type: "text/csv" }));
+  html("a", { href, download: file }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+// The parts that depend on what the problem is: its maps, curves and limits over time.
+function runView(fixed, send) {
+  let [frames, charts, frame] = [null, null, 0];
+  const seek = (at) => time.seek(at);
+  const [curves, limits] = [curvesView(fixed, seek), limitsView(fixed, seek)];
+  const compartment = menu("compartment", fixed.compartments, (name) => send("show", name));
+  const drawCurves = () => curves.load(charts, frames.compartment, all.input.checked);
+  const all = tickBox("all curves", drawCurves);
+  const maps = fixed.space && placesView(fixed, send, compartment, () => frame);
+  const readout = html("span", { class: "readout" });
+  const time = timeView(fixed, (to, at) => {
+    frame = to;
+    [curves, limits].forEach((part) => part.turn(at));
+    if (maps) return maps.turn(to);
+    readout.textContent = `${frames.label}: ${withoutAndWith(floats(frames.values), to)}`;
   });
+  const withoutAndWith = (values, k) =>
+    `${format(values[k])} without control, ${format(values[values.length / 2 + k])} with`;
+  const hint = !maps && !fixed.hasR0 && note(HOW_R0);
+  time.element.append(all.element);
+  compartment.classList.add("asks");
+  const top = maps?.element ?? html("div", { class: "row" }, compartment, readout);
 
-  let mode = null; // the click that the map takes, or null to choose the place of the curves
-  const maps = mapsView(fixed, (place, only) =>
-    mode ? link.send("click", mode.name, place, only) : link.send("look", place),
-  );
-  const verb = (click) => (click.moves ? `move ${click.label}` : `± ${click.label}`);
-  const modes = switches(
-    [null, ...fixed.clicks].map((c) => [c, [maps.key(c), c ? verb(c) : "see curves"]]),
-    (click) => modes.press((mode = click)),
-  );
-  modes.press(mode);
-  modes.element.title = "± adds or removes a place. With Shift, it keeps that place only.";
+  return {
+    limits: limits.element,
+    element: html(
+      "div",
+      { class: maps ? "run" : "run plain" },
+      top,
+      time.element,
+      curves.element,
+      hint,
+    ),
+    stop: time.stop,
+    load(model, hasNewFrames) {
+      [frames, charts] = [model.get("frames"), model.get("charts")];
+      if (maps && hasNewFrames) maps.load(frames);
+      drawCurves();
+      limits.load(charts.limits);
+      time.load(frames);
+    },
+    mark: (marks, place) => maps?.mark(marks, place),
+    show(place) {
+      compartment.value = frames.compartment;
+      maps?.show(frames, place);
+    },
+  };
+}
 
-  const curves = curvesView(fixed, (step) => time.seek(step));
-  const time = timeView((frame, step) => [maps.turn(frame), curves.turn(step)]);
-  const settings = settingsView(fixed, link.send);
-  const economics = economicsView(fixed, () => compare());
-  const compartment = menu("compartment", fixed.compartments, (name) => link.send("show", name));
-  const [log, all] = ["log colours", "all curves"].map((text) =>
-    tickBox(text, () => refresh(true)),
+function render({ model, el }) {
+  const first = model.get("fixed"); // what is read from it here is the same for every figure's run
+  const link = connect(model, el, () => showState());
+  const [header, economics] = [headerView(first, link.send), economicsView(first, () => catchUp())];
+  const [message, saved] = [html("p", { class: "message", role: "alert" }), html("span")];
+  const [code, pinned] = [html("pre", { tabindex: 0 }), html("div", { class: "pinned" })];
+  const [stage, side] = [html("div", { class: "stage" }), html("fieldset", { class: "inputs" })];
+  const asking = (text, ...edit) => button(text, () => link.send(...edit), { class: "asks" });
+  const keeping = html(
+    "div",
+    { class: "kept" },
+    html("p", {}, "These lines give the run that is on show:"),
+    code,
+    html(
+      "div",
+      { class: "row" },
+      asking("Keep this run", "keep"),
+      asking("Save animation", "animate"),
+      saved,
+    ),
   );
+  let [view, settings, tab, timer] = [null, null, "curves", null];
 
+  const tabs = switches(
+    [
+      ["curves", first.space ? "Maps and curves" : "Curves"],
+      first.hasLimits && ["limits", "Limits"],
+      first.controls.length > 0 && ["strategies", "Cost-effectiveness"],
+      ["code", "Code and files"],
+    ].filter(Boolean),
+    (name) => {
+      showTab(name);
+      catchUp();
+    },
+  );
+  const csv = button("Download CSV", () => {
+    if (tab === "strategies") link.send("download", tab, economics.combined());
+    else link.send("download", tab === "limits" ? tab : "curves");
+  });
+  const pin = button("Pin this run", () => link.send("pin", true));
+  const unpin = asking("Unpin", "pin", false);
+  const reset = button("Reset", () => {
+    link.send("reset");
+    settings.restoreRanges();
+  });
+  const examples = menu(
+    "figure",
+    [["", "Show a figure of the paper…"], ...first.examples.map((label) => [label, label])],
+    (label) => (label ? link.send("open", label) : reset.click()),
+  );
+  [csv, pin, reset, examples].forEach((each) => each.classList.add("asks"));
+
+  const actions = html("span", { class: "switches" }, unpin, pin, csv, reset);
   const root = html(
     "div",
     { class: "epilib", "aria-busy": "false", onkeydown: keepKeys },
-    html(
-      "header",
-      {},
-      figures,
-      html(
-        "div",
-        { class: "actions" },
-        html("small", {}, busy, fixed.title),
-        html(
-          "div",
-          { class: "row" },
-          button("Reset", () => link.send("reset")),
-          button("Keep this run", () => link.send("keep")),
-          button("Save animation", () => link.send("animate")),
-        ),
-      ),
-    ),
-    kept,
+    html("style", {}, `.${model.get("still")} { display: none }`),
+    header.element,
+    html("div", { class: "row spread tabs" }, tabs.element, actions),
     html(
       "div",
       { class: "columns" },
-      html(
-        "div",
-        { class: "pictures" },
-        fixed.clicks.length > 0 &&
-          html("div", { class: "row" }, html("b", {}, "Click to"), modes.element),
-        maps.element,
-        html("div", { class: "row scale" }, compartment, maps.bar, log.element),
-        time.element,
-        html("div", { class: "row spread" }, maps.readout, all.element),
-        html("div", { class: "stage" }, message, curves.element),
-      ),
-      html("div", { class: "side" }, settings.element),
+      html("div", { class: "pictures" }, message, stage),
+      html("div", { class: "side" }, first.examples.length > 0 && examples, side, pinned),
     ),
-    fixed.controls.length > 0 && economics.element,
   );
 
-  // The table costs more solves, so it is asked for only when it is open and nothing else waits.
-  function compare() {
-    const { run } = model.get("frames");
-    const current = economics.holds(run);
-    economics.element.classList.toggle("stale", !current);
-    const wanted = fixed.controls.length > 0 && economics.element.open && !current;
-    if (wanted && link.idle()) link.send("compare", economics.combined());
+  function showTab(name) {
+    const pages = { curves: view.element, limits: view.limits, strategies: economics.element };
+    tabs.press((tab = name));
+    refill(stage, pages[name] ?? keeping);
   }
 
-  function showKept({ file, code }) {
-    const close = button("Close", () => refill(kept));
-    const saved = html(
-      "span",
-      {},
-      "Saved ",
-      html("code", {}, file),
-      ". These lines give the run again:",
-    );
-    refill(kept, html("div", { class: "row spread" }, saved, close), html("pre", {}, code));
+  // The status never speaks for values that have not been solved.
+  let wasLost = false;
+  function showState() {
+    const [busy, lost, { status }] = [link.busy(), link.lost(), model.get("summary")];
+    const said =
+      (lost && "no kernel") || busy || (model.get("asked").solved ? status : "not solved");
+    header.say(said, !busy && !["converged", "no control"].includes(said));
+    root.setAttribute("aria-busy", busy !== "");
+    const text = lost ? LOST : model.get("message");
+    if (message.textContent !== text) message.textContent = text;
+    if (lost === wasLost) return;
+    side.disabled = wasLost = lost;
+    for (const each of root.querySelectorAll(".asks, header :is(button, select)"))
+      each.disabled = lost;
+    settings.show(model.get("asked"));
   }
 
-  const seen = { kept: model.get("kept") };
-  function refresh(again = false) {
-    const fresh = (name) => seen[name] !== (seen[name] = model.get(name));
-    const [frames, lines, asked] = ["frames", "curves", "asked"].map((name) => model.get(name));
-    const [newFrames, newCurves] = [fresh("frames") || again, fresh("curves")];
-    if (newFrames) maps.load(frames, log.input.checked);
-    maps.mark(asked.marks, lines.place);
-    if (newFrames || newCurves) {
-      refill(figures, figuresOf(frames));
-      curves.load(lines, frames, all.input.checked);
-      time.load(frames);
+  // Ask for what follows a solve, if it is wanted and nothing else waits.
+  let pictured = null;
+  function catchUp() {
+    const [run, frames, charts] = ["run", "frames", "charts"].map((name) => model.get(name));
+    const later = (delay, edit) => (timer = setTimeout(() => link.idle() && edit(), delay));
+    economics.element.classList.toggle("stale", !economics.holds(run));
+    pictured ??= [frames, charts];
+    clearTimeout(timer);
+    if (!link.idle()) return;
+    if (tab === "strategies" && !economics.holds(run)) link.send("compare", economics.combined());
+    else if (first.hasR0 && !first.space && !model.get("summary").r0)
+      later(R0_AFTER_MS, () => link.send("reproduce"));
+    else if (pictured[0] !== frames || pictured[1] !== charts)
+      later(STILL_AFTER_MS, () => {
+        pictured = [frames, charts];
+        link.send("still");
+      });
+  }
+
+  const seen = { download: model.get("download") };
+  function refresh() {
+    const names = ["fixed", "summary", "frames", "charts", "table", "download"];
+    const fresh = Object.fromEntries(names.map((name) => [name, seen[name] !== model.get(name)]));
+    names.forEach((name) => (seen[name] = model.get(name)));
+    const [asked, { run, file }] = [model.get("asked"), model.get("saved")];
+    if (fresh.fixed) {
+      view?.stop();
+      [view, settings] = [runView(seen.fixed, link.send), settingsView(seen.fixed, link.send)];
+      refill(side, settings.element);
+      showTab(tab);
     }
-    if (fresh("table") && seen.table.combined === economics.combined()) economics.load(seen.table);
-    if (fresh("kept")) showKept(seen.kept);
-    message.textContent = model.get("message");
+    view.mark(asked.marks, seen.charts.place);
+    if (fresh.fixed || fresh.frames || fresh.charts) view.load(model, fresh.fixed || fresh.frames);
+    if (fresh.summary) {
+      header.load(seen.summary);
+      refill(pinned, comparison(seen.summary));
+      code.textContent = seen.summary.code;
+      if (!seen.summary.pinned && document.activeElement === unpin) pin.focus();
+      unpin.hidden = !seen.summary.pinned;
+    }
+    refill(saved, run === model.get("run") && ["Saved ", html("code", {}, file)]);
+    if (fresh.table && seen.table.combined === economics.combined()) economics.load(seen.table);
+    if (fresh.download && link.owns(seen.download.request)) download(seen.download);
     // An answer to an earlier edit must not pull a slider back from under the pointer.
     if (!link.behind()) {
       settings.show(asked);
-      compartment.value = frames.compartment;
+      view.show(seen.charts.place);
+      examples.value = asked.example;
     }
-    compare();
+    showState();
+    catchUp();
   }
 
   model.on("change:answered", () => {
@@ -215,7 +219,11 @@ function render({ model, el }) {
   });
   el.append(root);
   refresh();
-  return time.stop;
+  return () => {
+    view.stop();
+    link.close();
+    clearTimeout(timer);
+  };
 }
 
 export default { render };

@@ -7,7 +7,7 @@ function typeable(x) {
   return long ? x.toExponential().replace("e+", "e") : String(x);
 }
 
-// A slider with a box for typing. A typed value outside its range widens the range.
+// A slider with a box for typing, and its meaning below. A typed value outside its range widens the range.
 function slider(spec, onvalue) {
   let { low, high } = spec;
   let value = spec.value;
@@ -25,6 +25,7 @@ function slider(spec, onvalue) {
     if (on) on.checked = to !== null;
     range.disabled = box.disabled = to === null;
     if (!typing) box.value = to === null ? "off" : typeable(rounded(to, 6));
+    range.ariaValueText = String(to ?? "off");
     if (to === null || valueAt(range.valueAsNumber) === to) return;
     if (to > 0 || !spec.log) [low, high] = [Math.min(low, to), Math.max(high, to)];
     range.value = (NOTCHES * (warp(Math.max(to, low)) - warp(low))) / (warp(high) - warp(low));
@@ -62,8 +63,8 @@ function slider(spec, onvalue) {
       onchange: () => choose(on.checked ? valueAt(range.valueAsNumber) : null),
     });
   const title = [
-    spec.name,
-    spec.source && (spec.reconciled ? "The reconciled value is " : "") + spec.source.join(": "),
+    spec.source?.length &&
+      (spec.reconciled ? "The reconciled value is " : "") + spec.source.join(": "),
     spec.factor && "It multiplies values that differ by place, link or step.",
   ];
   const name = html(
@@ -71,12 +72,18 @@ function slider(spec, onvalue) {
     { title: title.filter(Boolean).join("\n") },
     on,
     spec.name,
-    spec.source && html("sup", { class: spec.reconciled && "reconciled" }, spec.source[0][0]),
+    spec.source?.length > 0 &&
+      html("sup", { class: spec.reconciled && "reconciled" }, spec.source[0][0]),
     spec.factor && " ×",
   );
+  const meaning = spec.meaning && html("small", { class: "meaning" }, spec.meaning);
+  range.ariaDescription = box.ariaDescription = [spec.meaning, ...title].filter(Boolean).join(". ");
   show(value);
   return {
-    element: html("div", { class: "slider" }, name, range, box),
+    element: html("div", { class: "slider" }, name, range, box, meaning || null),
+    restoreRange() {
+      ({ low, high } = spec);
+    },
     // What the user is typing is left alone.
     show(to) {
       const typing = document.activeElement === box && to === value;
@@ -88,8 +95,13 @@ function slider(spec, onvalue) {
 
 function settingsView(fixed, send) {
   const rows = fixed.sliders.map((spec) => slider(spec, (value) => send("set", spec.name, value)));
-  const ticked = () => fixed.controls.filter((_, k) => boxes[k].input.checked);
-  const boxes = fixed.controls.map((name) => tickBox(name, () => send("set", "use", ticked())));
+  const controls = fixed.controls.map(([name]) => name);
+  const ticked = () => controls.filter((_, k) => boxes[k].input.checked);
+  const boxes = fixed.controls.map(([name, meaning]) =>
+    tickBox(html("span", {}, name, " ", html("small", {}, meaning)), () =>
+      send("set", "use", ticked()),
+    ),
+  );
   const sides = switches(
     fixed.sides.map((side) => [side, side]),
     (side) => send("switch", side),
@@ -110,31 +122,40 @@ function settingsView(fixed, send) {
       html("div", { class: "group" }, own),
     );
   });
-  const longest = Math.max(8, ...fixed.sliders.map((spec) => spec.name.length));
-  const note = (text, kind = "note") => html("p", { class: kind }, text);
+  const departed = html("p", { class: "note" });
   const element = html(
     "div",
-    { class: "settings", style: `--names:${Math.min(6.6 * longest + 22, 168)}px` },
+    { class: "settings" },
+    departed,
+    fixed.caution && note(fixed.caution, "note caution"),
     fixed.sides.length > 0 && line("Values", sides.element),
-    fixed.note && note(fixed.note, fixed.standIn ? "note caution" : "note"),
-    boxes.length > 0 &&
-      line(
-        "Controls",
-        boxes.map((box) => box.element),
-      ),
-    readings.map((reading, k) => line(fixed.choices[k][0], reading.element)),
+    fixed.note && note(fixed.note),
+    boxes.length > 0 && [html("b", {}, "Controls"), boxes.map((box) => box.element)],
     groups,
-    fixed.sliders.some((spec) => spec.source) &&
+    readings.map((reading, k) => [
+      line(fixed.choices[k][0], reading.element),
+      note(fixed.choices[k][2]),
+    ]),
+    fixed.sliders.some((spec) => spec.factor) &&
+      note("×: a factor on values that differ by place, link or step."),
+    fixed.sliders.some((spec) => spec.source.length) &&
       note("a: assumed, i: inferred. Point at a name for the reason."),
+    fixed.sliders.some((spec) => !spec.meaning) &&
+      note("Problem(meanings=...) puts your own words here."),
+    fixed.title && note(fixed.title),
   );
   return {
     element,
-    show({ values, changed, side }) {
+    restoreRanges: () => rows.forEach((row) => row.restoreRange()),
+    show({ values, changed, side, example }) {
+      departed.textContent =
+        example &&
+        (changed.length ? "Changed from the figure's run." : "This is the figure's run.");
       fixed.sliders.forEach(({ name }, k) => {
         rows[k].show(values[name]);
         rows[k].element.classList.toggle("changed", changed.includes(name));
       });
-      boxes.forEach((box, k) => (box.input.checked = values.use.includes(fixed.controls[k])));
+      boxes.forEach((box, k) => (box.input.checked = values.use.includes(controls[k])));
       readings.forEach((reading, k) => reading.press(values[fixed.choices[k][0]]));
       sides.press(side);
       element.classList.toggle("reconciled", side === "reconciled");

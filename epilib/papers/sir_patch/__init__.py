@@ -1,11 +1,12 @@
 """`problem(**keywords)` builds the problem, and `refit()` reruns the fit behind inferred values.
 
 `RECONCILED` holds the keywords that must differ from the defaults to give the paper's results.
+`reversed_sweep(problem)` runs the sweep behind the figures with control.
 """
 
 from epilib.papers.sir_patch.model import problem
-from epilib.papers.sir_patch.values import PAPER, refit
+from epilib.papers.sir_patch.values import PAPER, refit, reversed_sweep
 
 RECONCILED = PAPER.reconciled
 
-__all__ = ["RECONCILED", "problem", "refit"]
+__all__ = ["RECONCILED", "problem", "refit", "reversed_sweep"]

@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any
 
+import xarray as xr
+
 import epilib
 from epilib.papers import blocking
 from epilib.papers.paper import Paper, Runs, Scenario
@@ -58,6 +60,11 @@ PAPER = Paper(
     f"{SWEEP_WEIGHT:,.0f}",
     controlled_run=partial(blocking.figure_run, problem, costates, SWEEP_WEIGHT),
 )
+
+
+def reversed_sweep(built: epilib.Problem) -> xr.Dataset:
+    """A problem's run under the sweep behind the figures with control. It is no optimum."""
+    return blocking.sweep_reversed(built, costates)
 
 
 def refit() -> Any:
