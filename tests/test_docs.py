@@ -20,7 +20,8 @@ def run(page):
 
 
 @pytest.mark.parametrize(
-    "page", ["../README", "own_study", "continuous", "r0", "sensitivity", "fitting", "results"]
+    "page",
+    ["../README", "own_study", "continuous", "r0", "sensitivity", "counts", "fitting", "results"],
 )
 def test_the_examples_run(page):
     assert run(page)["epilib"] is epilib

@@ -161,7 +161,7 @@ def _choice(space: Any, region_of: Any, only: Any, unknown: Any) -> Choice:
 def _open(source: Source, time: list[str], wanted: Wanted, *settings: str | None) -> Table:
     roles = [REGION.named(wanted.region), ROW, COLUMN]
     roles += [TIME.named(name) for name in time] or [TIME]
-    roles += [COUNT.named(name) for name in wanted.counts] or [wanted.count]
+    roles += [COUNT.named(name) for name in wanted.counts] or [wanted.measure]
     table = open_table("table", source, roles, *settings)
     index = None if time else header_of_dates(table)
     return table.headed(roles, index)

@@ -32,7 +32,7 @@ class Wanted(NamedTuple):
     """What the keywords say of the layout."""
 
     region: Any
-    count: Role
+    measure: Role  # what a column of counts may be called
     counts: list[str]
     several: bool  # whether `count` is a list
     sum_over: list[str]
@@ -76,7 +76,7 @@ def find_layout(table: Table, times: Times, wanted: Wanted, space: Space | None)
     free = [i for i in free if i not in parts and not (on_grid and i in cell)]
     measures = [table.require(COUNT.named(name)) for name in wanted.counts]
     if not measures and not times.across:
-        named = table.find(wanted.count, lambda i: i in free and _holds_counts(table, i))
+        named = table.find(wanted.measure, lambda i: i in free and _holds_counts(table, i))
         measures = [] if named is None else [named]
     free = [i for i in free if i not in measures]
     key = None if on_grid else _region_column(table, times, free, wanted)
@@ -142,7 +142,7 @@ def _is_long(
         return True
     if all(name in wanted.known for name in names.values()):
         return False
-    if any(COUNT.rank(name) or wanted.count.rank(name) for name in names.values()):
+    if any(COUNT.rank(name) or wanted.measure.rank(name) for name in names.values()):
         return True
     if space is not None and len(names) == 1 and any(map(MEASURE.rank, names.values())):
         return True
