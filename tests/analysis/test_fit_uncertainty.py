@@ -34,7 +34,7 @@ def test_intervals_and_bands_cover_about_95_in_100(likelihood):
         for kept, level in [(held, 0.95), (narrow, 0.5)]:
             ends = found.intervals(level)
             kept.append((ends.lower <= truth) & (truth <= ends.upper))
-        band, fresh = found.band().sel(time=slice(0, None, 7)), NOISES[likelihood](random, mean)
+        band, fresh = found.band(), NOISES[likelihood](random, mean)
         inside.append((band.lower.values <= fresh) & (fresh <= band.upper.values))
     assert (np.mean(held, axis=0) >= 0.88).all()  # 3 standard deviations of 80 trials
     assert (abs(np.mean(narrow, axis=0) - 0.5) < 0.17).all()

@@ -261,7 +261,9 @@ def test_a_notebook_refuses_a_name_that_papermill_only_warns_of():
 def test_copying_the_notebooks_keeps_a_users_own(tmp_path):
     (tmp_path / "explore.ipynb").write_text("mine")
     assert main(["notebooks", str(tmp_path)]) == 0
-    assert len(list(tmp_path.iterdir())) == 7
+    assert {path.name for path in tmp_path.iterdir()} == {
+        path.name for path in ROOT.glob("notebooks/*.ipynb")
+    }
     assert (tmp_path / "explore.ipynb").read_text() == "mine"
 
 

@@ -247,7 +247,7 @@ def test_curves_are_those_of_the_chosen_place():
 
 
 def test_a_pinned_run_is_drawn_and_the_values_that_differ_are_listed():
-    widget = Widget(session := Session(towns()))
+    widget = Widget(session := Session(towns(), place="a"))
     edits = ["set", "gamma", 0.3], ["pin", True], ["set", "beta", 2], ["set", "use", ["distance"]]
     ask(widget, *edits, ["click", OUTBREAK, 1])
     assert widget.summary["pinned"]["objective"] == optimum(towns(gamma=0.3))
@@ -356,7 +356,8 @@ def test_a_long_run_of_differential_equations_keeps_evenly_spaced_times():
 def test_csv_holds_the_numbers_shown_and_no_formula():
     names = {"a": '=HYPERLINK("x")', "b": 'b, "the" 2nd\nline', "1.10": " @北京"}
     space = epilib.Regions({"a": 1000, "b": 800, "1.10": 0}, towns().space.links, names=names)
-    session = Session(towns(space=space, meanings={"I": ("+ill", "people"), "time": "-day"}))
+    meanings = {"I": ("+ill", "people"), "time": "-day"}
+    session = Session(towns(space=space, meanings=meanings), place="a")
     shown = session.shown
     curves = pd.read_csv(io.StringIO(tables.of_curves(session)), index_col="'-day")
     column = f"'+ill in {names['a']} (people), with control"

@@ -36,7 +36,7 @@ def test_a_default_solve_finds_the_best_known_optimum(name):
 
 def test_the_lowest_peak_in_a_plain_loop():
     result = epilib.solve(field.peak())
-    v, S, I, highest = result.v.values[:-1, 0], 0.999, 0.001, 0.001
+    v, S, I, highest = result.v.values[:-1], 0.999, 0.001, 0.001
     for share in v:
         new = 0.3 * (1 - share) * S * I
         S, I = S - new, 0.9 * I + new
@@ -44,7 +44,7 @@ def test_the_lowest_peak_in_a_plain_loop():
     assert (v[:20] == 0).all() and (v[60:] == 0).all() and 0 <= v.min() <= v.max() <= 0.8
     assert result.objective == result.peak == pytest.approx(highest, rel=1e-12)
     assert result.peak_shadow_price.sum() == pytest.approx(1)
-    assert (result.peak_shadow_price.where(result.I.squeeze() < 0.99 * highest, 0) == 0).all()
+    assert (result.peak_shadow_price.where(result.I < 0.99 * highest, 0) == 0).all()
 
 
 @pytest.mark.parametrize("v", [0, 0.1])
