@@ -50,13 +50,18 @@ class Links:
     origin: Any
     destination: Any
     weight: Any = None  # None on a grid
+    matrix: Any = None  # the weights by origin and destination, where most pairs are linked
 
     def inflow(self, values: Any = 1.0, through: Any = 1.0) -> jax.Array:
         """In each place, the sum of weight · through · values[origin] over the links in."""
+        if self.matrix is not None and jnp.ndim(through) == 0:
+            return through * (jnp.broadcast_to(values * 1.0, self.shape) @ self.matrix)
         return self._carry(values, through, self.origin, self.destination)
 
     def outflow(self, values: Any = 1.0, through: Any = 1.0) -> jax.Array:
         """In each place, the sum of weight · through · values[destination] over the links out."""
+        if self.matrix is not None and jnp.ndim(through) == 0:
+            return through * (self.matrix @ jnp.broadcast_to(values * 1.0, self.shape))
         return self._carry(values, through, self.destination, self.origin)
 
     def at_origin(self, values: Any) -> jax.Array:

@@ -194,6 +194,7 @@ def _time_axes(used: list[Axes], curves: list[xr.Dataset]) -> None:
     first, last = (pick(pick(c.time.values) for c in curves) for pick in (min, max))
     margin, curve = 0.02 * (last - first) or 1, curves[0]
     columns = used[0].get_subplotspec().get_geometry()[1]  # type: ignore[union-attr]
+    last_row = (len(used) - 1) // columns * columns  # small panels share one label there
     for number, axes in enumerate(used):
         axes.set_xlim(*_times(curve, np.array([first - margin, last + margin])))
         if "start" in curve.attrs:
@@ -206,8 +207,8 @@ def _time_axes(used: list[Axes], curves: list[xr.Dataset]) -> None:
             )
         if number < len(used) - columns:
             axes.tick_params(labelbottom=False)
-        elif number >= (len(used) - 1) // columns * columns:
-            axes.set_xlabel(_clock(curve, first, last), fontsize=7 if len(used) > MANY else 9)
+        elif number >= last_row and (len(used) <= MANY or number == (last_row + len(used)) // 2):
+            axes.set_xlabel(_clock(curve, first, last), fontsize=9)
 
 
 def _clock(curve: xr.Dataset, first: float, last: float) -> str:

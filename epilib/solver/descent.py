@@ -73,8 +73,10 @@ def _by_both_orders(search: Search, start: Start, has_switches: bool) -> Outcome
             and not start.is_warm
             and any(o.status == CONVERGED for o in search.optima)
         )
-        if has_switches or is_spare or ends[0].status == CONVERGED:  # `switches` takes it further
-            return ends[0]
+        # Where it is dear, the second order takes many minutes to confirm that limits cannot hold.
+        is_hopeless = width > 2 * NARROW and ends[0].status == INFEASIBLE
+        if has_switches or is_spare or is_hopeless or ends[0].status == CONVERGED:
+            return ends[0]  # `switches` takes a run with switches further
     if search.sweeps < search.max_sweeps:
         with search.at_most(1500):
             ends.append(interior.descend(search, start.run, start.is_warm))

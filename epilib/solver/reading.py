@@ -167,6 +167,9 @@ def inputs(problem: Problem, box: Box) -> Inputs:
     space = problem.space
     if isinstance(space, Regions):
         pairs, count, links = space.pairs, len(space.pairs), {"weight": space.weights}
+        if _is_dense(space):
+            links["matrix"] = np.zeros((space.size, space.size))
+            links["matrix"][tuple(pairs.T)] = space.weights
     elif isinstance(space, Grid):
         pairs = controlled_links(problem)
         count, links = len(pairs) + 1, {}
@@ -184,3 +187,12 @@ def inputs(problem: Problem, box: Box) -> Inputs:
         k: problem.value(k) for k, v in problem.parameters.items() if not isinstance(v, ByTime)
     }
     return Inputs(fixed, links, sites, columns)
+
+
+def _is_dense(space: Regions) -> bool:
+    """Whether a product with the whole matrix is faster than following each link.
+
+    A region without links must not pass on a NaN, as 0 · NaN in such a product would.
+    """
+    is_crowded = len(space.pairs) > max(300, space.size**2 / 5)
+    return is_crowded and all(len(np.unique(ends)) == space.size for ends in space.pairs.T)
