@@ -90,7 +90,7 @@ SECTIONS = {
     "large": scale.large,
     **{
         name: lambda name=name: import_module(name).measure()
-        for name in ("release", "scans", "allocation", "explorer")
+        for name in ("release", "scans", "allocation", "analyses", "explorer")
     },
 }
 

@@ -241,3 +241,19 @@ def test_running_out_of_sweeps_is_not_taken_for_infeasible():
 def test_spending_that_is_not_finite_is_refused():
     with pytest.raises(ValueError, match="budget odd is not finite"):
         epilib.solve(vaccination({"odd": Budget(lambda x, u, p, space: jnp.log(u.v), total=1)}))
+
+
+def test_a_wide_problem_that_cannot_keep_its_cap_is_refused_without_the_second_order(monkeypatch):
+    monkeypatch.delattr("epilib.solver.interior.descend")
+    problem = epilib.Problem(
+        lambda x, u, p, space: {"I": (p.growth - u.v) * x.I},
+        epilib.Regions(range(70)),
+        steps=11,
+        initial={"I": 1},
+        parameters={"growth": [1.3] + [1.1] * 69},
+        controls={"v": epilib.Control(upper=0.2)},
+        cost=lambda x, p: x.I,
+        budgets={"beds": epilib.Budget(lambda x, u, p, space: x.I, per_place=2)},
+    )
+    with pytest.raises(ValueError, match=rf"in region 0, and the least .* is {1.1**10:.7g}"):
+        epilib.solve(problem)

@@ -82,3 +82,33 @@ def test_sensitivity_of_a_simulated_run_holds_its_controls():
     assert "in_patch" not in table.index
     with pytest.raises(ValueError, match="not a run of this problem"):
         epilib.sensitivity(problem.replace(beta=2e-3), epilib.simulate(problem))
+
+
+def test_regions_that_are_nearly_all_linked_against_a_plain_loop():
+    random, size = np.random.default_rng(0), 25
+    weights = random.uniform(0, 0.01, (size, size)) * (random.uniform(size=(size, size)) < 0.8)
+    links = [(a, b, weights[a, b]) for a, b in zip(*weights.nonzero(), strict=True)]
+    first = random.uniform(0, 1, size)
+
+    def step(x, u, p, space):
+        return {"I": (1 - u.v) * x.I + space.inflow(x.I**2, 0.5) - x.I * space.outflow(x.I)}
+
+    def by_hand(v):
+        I, J = first, (v**2).sum() / 2
+        for row in v:
+            J, after = J + I.sum(), (1 - row) * I
+            for a, b, weight in links:
+                after[b] += 0.5 * weight * I[a] ** 2
+                after[a] -= weight * I[a] * I[b]
+            I = after
+        return J + I.sum()
+
+    space = epilib.Regions(range(size), [(str(a), str(b), w) for a, b, w in links])
+    given = {"initial": {"I": first}, "controls": {"v": epilib.Control(upper=0.5)}}
+    passes = Passes(epilib.Problem(step, space, steps=4, cost=lambda x, p: x.I, **given))
+    assert "matrix" in passes.inputs.links
+    v, way = random.uniform(0.1, 0.4, (4, size)), 1e-5 * random.normal(size=(4, size))
+    run = passes.forward(v)
+    assert run.objective == pytest.approx(by_hand(v), rel=1e-12)
+    difference = (by_hand(v + way) - by_hand(v - way)) / 2
+    assert (passes.backward(run).gradient * way).sum() == pytest.approx(difference, rel=1e-6)
