@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from functools import partial
@@ -12,6 +13,7 @@ from epilib.analysis.scan.points import Points
 from epilib.solver.resources import Progress
 
 Finished = Generator[tuple[int, Record], None, None]
+BRIEF = 5e-4  # seconds; handing over the turn costs more than waiting for such a pass
 
 
 def cores() -> int:
@@ -28,11 +30,11 @@ def in_threads(threads: int, job: Job, points: Points, numbers: list[int]) -> Fi
     """
     running: dict[Future[Record], int] = {}
     stop, pool = threading.Event(), ThreadPoolExecutor(threads, "epilib-scan")
-    turn = threading.Lock()
+    turn, seconds = threading.Lock(), dict[Any, float]()
 
     def finish(problem: Any) -> Record:
         with turn:
-            return job.finish(problem, _Stoppable(stop, turn))
+            return job.finish(problem, _Stoppable(stop, turn, seconds))
 
     try:
         for count, number in enumerate(numbers, 1):
@@ -51,16 +53,21 @@ def in_threads(threads: int, job: Job, points: Points, numbers: list[int]) -> Fi
 class _Stoppable(Progress):
     """Shows nothing, yields its turn during a pass, and ends a solve once the scan has stopped."""
 
-    def __init__(self, stop: threading.Event, turn: Any) -> None:
+    def __init__(self, stop: threading.Event, turn: Any, seconds: dict[Any, float]) -> None:
         super().__init__(show=False)
         self.stop, self.turn = stop, turn
+        self.seconds = seconds  # that each compiled pass took when it last ran
 
     def wait(self, compiled: Any, *arguments: Any) -> Any:
-        self.turn.release()
+        is_long, began = self.seconds.get(compiled, BRIEF) >= BRIEF, time.perf_counter()
+        if is_long:
+            self.turn.release()
         try:
             return super().wait(compiled, *arguments)
         finally:
-            self.turn.acquire()
+            self.seconds[compiled] = time.perf_counter() - began
+            if is_long:
+                self.turn.acquire()
 
     def tick(self, detail: str = "") -> None:
         if self.stop.is_set():
