@@ -12,13 +12,14 @@ from pathlib import Path
 import released
 
 import epilib
+from epilib.explorer import other_optimum
 from epilib.papers import KEYS
 
 DATA = Path(__file__).parent / "data"
 
 
 def public():
-    """Each public function and class by its dotted name, and the methods of the classes."""
+    """Each public function and class by its dotted name."""
     found = {name: getattr(epilib, name) for name in epilib.__all__}
     found |= {f"plot.{name}": getattr(epilib.plot, name) for name in epilib.plot.__all__}
     for name, value in vars(epilib.steppers).items():
@@ -26,6 +27,8 @@ def public():
             found[f"steppers.{name}"] = value
     for key in KEYS:
         found[f"papers.{key}.problem"] = getattr(epilib.papers, key).problem
+    found["papers.sir_patch.reversed_sweep"] = epilib.papers.sir_patch.reversed_sweep
+    found["explorer.other_optimum"] = other_optimum
     found["Problem.replace"] = epilib.Problem.replace
     return {name: value for name, value in found.items() if callable(value)}
 

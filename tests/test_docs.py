@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import snapshot
 
 import epilib
 
@@ -67,6 +68,11 @@ def test_the_old_get_the_first_doses(recipes):
     run = recipes["ages_run"]
     assert (run.vaccine * run.S).isel(time=0).values == pytest.approx([0, 0, 500], abs=0.01)
     assert run.doses_spent.max() <= 500.001
+
+
+def test_one_page_lists_every_public_name():
+    listed = set(re.findall(r"`([\w.]+)[(`]", (ROOT / "docs/names.md").read_text("utf-8")))
+    assert {name.removesuffix(".problem") for name in snapshot.public()} <= listed
 
 
 def test_every_link_leads_somewhere():
