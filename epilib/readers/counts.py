@@ -204,16 +204,19 @@ def _refuse_repeats(layout: Layout, entries: pd.DataFrame, wanted: Wanted, only:
         f"{b.place} repeats the time and place of {a.place.removeprefix(table.name + ', ')}; "
         "list each once, or name the column of regions with region="
     )
-    answers = either("region", table.names(i for i in differing if ID.rank(table.header[i])))
+    places = [i for i in differing if ID.rank(table.header[i]) and wanted.region is None]
+    answers = either("region", table.names(places))
     if differing:
         name, value = table.header[differing[0]], str(a.cells[differing[0]])
         message += (
             f". They differ in {listed(table.names(differing))}: take some rows with "
             f"only={{{name!r}: {value!r}}}, or add them up with sum_over={name!r}"
         )
+        taking: list[dict[str, Any]] = []
         if isinstance(only, Mapping | None):
-            answers.append({"only": {**(only or {}), name: value}})
-        answers.append({"sum_over": [*wanted.sum_over, name]})
+            taking = [{"only": {**(only or {}), name: value}}]
+        adding = [{"sum_over": [*wanted.sum_over, name]}]
+        answers += adding + taking if ID.rank(name) else taking + adding  # places add up
     raise Doubt(message, answers)
 
 

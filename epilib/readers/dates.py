@@ -108,7 +108,10 @@ def week_start(year: int, week: int, system: str) -> int | None:
 def step_clock(times: Places, bounds: Places) -> Clock:
     for text, place in times.items():
         if not is_step(text):
-            raise ValueError(f"{place}: the time is {text!r:.60}; give a whole step")
+            raise ValueError(
+                f"{place}: the time is {text!r:.60}; give a whole step. Counts at other times of "
+                "an epilib.ODE go to fit as a DataArray"
+            )
     for text, keyword in bounds.items():
         if not is_step(text):
             raise ValueError(

@@ -55,6 +55,7 @@ def find_times(table: Table, time: Any, weekly: bool) -> Times:
         return Times(parts)
     index = _unnamed(table) if named is None else named
     _refuse_restart(table, index)
+    _refuse_unnamed_years(table, index)
     return Times([index])
 
 
@@ -79,16 +80,20 @@ def _holds_times(table: Table, index: int) -> bool:
 def _parts(table: Table, weekly: bool) -> list[int]:
     """The columns of a date in parts, or of a year and its week; or none."""
 
-    def small(role: Role, most: int) -> int | None:
-        def fits(i: int) -> bool:
+    def part(role: Role, most: int, within: int | None) -> int | None:
+        """A stray number, as in a row of totals, must not turn days or weeks into plain steps."""
+        for i in (i for i in table.titled() if role.rank(table.header[i])):
             found = [re.fullmatch(r"\D{0,5}(\d+)(\.0*)?", cell) for cell in set(table.cells(i))]
-            return any(found) and all(int(cell[1]) <= most for cell in found if cell)
-
-        return next((i for i in table.titled() if role.rank(table.header[i]) and fits(i)), None)
+            is_small = [int(cell[1]) <= most for cell in found if cell]
+            if within is None or not any(is_small):
+                continue
+            if all(is_small) or not _counts_on(table, within, i):
+                return i
+        return None
 
     years = [i for i in table.titled() if YEAR.rank(table.header[i])]
     month = next((i for i in table.titled() if MONTH.rank(table.header[i])), None)
-    day, week = small(DAY, 31), small(WEEK, 53)
+    day, week = part(DAY, 31, month), part(WEEK, 53, years[0] if years else None)
     if years and month is not None and day is not None:
         parts = [month, day]
     elif years and week is not None:
@@ -115,6 +120,7 @@ def _are_months(table: Table, columns: list[int]) -> bool:
 def _counts_on(table: Table, large: int, small: int) -> bool:
     """Whether weeks (or days) can be steps: they lie in one year (or month), or run on past it."""
     pairs = set(zip(table.cells(large), table.cells(small), strict=True))
+    pairs = {(unit, part) for unit, part in pairs if not is_total(unit)}
     numbered = sorted((unit.zfill(4), to_step(part)) for unit, part in pairs if is_step(part))
     unbroken = all(a[0] == b[0] or b[1] == a[1] + 1 for a, b in pairwise(numbered))
     return unbroken and all(is_step(part) or is_total(part) or not part for _, part in pairs)
@@ -179,11 +185,39 @@ def _refuse_restart(table: Table, index: int) -> None:
         )
 
 
+def _refuse_unnamed_years(table: Table, index: int) -> None:
+    """Refuse weeks as steps, if a column of years or seasons under any name says otherwise."""
+    name, cells = table.header[index], set(table.cells(index))
+    if not WEEK.rank(name) or not all(map(is_step, cells)):
+        return
+    weeks = sorted(map(to_step, cells))
+    spans_a_summer = weeks[-1] <= 53 and any(b - a > 10 for a, b in pairwise(weeks))
+    for i in table.titled(besides=[index]):
+        held, other = set(table.cells(i)), table.header[i]
+        if spans_a_summer and all(re.fullmatch(r"(19|20)\d\d[-/–_]\d{2,4}", c) for c in held):
+            raise ValueError(
+                f"{table.name} has the weeks of seasons in {other!r}, so its January would come "
+                f"first; add a column of years. If {name!r} counts steps, set time={name!r}"
+            )
+        years = sorted(int(c) for c in held if re.fullmatch(r"(19|20)\d\d", c))
+        are_years = len(held) == len(years) == max(years, default=0) - min(years, default=0) + 1
+        if are_years and not _counts_on(table, i, index):
+            raise Doubt(
+                f"{table.name}: {other!r} seems to hold the years of the weeks; say so with "
+                f"time={(other, name)}. If {name!r} counts steps, set time={name!r}",
+                [{"time": (other, name)}],
+            )
+
+
 def time_labels(table: Table, times: Times) -> list[str]:
     """The time of each row, or of each column if they run across."""
     if times.across:
         return table.names(times.columns)
     parts = [table.labels(i, "time") for i in times.columns]
+    if MONTH.rank(table.header[times.columns[0]]) and len(parts) == 1:
+        months = [re.fullmatch(r"(\d{4})[-/](\d\d?)", cell) for cell in parts[0]]
+        if all(months):
+            return _month_steps(table, *([m[k] for m in months if m] for k in (1, 2)))
     if len(parts) == 1:
         first = numbers_rows(table, times.columns[0])
         return [str(row) for row in range(len(table.rows))] if first else parts[0]

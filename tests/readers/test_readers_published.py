@@ -140,6 +140,32 @@ def test_iso_and_mmwr_weeks(file, suggested):
     suggested("other dates", read_counts, path, time=("y", "w"), start="2030-12-16")
 
 
+def test_a_suggestion_keeps_the_regions_that_were_asked_for(file, suggested):
+    path = file(
+        "Province/State,Country/Region,1/22/20,1/23/20|,Chad,0,1|ON,Canada,1,2|QC,Canada,0,3"
+    )
+    found = suggested("sum_over", read_counts, path, region="Country/Region")
+    assert found.to_pandas().to_dict("list") == {"Chad": [0, 1], "Canada": [1, 5]}
+
+
+def test_nothing_makes_january_come_first(file, suggested):
+    rows = "2024,1,15|2023,51,12|2023,52,13"
+    with pytest.warns(UserWarning, match="left out as a total"):
+        found = read_counts(file(f"year,week,cases|{rows}|Total,104,40"))
+    assert found.values.tolist() == [12, 13, 15]
+    found = suggested("years of the weeks", read_counts, file(f"flu_year,week,cases|{rows}"))
+    assert found.values.tolist() == [12, 13, 15]
+    months = file("month,cases|2021-01,15|2020-11,12|2020-12,13")
+    assert suggested("no time column", read_counts, months).values.ravel().tolist() == [12, 13, 15]
+    for text, message in {
+        f"year,week,cases|{rows}|2023,500,1": "no ISO or MMWR week",
+        "year,month,day,cases|2023,4,1,15|2023,3,30,12|2023,3,311,13": "2023-3-311",
+        "season,week,cases|2023/24,1,15|2023/24,51,12|2023/24,52,13": "January would come first",
+    }.items():
+        with pytest.raises(ValueError, match=message):
+            read_counts(file(text))
+
+
 def test_weeks_that_can_be_steps_stay_steps(file):
     for text in "year,week,cases|2030,10,5|2030,11,9", "year,week,cases|2030,10,5|2031,11,9":
         assert read_counts(file(text)).time.values.tolist() == [10, 11]
