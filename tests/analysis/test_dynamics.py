@@ -293,3 +293,25 @@ def test_the_diagram_draws_each_branch_and_keeps_its_legend_on_the_figure():
     assert legend.get_window_extent().width < figure.bbox.width
     with pytest.raises(ValueError, match="against a parameter"):
         epilib.plot.equilibria(epilib.equilibria(backward(), "I"))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_route_of_infection_that_is_left_out_is_warned_of():
+    def cholera(x, u, p, space):
+        new = x.S * (p.water * x.B + p.direct * x.I / (x.S + x.I))
+        return {"S": -new, "I": new - 0.5 * x.I, "B": 2 * x.I - x.B}
+
+    def malaria(x, u, p, space):
+        bitten, biting = p.b * x.S * x.V / (x.S + x.I), p.c * x.M * x.I / (x.S + x.I)
+        return {"S": -bitten, "I": bitten - 0.1 * x.I, "M": -biting, "V": biting - 0.2 * x.V}
+
+    given = {"initial": {"S": 100, "I": 1, "B": 0}, "parameters": {"water": 1e-3, "direct": 0.4}}
+    problem = Problem(ODE(cholera, dt=0.1), steps=9, **given)
+    assert float(epilib.r0(problem, ["I", "B"], ["water", "direct"])) == pytest.approx(0.4 + 0.8)
+    for named in "water", "direct":
+        with pytest.warns(RuntimeWarning, match="still seem to be new infections in I"):
+            epilib.r0(problem, ["I", "B"], [named])
+    given = {"initial": {"S": 100, "I": 1, "M": 200, "V": 0}, "parameters": {"b": 0.3, "c": 0.2}}
+    problem = Problem(ODE(malaria, dt=0.1), steps=9, **given)
+    for named in "bc":
+        assert float(epilib.r0(problem, ["I", "V"], [named])) == pytest.approx(0.06 * 2 / 0.02)

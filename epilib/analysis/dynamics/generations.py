@@ -5,6 +5,7 @@ where F is the part that vanishes with the transmission parameters. R₀ is the 
 F · V⁻¹. For a stepper, V is the identity less the rest of its Jacobian.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,33 @@ class Generations:
             raise ValueError(
                 f"no new infections in {infected} depend on {transmission} when few are infected; "
                 "check both lists, and that someone is susceptible"
+            )
+
+    def warn_of_other_routes(self, x: np.ndarray) -> None:
+        """Warn of a cycle of infection that needs no parameter in `transmission`.
+
+        Infection is what slows when there are fewer hosts. Half of a host-vector cycle may be left
+        out, since the other half still counts each generation.
+        """
+        field, rest = self.field, self.without(self.field)
+        own = np.isin(field.names, self.infected)
+        hosts = x.reshape(len(own), -1).sum(axis=0)
+        ill = np.tile(hosts, len(own)) * field.among(self.infected)
+        usual, fewer = (np.nan_to_num(rest.effects(ill + y)[own][:, own]) for y in (x, x / 2))
+        noise = 1e-9 * abs(usual).max()
+        infects = (usual - fewer > noise).any(axis=2)
+        feeds = (np.nan_to_num(rest.effects(x)[own][:, own]) > noise).any(axis=2)
+        is_same = np.eye(len(feeds), dtype=bool)
+        leads = np.linalg.matrix_power(feeds | is_same, len(feeds))
+        in_cycle = (infects & (feeds | is_same) & leads.T).any(axis=1)
+        if in_cycle.any():
+            warnings.warn(
+                f"with {', '.join(self.transmission)} at 0, there still seem to be new infections "
+                f"in {np.array(field.names)[own][in_cycle][0]}. They count here as a longer "
+                "illness, which keeps the threshold at 1 but gives another number than R₀; list "
+                "their parameter in transmission too",
+                RuntimeWarning,
+                stacklevel=3,
             )
 
     @np.errstate(all="ignore")

@@ -110,6 +110,7 @@ def r0(
             x, where, settling = found, FIRST if is_first else EQUILIBRIUM, equation
     field.warn_if_varying("R₀")
     value, indices = generations.with_indices(x, settling)
+    generations.warn_of_other_routes(x)
     return R0(value, where, field.labelled(x), indices, generations)
 
 
