@@ -234,3 +234,11 @@ def test_costs_in_thousands_and_a_total_that_comes_first(file):
     with pytest.raises(ValueError, match="row 2 is the total"):
         read_strategies(file("strategy,cost,effect|Total,4,6|A,1,2|B,3,4"))
     assert len(read_strategies(file("strategy,cost,effect|All,4,6|A,1,2|B,3,4"))) == 3
+
+
+def test_a_notebook_shows_how_each_file_was_read(file):
+    strategies = read_strategies(file("strategy,cost,effect,<b>|A,1,2,x|B,3,4,y"))
+    regions = read_regions(file("id,population,<b>|A,1,x|B,3,y"))
+    counts = epilib.read_counts(file("date,cases,<b>|2031-01-01,1,5|2031-01-02,3,6"))
+    for found in strategies, regions, counts:
+        assert "table.csv has 2 rows" in found._repr_html_() and "<b>" not in found._repr_html_()
