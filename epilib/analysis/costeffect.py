@@ -50,6 +50,8 @@ def icer(table: Any, willingness: float | None = None, *, acer: bool | str = Fal
         means "no control", or (0, 0) if there is none. A strategy that does no better has none.
     """
     attrs = dict(getattr(table, "attrs", {}))
+    if {"strategy", "cost", "effect"} <= set(getattr(table, "columns", ())):
+        attrs.setdefault("read", "")  # there was nothing to find out
     table = read_strategies(table).sort_values(
         ["cost", "effect"], ascending=[True, False], kind="stable", ignore_index=True
     )
