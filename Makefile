@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: reproduce verify lab test bench notebooks
+.PHONY: reproduce verify lab quick test bench notebooks
 
 reproduce: .venv/.base  ## the figures, tables and report, in results/
 	$(BIN)/epilib reproduce
@@ -12,6 +12,14 @@ verify: .venv/.base  ## recompute, and compare with results/
 
 lab: .venv/.base  ## the explorer, in JupyterLab
 	$(BIN)/jupyter lab notebooks/explore.ipynb
+
+QUICK := test_layout.py core/test_inputs.py solver/test_solver.py solver/test_budgets.py \
+  analysis/test_costeffect.py analysis/test_fit.py analysis/test_audit.py \
+  analysis/test_global_sensitivity.py readers plot papers/test_steppers.py
+
+quick: .venv/.test  ## for use while working
+	$(BIN)/ruff check .
+	$(BIN)/pytest -q -n auto --maxprocesses 4 $(addprefix tests/,$(QUICK))
 
 test: .venv/.test
 	$(BIN)/ruff check .

@@ -44,7 +44,7 @@ def test_the_lowest_peak_in_a_plain_loop():
     assert (v[:20] == 0).all() and (v[60:] == 0).all() and 0 <= v.min() <= v.max() <= 0.8
     assert result.objective == result.peak == pytest.approx(highest, rel=1e-12)
     assert result.peak_shadow_price.sum() == pytest.approx(1)
-    assert (result.peak_shadow_price.where(result.I < 0.99 * highest, 0) == 0).all()
+    assert (result.peak_shadow_price.where(0.99 * highest > result.I, 0) == 0).all()
 
 
 @pytest.mark.parametrize("v", [0, 0.1])
