@@ -10,8 +10,8 @@ reproduce: .venv/.base  ## the figures, tables and report, in results/
 verify: .venv/.base  ## recompute, and compare with results/
 	$(BIN)/epilib verify
 
-lab: .venv/.base  ## the explorer, in JupyterLab
-	$(BIN)/jupyter lab notebooks/explore.ipynb
+lab: .venv/.base  ## the explorer, in JupyterLab, which gets any ARGS
+	$(BIN)/jupyter lab notebooks/explore.ipynb $(ARGS)
 
 QUICK := test_layout.py core/test_inputs.py solver/test_solver.py solver/test_budgets.py \
   analysis/test_costeffect.py analysis/test_fit.py analysis/test_audit.py \
