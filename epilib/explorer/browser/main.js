@@ -14,6 +14,16 @@ function keepKeys(event) {
   if (!event.ctrlKey && !event.metaKey && !event.altKey && !runsCell) event.stopPropagation();
 }
 
+// Drawing a picture holds the kernel, which all panels share, so it waits while any is in use.
+function watchUse(root) {
+  const touch = () => (window.epilibUsedAt = performance.now());
+  for (const kind of ["pointermove", "keydown", "input", "click"])
+    root.addEventListener(kind, touch, true);
+}
+const isAnyInUse = () =>
+  performance.now() - (window.epilibUsedAt ?? -Infinity) < STILL_AFTER_MS ||
+  document.querySelector(".epilib[aria-busy=true]") !== null;
+
 function download({ file, text }) {
   // The byte order mark tells a spreadsheet that the file is UTF-8.
   const href = URL.createObjectURL(new Blob(["\ufeff", text], { type: "text/csv" }));
@@ -174,6 +184,7 @@ function render({ model, el }) {
       later(R0_AFTER_MS, () => link.send("reproduce"));
     else if (pictured[0] !== frames || pictured[1] !== charts)
       later(STILL_AFTER_MS, () => {
+        if (isAnyInUse()) return catchUp();
         pictured = [frames, charts];
         link.send("still");
       });
@@ -218,6 +229,7 @@ function render({ model, el }) {
     refresh();
   });
   el.append(root);
+  watchUse(root);
   refresh();
   return () => {
     view.stop();
