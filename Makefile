@@ -13,7 +13,7 @@ verify: .venv/.base  ## recompute, and compare with results/
 lab: .venv/.base  ## the explorer, in JupyterLab, which gets any ARGS
 	$(BIN)/jupyter lab notebooks/explore.ipynb $(ARGS)
 
-QUICK := test_layout.py core/test_inputs.py solver/test_solver.py solver/test_budgets.py \
+QUICK := core/test_inputs.py solver/test_solver.py solver/test_budgets.py \
   analysis/test_costeffect.py analysis/test_fit.py analysis/test_audit.py \
   analysis/test_global_sensitivity.py readers plot papers/test_steppers.py
 

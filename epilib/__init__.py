@@ -3,16 +3,16 @@
 from importlib import import_module
 from typing import Any
 
-from epilib.core import describing as _describing
 from epilib.core.ode import ODE
 from epilib.core.problem import Problem
 from epilib.core.results import VERSION, load
 from epilib.core.spaces import Grid, Regions
 from epilib.core.terms import Budget, ByLink, ByTime, Control
+from epilib.display import summaries as _summaries
 from epilib.solver.solving import ConvergenceError, simulate, solve
 
 __version__ = VERSION
-_describing.show_results_in_notebooks()
+_summaries.register()
 
 # The rest is imported on first use, which keeps matplotlib, scipy and the widgets out of a solve.
 _LAZY = {

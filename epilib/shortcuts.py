@@ -3,7 +3,6 @@
 The library under them knows no paper.
 """
 
-import json
 from os import PathLike
 
 import pandas as pd
@@ -11,7 +10,7 @@ import xarray as xr
 
 from epilib.analysis import check as checking
 from epilib.core.problem import Problem
-from epilib.core.results import load
+from epilib.core.results import load, recorded_inputs
 
 
 def check(
@@ -39,7 +38,7 @@ def _papers_problem(result: xr.Dataset) -> Problem:
     """From the recipe in a result. No code but the five papers' is ever looked up."""
     from epilib import papers
 
-    build = json.loads(result.attrs["inputs"]).get("recipe", {}).get("build")
+    build = recorded_inputs(result).get("recipe", {}).get("build")
     keys = {f"epilib.papers.{key}.model.problem": key for key in papers.KEYS}
     remedy = "pass its problem too, as check(result, problem)"
     if build not in keys:

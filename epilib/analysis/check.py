@@ -10,10 +10,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epilib import display
 from epilib.analysis.sensitivity import differentiate
-from epilib.core import display
 from epilib.core.problem import Problem
-from epilib.core.results import CONVERGED, CYCLING, HELD, UNFINISHED, same
+from epilib.core.results import (
+    CONVERGED,
+    CYCLING,
+    HELD,
+    NOT_CONVERGED,
+    is_same_optimum,
+    recorded_inputs,
+    recorded_optima,
+)
 from epilib.core.terms import ByLink, ByTime
 from epilib.solver import accuracy, labelling
 from epilib.solver.limits import PEAK, SWITCH
@@ -42,7 +50,7 @@ def check(result: xr.Dataset, problem: Problem, tolerance: float) -> pd.DataFram
         )
     table = pd.DataFrame(_tests(result, problem, tolerance), columns=["test", "error", "limit"])
     table = table.assign(passed=table.error <= table.limit).set_index("test")
-    return display.showing(table, _verdict)
+    return display.with_html(table, _verdict)
 
 
 def _verdict(table: pd.DataFrame) -> str:
@@ -169,7 +177,7 @@ def _optimality(result: xr.Dataset, search: Search, run: Run, prices: Prices) ->
             is_right = abs(stated - residual) <= 0.01 * residual + ROUNDING
             is_right = is_right and stated <= result.attrs["tolerance"]
         else:
-            is_right = status in (CYCLING, UNFINISHED) and stated >= 0.99 * residual
+            is_right = status in (CYCLING, NOT_CONVERGED) and stated >= 0.99 * residual
         yield "the saved status and residual are right", float(not is_right), 0
 
 
@@ -178,10 +186,12 @@ def _starts_disagree(result: xr.Dataset, run: Run) -> float:
     if "start_objective" not in result:
         return 0.0
     found = result.start_objective.values[result.start_converged.values.astype(bool)]
-    others = json.loads(result.attrs.get("other_optima", "[]"))
+    others = recorded_optima(result)
     is_listed = others == labelling.other_optima(run.objective, found)
     is_best = (found >= run.objective - 1e-5 * run.gross).all()
-    is_among = result.attrs["status"] != CONVERGED or any(same(J, run.objective) for J in found)
+    is_among = result.attrs["status"] != CONVERGED or any(
+        is_same_optimum(J, run.objective) for J in found
+    )
     return float(not (is_listed and is_best and is_among))
 
 
@@ -214,7 +224,7 @@ def _other_inputs(result: xr.Dataset, fresh: xr.Dataset, problem: Problem) -> li
 
 def _recorded(result: xr.Dataset) -> dict[str, Any]:
     """The inputs by name, less the names of functions, and less what is at its default."""
-    inputs = json.loads(result.attrs["inputs"])
+    inputs = recorded_inputs(result)
     found = {"steps": inputs["steps"], "dt": inputs.get("dt", 0), "use": sorted(inputs["use"])}
     for part in ("initial", "parameters"):
         for name, value in inputs[part].items():

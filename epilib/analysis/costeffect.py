@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epilib.core import display
+from epilib import display
 from epilib.core.problem import Problem
 from epilib.core.terms import Meaning
 from epilib.core.values import hint, number, numbers
@@ -68,7 +68,7 @@ def icer(table: Any, willingness: float | None = None, *, acer: bool | str = Fal
     if willingness is not None:
         table["net_benefit"] = number("willingness", willingness, 0) * table.effect - table.cost
     table.attrs = table.attrs | attrs
-    return display.showing(table, _explained)
+    return display.with_html(table, _explained)
 
 
 def _statuses(points: list[Point]) -> dict[Point, str]:

@@ -19,7 +19,7 @@ from epilib.compendium import files, writing
 from epilib.compendium.chart import where_it_holds
 from epilib.compendium.ownership import is_ours
 from epilib.compendium.stamping import stamped_png
-from epilib.core.results import same
+from epilib.core.results import is_same_optimum
 from epilib.core.values import parse, refuse_unknown
 from epilib.papers import conclusions, ledger
 from epilib.papers.paper import Paper, Runs, paper
@@ -264,7 +264,7 @@ class Study:
         for label, found in audits.items():
             J = found.fixed_point.attrs["objective"]
             gap = 0.0
-            if not same(J, found.optimum):
+            if not is_same_optimum(J, found.optimum):
                 gap = float(f"{(J - found.optimum) / abs(found.optimum):.4g}")
             rows.append((label, max(found.gradient_error.values()), J, found.optimum, gap))
         columns = [

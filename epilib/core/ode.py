@@ -6,7 +6,7 @@ from typing import Any
 from epilib.core.stepping import Links, Named, by_name
 from epilib.core.values import number
 
-CLOCK = "t"  # p.t is the time
+TIME = "t"  # p.t is the time
 INSIDE = 1e-9  # of a step; a rate that jumps between two steps is then read on the right side
 State = Mapping[str, Any]
 
@@ -39,7 +39,7 @@ class ODE:
         """One step, for use inside a stepper. `p.t` is then a parameter, if the rates need it."""
 
         def slope(state: State, elapsed: float) -> State:
-            now = {k: v + elapsed if k == CLOCK else v for k, v in by_name(p).items()}
+            now = {k: v + elapsed if k == TIME else v for k, v in by_name(p).items()}
             return self.rates(Named("compartment", state), u, Named("parameter", now), space)
 
         return runge_kutta(slope, by_name(x), self.dt)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from epilib.core import changing, describing
-from epilib.core.ode import CLOCK, ODE
+from epilib.core import changing
+from epilib.core.ode import ODE, TIME
 from epilib.core.results import refuse_clashes
 from epilib.core.spaces import OnePopulation, Regions, Space
 from epilib.core.terms import MAX_STEPS, Budget, ByLink, ByTime, Control, Meaning, is_name
@@ -88,9 +88,6 @@ class Problem:
             f"<Problem: {'/'.join(self.initial)} on {self.space} for {self.steps} steps; "
             f"controls: {', '.join(self.use) or 'none'}>"
         )
-
-    def _repr_html_(self) -> str:
-        return describing.of_problem(self)
 
     @property
     def dt(self) -> float | None:
@@ -298,7 +295,7 @@ class Problem:
         for name in [
             *(f"initial_{k}" for k in self.initial),
             *(f"{k}_where" for k in self.controls),
-            *([] if self.dt is None else [CLOCK, "dt"]),
+            *([] if self.dt is None else [TIME, "dt"]),
         ]:
             if name in self.parameters:
                 raise ValueError(f"the name {name!r} is already taken; rename that parameter")

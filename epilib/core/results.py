@@ -1,7 +1,9 @@
 """The names in a result, and its file. docs/results.md gives the format."""
 
+import json
 from collections.abc import Iterator, Mapping
 from os import PathLike
+from typing import Any
 
 import xarray as xr
 
@@ -9,7 +11,7 @@ from epilib.core.terms import Budget, Control
 
 VERSION = "0.2.0"
 FORMAT_VERSION = 1
-CONVERGED, UNFINISHED = "converged", "not converged"
+CONVERGED, NOT_CONVERGED = "converged", "not converged"
 CYCLING, HELD = "switch times cycle", "switch times held"
 
 DIMENSIONS = ["time", "row", "column", "region", "link", "origin", "destination", "start", "step"]
@@ -33,17 +35,27 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
     return result
 
 
-def same(a: float, b: float) -> bool:
+def recorded_inputs(result: xr.Dataset) -> dict[str, Any]:
+    """Return the problem's values as a result records them, in its JSON attribute `inputs`."""
+    return json.loads(result.attrs["inputs"])
+
+
+def recorded_optima(result: xr.Dataset) -> list[float]:
+    """Return J at each of the other local minima that the starts of a solve reached."""
+    return json.loads(result.attrs.get("other_optima", "[]"))
+
+
+def is_same_optimum(a: float, b: float) -> bool:
     """Whether two values of J belong to one optimum."""
     return abs(a - b) <= 1e-6 * max(abs(a), abs(b))
 
 
-def stem(name: str, budget: Budget, kind: str) -> str:
+def constraint_name(name: str, budget: Budget, kind: str) -> str:
     """How the variables of one of a budget's limits begin."""
     return f"{name}_final" if kind == "final" and len(budget.limits) > 1 else name
 
 
-def switch_stem(control: str) -> str:
+def switch_constraint_name(control: str) -> str:
     """The name of the limit that keeps a control's switch to its times."""
     return f"{control}_switch"
 
@@ -62,12 +74,12 @@ def refuse_clashes(
         for name, control in controls.items():
             own = [name, f"{name}_schedule", f"{name}_site"]
             if control.switch:
-                own.append(f"{switch_stem(name)}_price")
+                own.append(f"{switch_constraint_name(name)}_price")
             yield from ((k, f"the control {name!r}") for k in own)
         for name, budget in budgets.items():
             for kind in budget.limits:
                 for ending in ("_spent", "_shadow_price", "_shadow_price_schedule"):
-                    yield stem(name, budget, kind) + ending, f"the budget {name!r}"
+                    yield constraint_name(name, budget, kind) + ending, f"the budget {name!r}"
 
     owners = dict.fromkeys([*DIMENSIONS, *OWN], "epilib")
     if has_peak:

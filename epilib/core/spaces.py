@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epilib.core import describing
 from epilib.core.values import extended, hint, integer, numbers, parse
 
 MAX_CELLS = 4_000_000
@@ -290,9 +289,6 @@ class Regions(Space):
 
     def __repr__(self) -> str:
         return f"Regions({self.size} regions, {len(self.pairs)} links)"
-
-    def _repr_html_(self) -> str:
-        return describing.of_regions(self)
 
     @property
     def links(self) -> pd.DataFrame:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from epilib.core.display import figure
 from epilib.core.terms import Meaning
+from epilib.display import format_number
 from epilib.explorer import picture
 from epilib.explorer.inputs import KINDS
 from epilib.explorer.picture import LIMIT, Chart, Line
@@ -40,7 +40,7 @@ def _total(session: Session, limit: Limit, meaning: Meaning, _: str) -> tuple[st
     spent = {k: run[f"{limit.name}_spent"] for k, run in picture.results(session).items()}
     used = result.attrs[f"{limit.name}_total_spent"]
     price = result[f"{limit.name}_shadow_price"].item()
-    text = f"Used {figure(used)} of {figure(bound)}. {_worth(price)}"
+    text = f"Used {format_number(used)} of {format_number(bound)}. {_worth(price)}"
     if any(run.result.sizes["time"] <= run.problem.steps for run in runs):  # steps are missing
         lines = [Line(role, own.time.values, own.values) for role, own in spent.items()]
         return text, [Chart(limit.name, f"{meaning.text}: use in a step", meaning.unit, lines)]
@@ -57,7 +57,10 @@ def _final(session: Session, limit: Limit, _: Meaning, where: str) -> tuple[str,
         result[f"{limit.name}_{k}"].values.flat[place] for k in ("spent", "shadow_price")
     )
     bound = limit.bound.flat[place]
-    return f"Ends{where} at {figure(used)}, of {figure(bound)} allowed. {_worth(price)}", []
+    return (
+        f"Ends{where} at {format_number(used)}, of {format_number(bound)} allowed. {_worth(price)}",
+        [],
+    )
 
 
 def _cap(session: Session, limit: Limit, meaning: Meaning, where: str) -> tuple[str, list[Chart]]:
@@ -87,7 +90,7 @@ def _cap(session: Session, limit: Limit, meaning: Meaning, where: str) -> tuple[
 
 def _peak(session: Session) -> Account:
     shown, name = session.shown, "peak_shadow_price"
-    with_, without = (figure(run.attrs["peak"]) for run in (shown.result, shown.without))
+    with_, without = (format_number(run.attrs["peak"]) for run in (shown.result, shown.without))
     lines = _lines({k: v.result for k, v in picture.controlled(session).items()}, name, 0)
     chart = Chart(name, "Shadow price of the peak", "share that each step bears", lines)
     return Account(
@@ -106,4 +109,4 @@ def _worth(price: float) -> str:
 
 
 def _rounded(value: float) -> str:
-    return figure(float(f"{value:.4g}"))
+    return format_number(float(f"{value:.4g}"))

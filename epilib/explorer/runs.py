@@ -2,7 +2,6 @@
 
 import inspect
 import itertools
-import json
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ import xarray as xr
 
 from epilib.analysis.costeffect import NO_CONTROL, icer
 from epilib.core.problem import Problem
-from epilib.core.results import CONVERGED, HELD, same
+from epilib.core.results import CONVERGED, HELD, is_same_optimum, recorded_optima
 from epilib.core.values import integer, refuse_unknown
 from epilib.explorer.changes import changes
 from epilib.explorer.inputs import Inputs
@@ -82,7 +81,7 @@ class Solved:
     @property
     def optima(self) -> list[float]:
         """J at each optimum that a start reached: the kept one first, and then the others."""
-        others = json.loads(self.result.attrs.get("other_optima", "[]"))
+        others = recorded_optima(self.result)
         found = [self.result.attrs["objective"], *others]
         return sorted(found) if self.optimum else found
 
@@ -149,7 +148,7 @@ def other_optimum(problem: Problem, number: int = 1, **options: Any) -> xr.Datas
     if not others:
         raise ValueError("every start reached the same optimum; epilib.solve gives it")
     wanted = others[integer("number", number, 1, len(others)) - 1]
-    end = next(end for end in ends if same(end.run.objective, wanted))
+    end = next(end for end in ends if is_same_optimum(end.run.objective, wanted))
     if found.best.status == HELD:  # as true of one end as of another
         end = end._replace(status=HELD)
     return labelling.solved(passes, found._replace(best=end), kept, settings.tolerance)

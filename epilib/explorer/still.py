@@ -14,7 +14,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
 from PIL import Image
 
-from epilib.core.display import figure as number
+from epilib.display import format_number
 from epilib.explorer import clicks, limits, picture, tables
 from epilib.explorer.picture import LIMIT, PINNED, WITH, WITHOUT, Chart
 from epilib.explorer.session import Session
@@ -69,8 +69,8 @@ def draw(session: Session) -> tuple[Figure, Turn]:
 
 def _headline(session: Session) -> str:
     shown = session.shown
-    parts = [f"J = {number(shown.result.attrs['objective'])}"]
-    parts.append(f"{tables.averted(session)}: {number(shown.averted)}")
+    parts = [f"J = {format_number(shown.result.attrs['objective'])}"]
+    parts.append(f"{tables.averted(session)}: {format_number(shown.averted)}")
     if shown.reproduction and shown.reproduction.value is not None:
         parts.append(f"R₀ = {shown.reproduction.value:.3g}")
     return "     ".join([*parts, shown.status])

@@ -1,6 +1,5 @@
 """The audits and the remarks that sis_cell and sir_patch share."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +8,7 @@ import xarray as xr
 
 from epilib.analysis.audit import Audit, audit
 from epilib.analysis.audit.derivation import Derivation
+from epilib.core.results import recorded_optima
 from epilib.papers.blocking import patch_cells, printed_control, reversed_sweep
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark, faults, gradient_errors, literal_reading
@@ -95,7 +95,6 @@ def shared_remarks(
         f"{', '.join(f'{k}={v}' for k, v in two_optima.items())}, the textbook sweep from no "
         f"intervention converges to J = {textbook['objective']:,.1f}, while the best of several "
         f"starts reaches {best.attrs['objective']:,.1f}.",
-        len(json.loads(best.attrs["other_optima"])) == 1
-        and textbook["objective"] > best.attrs["objective"],
+        len(recorded_optima(best)) == 1 and textbook["objective"] > best.attrs["objective"],
     )
     yield literal_reading(printed.problem(), costates, patch_cells(problem))

@@ -25,7 +25,7 @@ MONTHS = [  # English, French, German, Spanish, Portuguese, Italian and Dutch
     "november novembre noviembre novembro",
     "december decembre dezember diciembre dezembro dicembre",
 ]
-CLOCK = r"[T ]+\d\d?:\d\d.*"
+TIME = r"[T ]+\d\d?:\d\d.*"
 WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b"
 Places = Mapping[str, str]  # each time as it is written, and where it first stands
 
@@ -55,7 +55,7 @@ def _month(word: str) -> list[str]:
 @lru_cache(maxsize=10_000)
 def to_date(text: str, dayfirst: bool) -> datetime.date | None:
     """2024-01-31, 2024/1/31, 31 Jan 2024, January 31, 2024, 31/01/2024 or 1/31/24; else None."""
-    text = re.sub(CLOCK, "", text[:100])
+    text = re.sub(TIME, "", text[:100])
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower()))
     plain = re.sub(WEEKDAY, "", plain.removeprefix("x"))  # R writes X2024.01.31
     parts = re.findall(r"\d+|[^\W\d]{3,}", plain)

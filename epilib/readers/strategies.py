@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from epilib.core import display
+from epilib import display
 from epilib.core.values import choice
 from epilib.readers.names import COST, EFFECT, GAIN, HARM, HARMS, STRATEGY, plain_name, scale
 from epilib.readers.reports import Doubt, either, note, reader, record, warn
@@ -73,7 +73,7 @@ def read_strategies(
         )
     result = pd.DataFrame({"strategy": names, "cost": costs, "effect": effects})
     result.attrs["read"] = record()
-    return display.showing(result, lambda own: display.card("Strategies", own.attrs["read"], own))
+    return display.with_html(result, lambda own: display.card("Strategies", own.attrs["read"], own))
 
 
 def _is_harm(table: Table, index: int, values: np.ndarray) -> bool:

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from epilib.core.ode import CLOCK
+from epilib.core.ode import TIME
 from epilib.core.terms import MAX_STEPS
 from epilib.solver.compiling import compiled
 from epilib.solver.continuous import advance
@@ -50,7 +50,7 @@ class Halving(NamedTuple):
         model, flow, dt = self.model, self.flow, self.flow.dt / parts
 
         def moved(y: Arrays, view: View, elapsed: Any, length: Any) -> Arrays:
-            clock = {CLOCK: view.p[CLOCK] + elapsed}
+            clock = {TIME: view.p[TIME] + elapsed}
             now = view._replace(x={name: y[name] for name in x}, p=view.p | clock)
             end, cost = advance(flow.rates, flow.cost, now, length)
             return end | {COST: y[COST] + jnp.sum(cost)}

@@ -4,7 +4,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from epilib.core.ode import CLOCK, runge_kutta
+from epilib.core.ode import TIME, runge_kutta
 from epilib.solver.model import Arrays, View
 from epilib.solver.tracing import Trace, derived
 
@@ -16,7 +16,7 @@ def advance(rates: Trace, integrand: Any, view: View, dt: Any) -> tuple[Arrays, 
 
     def slope(state: Any, elapsed: Any) -> Arrays:
         x = {name: state[name] for name in view.x}
-        now = view._replace(x=x, p=view.p | {CLOCK: view.p[CLOCK] + elapsed})
+        now = view._replace(x=x, p=view.p | {TIME: view.p[TIME] + elapsed})
         return rates(now) | {INTEGRAL: integrand(now) if integrand else 0.0}
 
     end = dict(runge_kutta(slope, view.x | {INTEGRAL: 0.0}, dt))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilib.core.results import CONVERGED, HELD, UNFINISHED
+from epilib.core.results import CONVERGED, HELD, NOT_CONVERGED
 from epilib.solver import faults, interior, multipliers, staging, sweep
 from epilib.solver.passes import Passes, Prices, Run
 from epilib.solver.resources import available_memory
@@ -80,7 +80,7 @@ def _by_both_orders(search: Search, start: Start, has_switches: bool) -> Outcome
     if search.sweeps < search.max_sweeps:
         with search.at_most(1500):
             ends.append(interior.descend(search, start.run, start.is_warm))
-    if not ends or (ends[-1].status == UNFINISHED and search.sweeps < search.max_sweeps):
+    if not ends or (ends[-1].status == NOT_CONVERGED and search.sweeps < search.max_sweeps):
         ends.append(_first_order(search, start.run, "spectral", start.prices))
     return best_of(search, ends)._replace(sweeps=search.sweeps)
 
@@ -157,7 +157,7 @@ def keep_lowest(search: Search, outcomes: dict[str, Outcome], method: str) -> Ou
     best = best_of(search, list(outcomes.values()))
     for count in range(1, RESTARTS + 2):
         run = search.better_than(best.run)
-        is_open = best.status == UNFINISHED and count == 1 and search.is_within(best.run)
+        is_open = best.status == NOT_CONVERGED and count == 1 and search.is_within(best.run)
         if run is None and is_open and any(o.status == CONVERGED for o in outcomes.values()):
             run = best.run  # an unfinished descent is below a finished one, so take it further
         if run is None:
@@ -169,7 +169,11 @@ def keep_lowest(search: Search, outcomes: dict[str, Outcome], method: str) -> Ou
         search.begin(f"lowest met {count}")
         outcomes[search.start] = descend(search, Start(search.start, run, is_warm=True), method)
         best = best_of(search, list(outcomes.values()))
-    if best.status == UNFINISHED and search.strayed and search.is_lower(search.strayed, best.run):
+    if (
+        best.status == NOT_CONVERGED
+        and search.strayed
+        and search.is_lower(search.strayed, best.run)
+    ):
         search.passes.refuse_faults(search.strayed)  # J falls further by way of negative people
     return best
 

@@ -13,7 +13,7 @@ import xarray as xr
 from epilib.core import results
 from epilib.core.ode import ODE
 from epilib.core.problem import Problem
-from epilib.core.results import CONVERGED, DIMENSIONS, OWN, same, switch_stem
+from epilib.core.results import CONVERGED, DIMENSIONS, OWN, is_same_optimum, switch_constraint_name
 from epilib.core.spaces import Regions
 from epilib.core.terms import ByLink, ByTime
 from epilib.solver.limits import FINAL, PEAK, SWITCH, TOTAL, Limit
@@ -69,7 +69,7 @@ def with_costates(passes: Passes, u: np.ndarray, prices: Prices, times: np.ndarr
 def other_optima(best: float, optima: Any) -> list[float]:
     others: list[float] = []
     for found in sorted(map(float, optima)):
-        if not any(same(found, known) for known in [best, *others]):
+        if not any(is_same_optimum(found, known) for known in [best, *others]):
             others.append(found)
     return others
 
@@ -81,7 +81,7 @@ def saved_prices(passes: Passes, result: Mapping[Any, Any]) -> Prices:
     names = {name: [f"{name}_shadow_price_schedule", f"{name}_shadow_price"] for name in shapes}
     for name, control in passes.problem.controls.items():
         if control.switch:
-            pin = switch_stem(name)
+            pin = switch_constraint_name(name)
             shapes[pin] = (passes.problem.steps, *passes.problem.space.shape)
             names[pin] = [f"{pin}_price"]
     for name, shape in shapes.items():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epilib.core.problem import Problem
-from epilib.core.results import stem
+from epilib.core.results import constraint_name
 from epilib.core.terms import ByTime
 
 TOTAL, FINAL, PEAK, SWITCH = "total", "final", "peak", "switch"
@@ -80,7 +80,7 @@ def limits(problem: Problem) -> list[Limit]:
                 bound = np.broadcast_to(rows, (count, *shape))
             else:
                 bound = np.broadcast_to(rows, count)
-            found.append(Limit(stem(name, budget, kind), name, kind, parameter, bound))
+            found.append(Limit(constraint_name(name, budget, kind), name, kind, parameter, bound))
     if problem.peak is not None:
         found.append(Limit(PEAK, PEAK, PEAK, "", np.zeros(problem.steps + 1)))
     return found

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from epilib.core.results import CONVERGED, CYCLING, UNFINISHED
+from epilib.core.results import CONVERGED, CYCLING, NOT_CONVERGED
 from epilib.solver import sweep
 from epilib.solver.limits import PEAK, Limit
 from epilib.solver.passes import Prices, Run
@@ -116,7 +116,7 @@ def descend(search: Search, run: Run, method: str, prices: Prices) -> Outcome:
         known = search.joined(here.run, here.gradient) if error < 1e-3 else None
         if known:
             return known
-        outcome = outcome._replace(status=UNFINISHED, residual=max(residual, error))
+        outcome = outcome._replace(status=NOT_CONVERGED, residual=max(residual, error))
         is_within = search.overspend(here.run) <= tolerance
         if is_within and (not within or here.run.objective < within.run.objective):
             within = outcome
@@ -125,7 +125,7 @@ def descend(search: Search, run: Run, method: str, prices: Prices) -> Outcome:
         has_jumped = run.on is not None and (newton.is_blocked or (run.on != here.run.on).any())
         blocks += has_jumped or (newton.is_blocked and not is_settled)
         if within and blocks > PATIENCE:
-            status = UNFINISHED if run.on is None else CYCLING
+            status = NOT_CONVERGED if run.on is None else CYCLING
             return within._replace(status=status, sweeps=search.sweeps)
         # A control that is switched off goes idle, so that switching it on spends nothing at once.
         run = search.run(box.clip(box.tie(here.run.acting)))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib.core.ode import CLOCK
+from epilib.core.ode import TIME
 from epilib.core.problem import Problem
 from epilib.core.terms import ByTime
 from epilib.solver import faults, reading, resources
@@ -69,7 +69,7 @@ class Passes:
         self.stretches = list(pairwise([*firsts, problem.steps]))
         self.varying = {k: v.values for k, v in problem.parameters.items() if isinstance(v, ByTime)}
         if problem.dt is not None:
-            self.varying[CLOCK] = problem.times
+            self.varying[TIME] = problem.times
         initial = {k: np.full(problem.space.shape, v) for k, v in problem.initial.items()}
         self.floor = -1e-12 * max(value.max() for value in initial.values())  # rounding
         self.initial, self.inputs = on_device((initial, inputs))

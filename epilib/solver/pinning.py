@@ -13,7 +13,7 @@ import numpy as np
 from jax.extend.core import Literal
 
 from epilib.core.problem import Problem
-from epilib.core.results import switch_stem
+from epilib.core.results import switch_constraint_name
 from epilib.solver.limits import CLEARANCE, SWITCH, Limit
 from epilib.solver.model import Gauge, View
 from epilib.solver.passes import Passes, Prices, Run
@@ -34,7 +34,12 @@ def pinned(passes: Passes, run: Run, wanted: Any) -> Passes:
     smooth, box, problem = copy.copy(passes), passes.box, passes.problem
     switches = {lever.name: lever.switch for lever in passes.model.levers if lever.switch}
     gauges = [
-        Gauge(switch_stem(name), _margin(switch, passes.reader.example), during=True, at_end=False)
+        Gauge(
+            switch_constraint_name(name),
+            _margin(switch, passes.reader.example),
+            during=True,
+            at_end=False,
+        )
         for name, switch in switches.items()
     ]
     levers = tuple(lever._replace(switch=None) for lever in passes.model.levers)
@@ -43,7 +48,7 @@ def pinned(passes: Passes, run: Run, wanted: Any) -> Passes:
     smooth.forget()
     margins, pins = smooth.forward(run.u).spent, []
     for name in switches:
-        own, margin = box.columns[name], abs(margins[switch_stem(name)])
+        own, margin = box.columns[name], abs(margins[switch_constraint_name(name)])
         matters = np.broadcast_to(box.movable | (box.none() != box.idle), box.shape)[:, own]
         if name in box.tied or (box.none() != box.idle)[:, own].any():
             pattern[:, own] |= wanted[:, own]  # it acts wherever its switch is on, like it or not
@@ -55,7 +60,7 @@ def pinned(passes: Passes, run: Run, wanted: Any) -> Passes:
         is_pinned[0] = False  # at step 0 the margin is what it is
         clearance = CLEARANCE * (margin[is_pinned].mean() if margin[is_pinned].any() else 1.0)
         bound, sign = np.where(is_pinned, -clearance, np.inf), np.where(is_on, -1.0, 1.0)
-        pins.append(Limit(switch_stem(name), name, SWITCH, "", bound, sign))
+        pins.append(Limit(switch_constraint_name(name), name, SWITCH, "", bound, sign))
     smooth.limits = [*passes.limits, *pins]
     smooth.forget()
     return smooth

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from epilib.core.ode import CLOCK, ODE
+from epilib.core.ode import ODE, TIME
 from epilib.core.problem import Problem
 from epilib.core.spaces import Grid, Regions
 from epilib.core.stepping import Links, Named, call, next_state, required_arguments
@@ -34,7 +34,7 @@ class Reader:
             for name, value in problem.parameters.items()
         }
         if problem.dt is not None:
-            p[CLOCK] = ()
+            p[TIME] = ()
         u = {name: columns.shape for name, columns in inputs.columns.items()}
         shapes = [dict.fromkeys(problem.initial, self.shape), u, p]
         links = {name: (ends.shape, ends.dtype) for name, ends in inputs.links.items()}

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib.core.results import CONVERGED, UNFINISHED
+from epilib.core.results import CONVERGED, NOT_CONVERGED
 from epilib.solver.limits import PEAK, Limit
 from epilib.solver.passes import NO_PRICES, Passes, Prices, Run
 from epilib.solver.policy import dot
@@ -94,7 +94,7 @@ class Search:
         residual, error = self.residual(run, gradient), self.error(run, prices)
         if max(residual, error) <= self.tolerance:
             return Outcome(run, CONVERGED, residual, self.sweeps, method, prices)
-        return Outcome(run, UNFINISHED, max(residual, error), self.sweeps, method, prices)
+        return Outcome(run, NOT_CONVERGED, max(residual, error), self.sweeps, method, prices)
 
     def is_lower(self, run: Run, other: Run) -> bool:
         """Whether a run's J is below another's by more than the tolerance can explain."""

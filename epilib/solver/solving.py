@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from epilib.core.problem import Problem
-from epilib.core.results import UNFINISHED
+from epilib.core.results import NOT_CONVERGED
 from epilib.core.values import choice, integer, number, parse
 from epilib.solver import descent, faults, infeasible, interior, labelling, starts, switches
 from epilib.solver.descent import Found
@@ -116,7 +116,7 @@ def solve(
         passes = Passes(problem, shown)
         found = optimise(passes, settings)
         result = labelling.solved(passes, found, kept, settings.tolerance)
-    if found.best.status == UNFINISHED:
+    if found.best.status == NOT_CONVERGED:
         reason = "; ".join([advice(found.best, settings), *faults.cautions(passes, found.best.run)])
         raise ConvergenceError(f"{reason}. The best run is in this error's .result", result)
     for caution in faults.cautions(passes, found.best.run, settings.tolerance):

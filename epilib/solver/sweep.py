@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilib.core.results import CONVERGED, CYCLING, UNFINISHED
+from epilib.core.results import CONVERGED, CYCLING, NOT_CONVERGED
 from epilib.solver.passes import NO_PRICES, Prices, Run
 from epilib.solver.policy import dot
 from epilib.solver.search import PATIENCE, Outcome, Search
@@ -169,7 +169,7 @@ def descend(search: Search, run: Run, method: str) -> Outcome:
     surface = Surface(search)
     best = here = Point(run, run.objective, search.gradient(run), NO_PRICES)
     points = {"spectral": spectral, "averaging": averaging}[method](surface, here)
-    visits, status = Counter([_pattern(run)]), UNFINISHED
+    visits, status = Counter([_pattern(run)]), NOT_CONVERGED
     since, least = search.sweeps, np.inf  # when J or the residual last fell, and that residual
     while True:
         fall = (best.value - here.value) / search.stake(best.run)

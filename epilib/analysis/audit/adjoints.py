@@ -11,7 +11,7 @@ from epilib.analysis.audit import slips
 from epilib.analysis.audit.findings import Findings
 from epilib.analysis.audit.hamiltonian import Hamiltonian, Point, Shared
 from epilib.analysis.audit.terms import ROUNDING, read_derivation, term_labels
-from epilib.core.ode import CLOCK
+from epilib.core.ode import TIME
 from epilib.core.problem import Problem
 from epilib.solver.compiling import compiled
 from epilib.solver.passes import Passes
@@ -74,7 +74,7 @@ class Trial:
         z = {k: self.random.normal(size=shape) * self.shared.covered for k in self.names}
         p = {name: np.repeat([problem.value(name)], count, 0) for name in passes.inputs.fixed}
         p |= {name: values[when.astype(int)] for name, values in passes.varying.items()}
-        p[CLOCK] = when * (problem.dt or 1.0)
+        p[TIME] = when * (problem.dt or 1.0)
         stated = [box.stated("price"), box.lower, box.upper]
         price, lower, upper = (np.broadcast_to(rows, box.shape)[steps] for rows in stated)
         low = np.where(np.isfinite(lower), lower, np.minimum(upper, box.idle) - 1)

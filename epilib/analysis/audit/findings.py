@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
-from epilib.core import display
+from epilib import display
 
 
 class Term(NamedTuple):

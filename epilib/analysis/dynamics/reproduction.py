@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epilib import display
 from epilib.analysis.dynamics.field import Field
 from epilib.analysis.dynamics.generations import Generations
 from epilib.analysis.dynamics.settling import disease_free, other_infections
-from epilib.core import display
 from epilib.core.problem import Problem
 from epilib.solver.tracing import with_fixed_denominators
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epilib import display
 from epilib.analysis.fit import cautions
 from epilib.analysis.fit.counts import Counts
 from epilib.analysis.fit.curves import curves
@@ -15,7 +16,6 @@ from epilib.analysis.fit.search import Case, End
 from epilib.analysis.fit.series import LONE, label
 from epilib.analysis.fit.uncertainty import Spread
 from epilib.analysis.fit.unknowns import Unknowns
-from epilib.core import display
 from epilib.core.values import hint, integer, number
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from epilib.analysis.scan.digests import sign
 from epilib.core.problem import Problem
-from epilib.core.results import UNFINISHED, VERSION
+from epilib.core.results import NOT_CONVERGED, VERSION
 from epilib.core.stepping import required_arguments
 from epilib.core.values import choice, refuse_unknown
 from epilib.solver import faults, labelling, solving
@@ -117,7 +117,7 @@ class Job:
         passes.refuse_faults(run)
         record: Record = {"status": best.status, "residual": best.residual, "sweeps": best.sweeps}
         record |= sign(passes) if self.signs else {}
-        if best.status == UNFINISHED:
+        if best.status == NOT_CONVERGED:
             return self.failure(solving.advice(best, self.settings, in_options=True)) | record
         record |= _of_run(run, faults.cautions(passes, run, tolerance))
         if self.keep:

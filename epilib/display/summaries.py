@@ -1,21 +1,19 @@
 """A problem, its regions and its results in words and tables, as a notebook shows them."""
 
-import json
 import sys
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epilib.core.display import card, figure
+from epilib.core.problem import Problem
+from epilib.core.results import recorded_inputs, recorded_optima
+from epilib.core.spaces import Regions
 from epilib.core.terms import ByLink, ByTime, Control, Meaning
+from epilib.display.html import card, format_number
 
-if TYPE_CHECKING:
-    from epilib.core.problem import Problem
-    from epilib.core.spaces import Regions
-
-KINDS = {
+WHEN_A_LIMIT_HOLDS = {
     "total": "over the run",
     "per_step": "at each step",
     "per_place": "at each step, in each place",
@@ -23,29 +21,31 @@ KINDS = {
 }
 
 
-def of_problem(problem: "Problem") -> str:
-    def limit(name: str) -> str:
-        return _value(problem.parameters[name])
+def problem_html(problem: Problem) -> str:
+    """Describe a problem: its initial state, parameters, controls and limits."""
 
-    starts = [(name, _value(value)) for name, value in problem.initial.items()]
+    def limit(name: str) -> str:
+        return _range_of(problem.parameters[name])
+
+    starts = [(name, _range_of(value)) for name, value in problem.initial.items()]
     controls = [
-        (name, limit(c.lower), limit(c.upper), limit(c.price), _acts(problem, name, c))
+        (name, limit(c.lower), limit(c.upper), limit(c.price), _where_it_acts(problem, name, c))
         for name, c in problem.controls.items()
     ]
     limits = [
-        (name, limit(parameter), KINDS[kind])
+        (name, limit(parameter), WHEN_A_LIMIT_HOLDS[kind])
         for name, budget in problem.budgets.items()
         for kind, parameter in budget.limits.items()
     ]
     shown = {f"{k}_{field}" for k in problem.controls for field in ("lower", "upper", "price")}
     shown |= {f"{k}_{kind}" for k, budget in problem.budgets.items() for kind in budget.limits}
-    values = [(k, _value(v)) for k, v in problem.parameters.items() if k not in shown]
+    values = [(k, _range_of(v)) for k, v in problem.parameters.items() if k not in shown]
     span = f"{problem.steps:,} steps"
     if problem.dt is not None:
         span = f"differential equations from time 0 to {problem.times[-1]:g}, in {span}"
     return card(
         f"A problem on {problem.space}: {span}",
-        _objective(problem),
+        _terms_of_objective(problem),
         _table(starts, ["compartment", "at first"], problem.meanings),
         _table(values, ["parameter", "value"], problem.meanings),
         _table(controls, ["control", "from", "to", "price", "acts"], problem.meanings),
@@ -53,7 +53,7 @@ def of_problem(problem: "Problem") -> str:
     )
 
 
-def _objective(problem: "Problem") -> str:
+def _terms_of_objective(problem: Problem) -> str:
     parts = {
         "a running cost": problem.cost is not None,
         "a final cost": problem.final_cost is not None,
@@ -64,7 +64,7 @@ def _objective(problem: "Problem") -> str:
     return f"J is {' + '.join(named) or '0: there is no cost'}."
 
 
-def _acts(problem: "Problem", name: str, control: Control) -> str:
+def _where_it_acts(problem: Problem, name: str, control: Control) -> str:
     if name not in problem.use:
         return f"not in use: idle at {control.idle:g}"
     sites, words = problem.sites[name], []
@@ -85,24 +85,27 @@ def _acts(problem: "Problem", name: str, control: Control) -> str:
     return ", ".join(words)
 
 
-def _value(value: Any) -> str:
+def _range_of(value: np.ndarray | ByTime | ByLink) -> str:
     array = np.asarray(value.values if isinstance(value, ByTime | ByLink) else value)
     if not array.size:
         return ""
     if array.min() == array.max():
-        return figure(array.min())
+        return format_number(array.min())
     by = {ByTime: "time", ByLink: "link"}.get(type(value), "place")
-    return f"{figure(array.min())} to {figure(array.max())}, by {by}"
+    return f"{format_number(array.min())} to {format_number(array.max())}, by {by}"
 
 
-def _table(rows: list[Any], columns: list[str], meanings: dict[str, Meaning]) -> pd.DataFrame:
-    """Rows that begin with a name, and that name's meaning if any has one."""
+def _table(
+    rows: Sequence[tuple[str, ...]], columns: list[str], meanings: dict[str, Meaning]
+) -> pd.DataFrame:
+    """Tabulate rows that begin with a name. If any name has a meaning, add a column for it."""
     table = pd.DataFrame(rows, columns=columns)
     words = [str(meanings.get(row[0], "")) for row in rows]
     return table.assign(meaning=words) if any(words) else table
 
 
-def of_regions(regions: "Regions") -> str:
+def regions_html(regions: Regions) -> str:
+    """Describe regions: how they were read, and a row for each."""
     table = pd.concat([regions.names, regions.population], axis=1).dropna(axis=1, how="all")
     if (regions.names == regions.names.index).all():
         table = table.drop(columns="name")
@@ -112,46 +115,55 @@ def of_regions(regions: "Regions") -> str:
     return card(title, regions.table.attrs.get("read", ""), table.join(others))
 
 
-def of_dataset(data: xr.Dataset) -> str:
-    """A result or a scan with a summary in place of its JSON. Any other Dataset stays as it is."""
+def dataset_html(data: xr.Dataset) -> str:
+    """Show a result or a scan with a summary in place of its JSON, and other Datasets as usual."""
     if not {"format_version", "inputs"} <= data.attrs.keys():
         return data._repr_html_()
     try:
-        summary = _of_result(data) if "objective" in data.attrs else _of_scan(data)
-    except (KeyError, TypeError, ValueError):  # the user has taken it apart
+        summary = _result_summary(data) if "objective" in data.attrs else _scan_summary(data)
+    except (KeyError, TypeError, ValueError):  # the user has removed a part of it
         return data._repr_html_()
     bare = data.copy()
     bare.attrs = {k: v for k, v in data.attrs.items() if k not in ("inputs", "other_optima")}
     return summary + bare._repr_html_()
 
 
-def _of_result(result: xr.Dataset) -> str:
-    attrs, inputs = result.attrs, json.loads(result.attrs["inputs"])
+def _result_summary(result: xr.Dataset) -> str:
+    attrs, inputs = result.attrs, recorded_inputs(result)
     meanings = {name: Meaning(*words) for name, words in inputs.get("meanings", {}).items()}
     lines = [
-        f"{meanings.get('cases', 'Burden')}: {figure(attrs['cases'])}",
-        f"{meanings.get('spending', 'Cost of the controls')}: {figure(attrs['spending'])}",
+        f"{meanings.get('cases', 'Burden')}: {format_number(attrs['cases'])}",
+        f"{meanings.get('spending', 'Cost of the controls')}: {format_number(attrs['spending'])}",
     ]
-    others = json.loads(attrs.get("other_optima", "[]"))
+    others = recorded_optima(result)
     if others:
-        lines.append(f"Other starts reached other optima: J = {'; '.join(map(figure, others))}")
+        lines.append(
+            f"Other starts reached other optima: J = {'; '.join(map(format_number, others))}"
+        )
     values = [
-        f"{name} = {figure(value)}" if isinstance(value, float) else f"{name} varies"
+        f"{name} = {format_number(value)}" if isinstance(value, float) else f"{name} varies"
         for name, value in inputs["parameters"].items()
     ]
-    title = f"J = {figure(attrs['objective'])}, {attrs.get('status', 'simulated')}"
+    title = f"J = {format_number(attrs['objective'])}, {attrs.get('status', 'simulated')}"
     return card(title, "\n".join(line[0].upper() + line[1:] for line in lines), "; ".join(values))
 
 
-def _of_scan(scan: xr.Dataset) -> str:
+def _scan_summary(scan: xr.Dataset) -> str:
     counts = pd.Series(scan["status"].values.ravel()).value_counts()
     by_status = ", ".join(f"{count:,} {status}" for status, count in counts.items())
     return card(f"A scan of {counts.sum():,} points: {by_status}")
 
 
-def show_results_in_notebooks() -> None:
-    """A result is a plain Dataset, so IPython is asked to show it, unless the user has a way."""
+def register() -> None:
+    """Make notebooks show these summaries. `import epilib` calls this once.
+
+    Problem and Regions get their `_repr_html_` here, so that `epilib.core` needs no display code.
+    A result is an ordinary Dataset, so it gets a formatter in IPython instead, unless the user
+    has registered one.
+    """
+    Problem._repr_html_ = problem_html  # type: ignore[attr-defined]
+    Regions._repr_html_ = regions_html  # type: ignore[attr-defined]
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     formatter = shell and shell.display_formatter.formatters.get("text/html")
     if formatter is not None and xr.Dataset not in formatter:
-        formatter.for_type(xr.Dataset, of_dataset)
+        formatter.for_type(xr.Dataset, dataset_html)

@@ -9,7 +9,7 @@ import pandas as pd
 from models import own
 
 import epilib
-from epilib.core.describing import of_dataset
+from epilib.display.summaries import dataset_html
 
 
 def words(html):
@@ -44,11 +44,11 @@ def test_regions_show_their_names_and_how_they_were_read():
 def test_a_result_and_its_check_show_a_verdict_and_no_json():
     problem = own().replace(meanings={"cases": "days of illness"})
     result = epilib.solve(problem)
-    shown = words(of_dataset(result))
+    shown = words(dataset_html(result))
     assert f"J = {result.objective:,.6g}, converged Days of illness: " in shown
     assert "parameters" not in shown and "inputs" in result.attrs
-    assert words(of_dataset(result.drop_attrs())) == words(result.drop_attrs()._repr_html_())
-    assert "A scan of 2 points: 2 converged" in of_dataset(
+    assert words(dataset_html(result.drop_attrs())) == words(result.drop_attrs()._repr_html_())
+    assert "A scan of 2 points: 2 converged" in dataset_html(
         epilib.scan(problem.replace, steps=[4, 5])
     )
     passed, failed = (epilib.check(r, problem) for r in (result, result.assign_attrs(cases=1.0)))
