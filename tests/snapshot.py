@@ -3,13 +3,19 @@
 With the release installed: `python tests/snapshot.py FOLDER`, where FOLDER has its README and docs.
 """
 
+import contextlib
 import inspect
 import json
 import re
 import sys
+import tempfile
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import released
+import released_scans
+import xarray as xr
 
 import epilib
 from epilib.explorer import other_optimum
@@ -47,6 +53,72 @@ def scan(folder=None):
     return epilib.scan(released.problem, beta=[4e-4, 5e-4], folder=folder, progress=False)
 
 
+def write_the_files_of_the_examples(folder):
+    def square(name, west):
+        ring = [[west, 0], [west + 1, 0], [west + 1, 1], [west, 1], [west, 0]]
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        properties = {"id": name, "population": 9}
+        return {"type": "Feature", "properties": properties, "geometry": geometry}
+
+    features = [square("01000", 0), square("02000", 1)]
+    files = {
+        "states.csv": "USPS,subpop,population\nAL,01000,4876250\nAK,02000,737068\n",
+        "commuting.csv": "ori,dest,amount\n01000,02000,198\n02000,01000,31\n",
+        "people.csv": "id,population\n01000,50\n02000,70\n",
+        "trips.csv": "origin,destination,weight\n01000,02000,1\n",
+        "cases.csv": "date,region,cases\n2024-01-08,01000,12\n2024-01-22,02000,5\n",
+        "map.geojson": json.dumps({"type": "FeatureCollection", "features": features}),
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text)
+
+
+def numbers_in(value, name):
+    """Yield the numbers that summarise a value, each with a name."""
+    if isinstance(value, xr.Dataset) and "objective" in value.attrs:  # a run
+        for key in ("objective", "cases", "spending"):
+            yield f"{name}.{key}", float(value.attrs[key])
+    elif isinstance(value, xr.Dataset | pd.DataFrame | dict):
+        for key in value:
+            if key not in ("residual", "sweeps", "error", "limit"):  # these describe the solver
+                yield from numbers_in(value[key], f"{name}.{key}")
+    elif isinstance(value, xr.DataArray | pd.Series | np.ndarray):
+        array = np.asarray(value)
+        if array.dtype.kind in "fiu":
+            yield name, float(np.nansum(array))
+        elif array.dtype == bool:  # a later version may have more rows of tests
+            yield name, float(array.all())
+    elif isinstance(value, epilib.Regions):
+        yield from numbers_in({"people": value.population, "weights": value.weights}, name)
+    elif isinstance(value, epilib.Problem):
+        yield from numbers_in({"initial": value.initial, "parameters": value.parameters}, name)
+    elif hasattr(value, "__float__") and not callable(value):
+        yield name, float(value)
+    else:
+        for field in ("values", "table", "equations", "result"):  # of a fit, an audit or a panel
+            if not callable(getattr(value, field, print)):
+                yield from numbers_in(getattr(value, field), f"{name}.{field}")
+
+
+def run_examples(page, blocks):
+    """Run a page's examples, and return the numbers in what they assign and print."""
+    printed = []
+    namespace = {"__name__": page, "epilib": epilib, "print": lambda *a, **_: printed.extend(a)}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        write_the_files_of_the_examples(Path(folder))
+        for block in blocks:
+            exec(block, namespace)
+    values = {k: v for k, v in namespace.items() if k[0] != "_" and not inspect.ismodule(v)}
+    values |= {f"printed {number}": value for number, value in enumerate(printed)}
+    return dict(item for name, value in values.items() for item in numbers_in(value, name))
+
+
+def save_numbers(folder):
+    examples = json.loads((folder / "examples.json").read_text("utf-8"))
+    numbers = {page: run_examples(page, blocks) for page, blocks in examples.items()}
+    (folder / "numbers.json").write_text(json.dumps(numbers, indent=1) + "\n")
+
+
 def save(source, folder):
     folder.mkdir()
     calls = [f" {json.dumps(k)}: {json.dumps(arguments(v))}" for k, v in public().items()]
@@ -57,6 +129,9 @@ def save(source, folder):
     }
     examples = {name: blocks for name, blocks in pages.items() if blocks}
     (folder / "examples.json").write_text(json.dumps(examples, indent=1) + "\n")
+    save_numbers(folder)
+    for name in released_scans.SCANS:
+        released_scans.scan(name, folder / "more_scans")
     epilib.solve(released.problem()).to_netcdf(folder / "result.nc")
     scan(folder / "scan").to_netcdf(folder / "scan.nc")
 

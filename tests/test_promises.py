@@ -10,6 +10,7 @@ import sys
 
 import pytest
 import released
+import released_scans
 import snapshot
 import xarray as xr
 
@@ -33,39 +34,20 @@ def test_every_call_that_was_valid_still_binds(release):
         assert set(now["required"]) <= set(before["required"]), name
 
 
-def write_the_files_of_the_examples(folder):
-    def square(name, west):
-        ring = [[west, 0], [west + 1, 0], [west + 1, 1], [west, 1], [west, 0]]
-        geometry = {"type": "Polygon", "coordinates": [ring]}
-        properties = {"id": name, "population": 9}
-        return {"type": "Feature", "properties": properties, "geometry": geometry}
-
-    features = [square("01000", 0), square("02000", 1)]
-    files = {
-        "states.csv": "USPS,subpop,population\nAL,01000,4876250\nAK,02000,737068\n",
-        "commuting.csv": "ori,dest,amount\n01000,02000,198\n02000,01000,31\n",
-        "people.csv": "id,population\n01000,50\n02000,70\n",
-        "trips.csv": "origin,destination,weight\n01000,02000,1\n",
-        "cases.csv": "date,region,cases\n2024-01-08,01000,12\n2024-01-22,02000,5\n",
-        "map.geojson": json.dumps({"type": "FeatureCollection", "features": features}),
-    }
-    for name, text in files.items():
-        (folder / name).write_text(text)
-
-
 EARLIER = [release for release in RELEASES if release != epilib.__version__]  # see test_docs.py
 
 
 @pytest.mark.parametrize(
     ("release", "page"), [(k, page) for k in EARLIER for page in kept(k, "examples.json")]
 )
-def test_the_examples_of_its_manual_run(release, page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_the_files_of_the_examples(tmp_path)
-    namespace = {"__name__": page, "epilib": epilib}
-    for block in kept(release, "examples.json")[page]:
-        exec(block, namespace)
-    assert len(namespace) > 3
+def test_the_examples_of_its_manual_give_the_same_numbers(release, page):
+    before = kept(release, "numbers.json")[page]
+    now = snapshot.run_examples(page, kept(release, "examples.json")[page])
+    assert before, "the snapshot holds no number of this page"
+    for name, value in before.items():
+        # J is found to a millionth. Whatever else depends on the controls is less exact.
+        rel = 1e-6 if name.endswith("objective") else 1e-3
+        assert now[name] == pytest.approx(value, rel=rel, abs=1e-9), name
 
 
 @pytest.mark.parametrize(
@@ -101,3 +83,34 @@ def test_its_scan_folder_resumes(release, tmp_path):
     resumed = snapshot.scan(shutil.copytree(snapshot.DATA / release / "scan", tmp_path / "scan"))
     assert resumed.objective.equals(epilib.load(snapshot.DATA / release / "scan.nc").objective)
     assert resumed.epilib_version == release
+
+
+MORE_SCANS = [(path.parts[-3], path.name) for path in sorted(snapshot.DATA.glob("*/more_scans/*"))]
+
+
+@pytest.mark.parametrize(("release", "name"), MORE_SCANS)
+def test_its_other_scan_folders_resume(release, name, tmp_path):
+    if sys.version_info[:2] != (3, 11) and name == "keep":
+        pytest.skip("keep is hashed as the bytecode of Python 3.11")
+    shutil.copytree(snapshot.DATA / release / "more_scans" / name, tmp_path / name)
+    saved = {
+        int(number): point["objective"]
+        for file in (tmp_path / name).glob("*.json")
+        for number, point in json.loads(file.read_text())["points"].items()
+    }
+    resumed = released_scans.scan(name, tmp_path)
+    assert resumed.epilib_version == release
+    assert resumed.objective.values.ravel().tolist() == [saved[0], saved[1]]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_papers_folder_survives_an_edit_of_epilib_but_not_a_changed_value(
+    release, tmp_path, monkeypatch
+):
+    shutil.copytree(snapshot.DATA / release / "more_scans/sir_patch", tmp_path / "sir_patch")
+    code = epilib.steppers.sir.__code__
+    reworded = code.replace(co_consts=("Another docstring.", *code.co_consts[1:]))
+    monkeypatch.setattr(epilib.steppers.sir, "__code__", reworded)
+    assert released_scans.scan("sir_patch", tmp_path).epilib_version == release
+    with pytest.raises(ValueError, match="different scan"):
+        released_scans.scan("sir_patch", tmp_path, alpha=2.1e-3)

@@ -66,8 +66,7 @@ def test_a_folder_resumes_under_a_version_that_traces_otherwise(tmp_path, monkey
     scan = released.scans(tmp_path)["by_class"]
     before = scan()
     monkeypatch.setattr(folder, "VERSIONS", {"epilib": "9", "jax": "9"})
-    sign = folder.sign
-    monkeypatch.setattr(folder, "sign", lambda passes: sign(passes) | {"trace": "another"})
+    monkeypatch.setattr(folder, "functions_digest", lambda _: "another")
     assert scan().objective.equals(before.objective)
     monkeypatch.setattr(released.Rates, "recovery", 0.2)
     with pytest.raises(ValueError, match="different scan"):

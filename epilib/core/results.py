@@ -9,7 +9,7 @@ import xarray as xr
 
 from epilib.core.terms import Budget, Control
 
-VERSION = "0.2.0"
+VERSION = "0.3.0.dev0"
 FORMAT_VERSION = 1
 CONVERGED, NOT_CONVERGED = "converged", "not converged"
 CYCLING, HELD = "switch times cycle", "switch times held"

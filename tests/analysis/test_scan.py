@@ -200,7 +200,7 @@ def test_the_folder_of_a_different_scan_is_refused(tmp_path, build, changes, mes
 
 
 @pytest.mark.parametrize(
-    ("content", "message"), [("{", "damaged"), ('{"format_version": 3}', "upgrade epilib")]
+    ("content", "message"), [("{", "damaged"), ('{"format_version": 4}', "upgrade epilib")]
 )
 def test_a_file_that_cannot_be_read_is_named(tmp_path, content, message):
     (tmp_path / "points-1.json").write_text(content)

@@ -1,65 +1,112 @@
-"""Digests that tell whether a scan's saved points still belong to it, in any later process."""
+"""Digests (hashes) that tell whether the saved points of a scan still belong to it.
+
+A digest must be the same in every process and in every later version of epilib. It therefore
+covers only what a user can name: the arguments of a Problem, listed here one by one, and the
+user's own code. Of epilib's functions it covers the name alone.
+"""
 
 import hashlib
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from epilib.core.problem import Problem
-from epilib.core.spaces import Regions
+from epilib.core.spaces import Space
 from epilib.core.terms import Budget, Control
 from epilib.solver.passes import Passes
 
-LIBRARIES = {"jax", "jaxlib", "numpy", "scipy", "pandas", "xarray"}  # known by name, not by code
+LIBRARIES = {"jax", "jaxlib", "numpy", "scipy", "pandas", "xarray"}  # hashed by name, not by code
+
+# Saved folders depend on these lists and their order. A new field needs a new folder format.
+FIELDS: dict[type, tuple[str, ...]] = {
+    Problem: (
+        *("step", "space", "steps", "cost", "final_cost", "cases", "spending", "peak"),
+        *("initial", "parameters", "controls", "budgets", "use"),
+    ),
+    Control: (
+        *("lower", "upper", "price", "where", "links"),
+        *("idle", "free", "switch", "shared", "hold"),
+    ),
+    Budget: ("spend", "total", "per_step", "per_place", "final"),
+}
 
 
-def sign(passes: Passes) -> dict[str, str]:
-    """Digests of a problem's numbers, and of what its functions compute."""
-    problem = passes.problem
+def digest(value: object) -> str:
+    """Return the digest of a value, which may hold functions."""
+    return Hasher().digest(value)
+
+
+def values_digest(problem: Problem) -> str:
+    """Return the digest of all that a problem holds except its functions."""
     terms = [
-        {k: v for k, v in vars(term).items() if not callable(v) and k not in ("where", "links")}
+        {
+            name: value
+            for name, value in fields_of(term).items()
+            if not callable(value) and name not in ("where", "links")  # the sites cover these
+        }
         for term in [*problem.controls.values(), *problem.budgets.values()]
     ]
-    values = {k: (type(v).__name__, problem.value(k)) for k, v in problem.parameters.items()}
-    numbers = [problem.steps, problem.initial, values, problem.use, problem.sites, terms]
-    traces = [getattr(part, "digest", part) for part in jax.tree.leaves(passes.model, _is_none)]
-    return {"digest": digest([*numbers, _space(problem)]), "trace": digest(traces)}
+    parameters = {
+        name: (type(value).__name__, problem.value(name))
+        for name, value in problem.parameters.items()
+    }
+    values = [problem.steps, problem.initial, parameters, problem.use, problem.sites, terms]
+    return digest([*values, layout_of(problem.space)])
 
 
-def digest(value: Any) -> str:
-    return Reading().digest(value)
+def functions_digest(passes: Passes) -> str:
+    """Return the digest of what a problem's functions compute, from their traces."""
+    traces = passes.model.traces(False) + passes.model.traces(True)
+    return digest(sorted({(trace.role, trace.digest) for trace in traces}))
 
 
-class Reading:
-    """Reads values, and functions that cannot be traced: their code, and all that it names."""
+def fields_of(value: object) -> dict[str, object]:
+    """Return the fields of an object by name. Of epilib's objects, only the public ones."""
+    if type(value) in FIELDS:
+        return {name: getattr(value, name) for name in FIELDS[type(value)]}
+    fields = getattr(value, "__dict__", {})
+    if is_epilibs(type(value)):
+        return {name: fields[name] for name in sorted(fields) if not name.startswith("_")}
+    return fields
 
-    def digest(self, value: Any) -> str:
-        return hashlib.sha256("\0".join(self._parts(value, ())).encode()).hexdigest()[:32]
 
-    def _parts(self, value: Any, seen: tuple[int, ...]) -> Iterator[str]:
+def layout_of(space: Space) -> list[object]:
+    """Return the labels of the places, the links, and the links' weights."""
+    return [getattr(space, name, None) for name in ("coords", "pairs", "weights")]
+
+
+class Hasher:
+    """Hashes values, and functions that cannot be traced, such as those in a scan's `keep`.
+
+    A function is hashed by its bytecode and by every value that the bytecode refers to.
+    """
+
+    def digest(self, value: object) -> str:
+        return hashlib.sha256("\0".join(self._tokens(value, ())).encode()).hexdigest()[:32]
+
+    def _tokens(self, value: object, parents: tuple[int, ...]) -> Iterator[str]:
+        """Spell a value out. `parents` has the ids of its containers, to stop at a cycle."""
         if isinstance(value, str | bytes | int | float | np.generic | range | None):
             yield repr(value)
         elif isinstance(value, np.ndarray) and value.dtype != object:
             yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
-        elif id(value) not in seen:
+        elif id(value) not in parents:
             yield "("
             for item in self._contents(value):
-                yield from self._parts(item, (*seen, id(value)))
+                yield from self._tokens(item, (*parents, id(value)))
             yield ")"
 
-    def _contents(self, value: Any) -> Any:
-        if isinstance(value, FunctionType) and _package(value.__module__) not in LIBRARIES:
+    def _contents(self, value: object) -> Iterable[object]:
+        if isinstance(value, FunctionType) and self.reads_code_of(value):
             code, scope = value.__code__, value.__globals__
             closure = [cell.cell_contents for cell in value.__closure__ or ()]
             used = [scope[name] for name in _names(code) if name in scope]
-            used += self.through_modules([*closure, *used], _names(code))
+            used += self.module_attributes([*closure, *used], _names(code))
             return code, closure, used, value.__defaults__, value.__kwdefaults__
         if isinstance(value, CodeType):
             return value.co_code, value.co_consts, value.co_names
@@ -76,93 +123,58 @@ class Reading:
         if isinstance(value, list | tuple):
             return value
         if isinstance(value, ModuleType | type | FunctionType):
-            return [value.__name__, *self.of_class(value)]
-        if hasattr(value, "__wrapped__"):  # under jax.jit, say
+            return [value.__name__, *self.class_attributes(value)]
+        if hasattr(value, "__wrapped__"):  # for example, a function under jax.jit
             return [value.__wrapped__]
         if hasattr(value, "__array__"):
             return [np.asarray(value).tolist()]
-        return self.of_object(value)
+        return self.object_contents(value)
 
-    def through_modules(self, values: list[Any], names: list[str]) -> list[Any]:
-        """What code with these names can reach through the user's modules, as `config.rate`."""
-        modules, found = [v for v in values if isinstance(v, ModuleType) and _is_users(v)], []
+    def reads_code_of(self, function: FunctionType) -> bool:
+        return package_of(function) not in {*LIBRARIES, "epilib"}
+
+    def module_attributes(self, values: list[object], names: list[str]) -> list[object]:
+        """Return what code with these names can reach in the user's modules, as `config.rate`."""
+        modules = [value for value in values if isinstance(value, ModuleType) and is_users(value)]
+        found: list[object] = []
         for module in modules:
             for part in (vars(module)[name] for name in names if name in vars(module)):
                 if not isinstance(part, ModuleType):
                     found.append(part)
-                elif _is_users(part) and part not in modules:
+                elif is_users(part) and part not in modules:
                     modules.append(part)
         return found
 
-    def of_class(self, value: Any) -> list[Any]:
-        classes = filter(_is_users, value.__mro__) if isinstance(value, type) else ()
+    def class_attributes(self, value: object) -> list[object]:
+        classes = filter(is_users, value.__mro__) if isinstance(value, type) else ()
         return [
-            getattr(part, "fget", part)  # a property is its function
+            getattr(part, "fget", part)  # a property is hashed as its function
             for kind in classes
             for name, part in vars(kind).items()
             if name == "__call__" or not name.startswith(("__", "_abc"))
         ]
 
-    def of_object(self, value: Any) -> Any:
-        slots = {k: getattr(value, k, None) for k in getattr(value, "__slots__", ())}
-        return type(value), getattr(value, "__dict__", {}), slots
+    def object_contents(self, value: object) -> Iterable[object]:
+        slots = {name: getattr(value, name, None) for name in getattr(value, "__slots__", ())}
+        return type(value), fields_of(value), slots
 
 
-class Format1(Reading):
-    """The reading behind the digests in a folder of format 1. It must never change.
-
-    It does not see into classes and modules. `is_blind` says whether it has met one of the user's.
-    """
-
-    is_blind = False
-
-    def sign(self, problem: Problem) -> str:
-        return self.digest(self._fields(problem) | {"space": _space(problem), "recipe": None})
-
-    def through_modules(self, values: list[Any], names: list[str]) -> list[Any]:
-        return []
-
-    def of_class(self, value: Any) -> list[Any]:
-        self.is_blind = self.is_blind or _is_users(value)
-        return []
-
-    def of_object(self, value: Any) -> Any:
-        self.is_blind = self.is_blind or _is_users(type(value))
-        methods = [v for v in vars(type(value)).values() if isinstance(v, FunctionType)]
-        return type(value).__name__, self._fields(value), methods if callable(value) else None
-
-    def _fields(self, value: Any) -> dict[str, Any]:
-        """An object's public fields, less those that epilib's own have gained, while unused."""
-        later: dict[type, dict[str, Any]] = {
-            Problem: {"peak": None},
-            Control: {"shared": False, "hold": 1},
-            Budget: {"per_place": None, "final": None},
-        }
-        unused = later.get(type(value), {})
-        fields = getattr(value, "__dict__", {}).items()
-        labels: dict[type, list[str]] = {Problem: ["meanings"], Regions: ["names", "table"]}
-        fields = [(k, v) for k, v in fields if k not in labels.get(type(value), [])]
-        return {k: v for k, v in fields if k[0] != "_" and not (k in unused and v == unused[k])}
+def package_of(value: object) -> str:
+    """Return the name of the top-level package of a module, class or function."""
+    module = value.__name__ if isinstance(value, ModuleType) else value.__module__
+    return str(module).split(".")[0]
 
 
-def _is_none(value: Any) -> bool:
-    return value is None
+def is_epilibs(value: object) -> bool:
+    return package_of(value) == "epilib"
 
 
-def _space(problem: Problem) -> list[Any]:
-    return [getattr(problem.space, name, None) for name in ("coords", "pairs", "weights")]
-
-
-def _package(name: Any) -> str:
-    return str(name).split(".")[0]
-
-
-def _is_users(value: Any) -> bool:
-    """Whether a module, class or function is neither Python's, a known library's, nor ours."""
-    package = _package(value.__name__ if isinstance(value, ModuleType) else value.__module__)
-    return package not in {*LIBRARIES, *sys.stdlib_module_names, "epilib"}
+def is_users(value: object) -> bool:
+    """Whether a module, class or function is neither Python's, a known library's, nor epilib's."""
+    return package_of(value) not in {*LIBRARIES, *sys.stdlib_module_names, "epilib"}
 
 
 def _names(code: CodeType) -> list[str]:
+    """Return the global names and attributes that a function and its inner functions use."""
     inner = [_names(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
     return [*code.co_names, *(name for names in inner for name in names)]

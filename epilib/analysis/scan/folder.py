@@ -7,46 +7,56 @@ import uuid
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from epilib.analysis.scan.digests import Format1, digest, sign
+from epilib.analysis.scan.digests import Hasher, functions_digest, values_digest
 from epilib.analysis.scan.job import FAILED, VERSIONS, Job, Record
+from epilib.analysis.scan.old_digests import Format1Hasher, Format2Hasher, format_2_functions_digest
 from epilib.analysis.scan.points import Points
 from epilib.analysis.scan.runners import Finished
 from epilib.core.problem import Problem
 from epilib.solver.passes import Passes
+from epilib.solver.resources import Progress
 
-FORMAT_VERSION = 2
-FIRST_OPTIONS = {  # the defaults behind format 1
+FORMAT_VERSION = 3
+HASHERS = {1: Format1Hasher, 2: Format2Hasher, 3: Hasher}  # by format
+FORMAT_1_OPTIONS = {  # the defaults of solve in release 0.1.0
     "times": None,
     "starts": ("none", "full"),
     "method": "spectral",
     "tolerance": 1e-6,
     "max_sweeps": 5000,
 }
-PAUSE = 1.0  # the least time between two files, in seconds
+SECONDS_BETWEEN_FILES = 1.0  # so that a scan of quick points does not write thousands of files
+# How closely a point that is solved again must match its record, as a relative difference.
+SAME_VALUES_RTOL = 1e-3  # its values are known to be the same, so allow for changes in the solver
+UNKNOWN_VALUES_RTOL = 1e-6  # the comparison must also show that its values are the same
+
+Runner = Callable[[Job, Points, list[int]], Finished]
 
 
 class Folder:
-    """Keeps the records of finished points. Without a path it keeps nothing."""
+    """Saves the records of finished points, and reads them back. Without a path it does nothing."""
 
-    def __init__(self, path: Any, job: Job, points: Points) -> None:
+    def __init__(self, path: str | os.PathLike[str] | None, job: Job, points: Points) -> None:
         self.path = None if path is None else Path(path).expanduser()
         self.job, self.points = job, points
         self.unsaved: dict[int, Record] = {}
-        self.written = -PAUSE
-        if self.path:
-            parts = {"values": points.coords, "options": job.options, "keep": job.keep}
-            first, self.first = parts | {"options": FIRST_OPTIONS | job.given}, Format1()
-            self.identity = {  # by format
-                1: {name: self.first.digest(part) for name, part in first.items()},
-                2: {name: digest(part) for name, part in parts.items()},
+        self.last_written = -SECONDS_BETWEEN_FILES
+        # What identifies the scan, as each format hashes it.
+        self.hashers = {version: kind() for version, kind in HASHERS.items() if self.path}
+        self.identity = {}
+        for version, hasher in self.hashers.items():
+            options = FORMAT_1_OPTIONS | job.given if version == 1 else job.options
+            self.identity[version] = {
+                "values": hasher.digest(points.coords),
+                "options": hasher.digest(options),
+                "keep": hasher.digest(job.keep),
             }
 
-    def read(self, run: Callable[..., Finished]) -> dict[int, Record]:
-        """The saved records, once each of their problems has been built again and is the same."""
+    def read(self, run: Runner) -> dict[int, Record]:
+        """Return the saved records, after checking that each point's problem is unchanged."""
         if not self.path:
             return {}
         try:
@@ -58,48 +68,63 @@ class Folder:
         records: dict[int, Record] = {}
         for file in sorted(self.path.glob("points-*.json")):
             records |= self._load(file)
-        doubtful = []  # points of whose functions the digests cannot say that they are the same
-        signer = _Signer(self.job, any("trace" not in record for record in records.values()))
-        with closing(run(signer, self.points, sorted(records))) as signed:
-            for number, now in signed:
-                saved = records[number]
-                if "reason" in now:
-                    raise self._changed(number, f"fails ({now['reason']})")
-                if saved["digest"] != now["digest" if "trace" in saved else "format 1"]:
-                    raise self._changed(number)
-                if "trace" not in saved:
-                    if now["is_blind"] or self.first.is_blind:
-                        doubtful.append(number)
-                elif saved["trace"] != now["trace"]:
-                    if saved["versions"] == VERSIONS:
-                        raise self._changed(number)
-                    doubtful.append(number)  # another version may trace the same code otherwise
-        self._spot_check(run, {k: records[k] for k in doubtful if not records[k]["reason"]})
+        unconfirmed = {}  # by point, the tolerance for solving it again
+        job = _DigestJob(self.job, {record["format"] for record in records.values()})
+        with closing(run(job, self.points, sorted(records))) as digests:
+            for number, now in digests:
+                tolerance = self._compare(number, records[number], now)
+                if tolerance and not records[number]["reason"]:
+                    unconfirmed[number] = tolerance
+        numbers = sorted(unconfirmed)
+        for number in {numbers[i] for i in (0, len(numbers) // 2, -1) if numbers}:
+            self._solve_again(run, number, records[number], unconfirmed[number])
         return records
 
-    def _spot_check(self, run: Callable[..., Finished], records: dict[int, Record]) -> None:
-        """Solve the first, the middle and the last of these points again, as they were solved."""
-        numbers = sorted(records)
-        for number in {numbers[i] for i in (0, len(numbers) // 2, -1) if numbers}:
-            saved, options = records[number], self.job.given
-            if "trace" not in saved:
-                options = FIRST_OPTIONS | options | {"move_switches": False}
-            job = Job(self.job.build, self.job.keep, options)
-            [(_, now)] = run(job, self.points, [number])
-            for name in ["objective", *job.keep]:
-                if not np.isclose(now[name], saved[name], rtol=1e-3, atol=0, equal_nan=True):
-                    raise self._changed(
-                        number, f"gives {name} = {now[name]:g}, not {saved[name]:g}"
-                    )
+    def _compare(self, number: int, saved: Record, now: Record) -> float | None:
+        """Compare a point's saved digests with its present ones, and raise if it has changed.
+
+        Returns None if they show that it is unchanged. If they cannot tell, returns the tolerance
+        within which solving it again must give its saved numbers.
+        """
+        if "reason" in now:
+            raise self._changed(number, f"fails ({now['reason']})")
+        version = saved["format"]
+        current = now[str(version)]
+        if saved["digest"] != current["digest"]:
+            if not current.get("met_internals"):
+                raise self._changed(number)
+            return UNKNOWN_VALUES_RTOL
+        if saved.get("trace") != current.get("trace"):
+            if saved["versions"] == VERSIONS:
+                raise self._changed(number)
+            return SAME_VALUES_RTOL  # another version may trace the same code differently
+        is_incomplete = getattr(self.hashers[version], "is_incomplete", False)
+        if is_incomplete or current.get("is_incomplete") or not saved["has_same_keep"]:
+            return SAME_VALUES_RTOL
+        return None
+
+    def _solve_again(self, run: Runner, number: int, saved: Record, tolerance: float) -> None:
+        """Solve a point with the options that it was solved with, and raise if it differs."""
+        options = self.job.given
+        if saved["format"] == 1:
+            options = FORMAT_1_OPTIONS | options | {"move_switches": False}
+        [(_, now)] = run(Job(self.job.build, self.job.keep, options), self.points, [number])
+        for name in ["objective", *self.job.keep]:
+            rtol = tolerance if name == "objective" else SAME_VALUES_RTOL
+            if not np.isclose(now[name], saved[name], rtol=rtol, atol=0, equal_nan=True):
+                raise self._changed(
+                    number, f"gives {name} = {now[name]:.8g}, not {saved[name]:.8g}"
+                )
 
     def add(self, number: int, record: Record) -> None:
-        if self.path and record["status"] != FAILED:  # a failure may pass, so it is tried again
+        """Save a point soon. A failed one is not saved, since its cause may be temporary."""
+        if self.path and record["status"] != FAILED:
             self.unsaved[number] = record
-            if time.monotonic() - self.written > PAUSE:
+            if time.monotonic() - self.last_written > SECONDS_BETWEEN_FILES:
                 self.close()
 
     def close(self) -> None:
-        """Write what is unsaved. A file gets its name only when it is whole."""
+        """Write the unsaved points. The file gets its name only when it is complete."""
         if not self.path or not self.unsaved:
             return
         content = {
@@ -114,7 +139,7 @@ class Folder:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(draft.with_suffix(".json"))
-        self.unsaved, self.written = {}, time.monotonic()
+        self.unsaved, self.last_written = {}, time.monotonic()
 
     def _load(self, file: Path) -> dict[int, Record]:
         try:
@@ -122,36 +147,48 @@ class Folder:
             version = content["format_version"]
             if version in self.identity:
                 changed = [k for k, v in self.identity[version].items() if content["scan"][k] != v]
-                versions = content.get("versions", {"epilib": "0.1.0", "jax": "unknown"})
-                records = {int(k): v | {"versions": versions} for k, v in content["points"].items()}
+                origin = {
+                    "format": version,
+                    "versions": content.get("versions", {"epilib": "0.1.0", "jax": "unknown"}),
+                    "has_same_keep": "keep" not in changed,
+                }
+                records = {int(k): record | origin for k, record in content["points"].items()}
         except (ValueError, KeyError, TypeError, AttributeError):
             raise ValueError(f"{file} is damaged; delete it to solve its points again") from None
         if version not in self.identity:
             raise ValueError(f"{file} has format_version {version}; upgrade epilib to read it")
+        has_internals = getattr(self.hashers[version], "met_internals", False)
+        has_every_name = all(self.job.keep.keys() <= record.keys() for record in records.values())
+        if changed == ["keep"] and has_internals and has_every_name:
+            return records  # epilib's own code may be all that differs
         if changed:
-            raise self._other(f"it differs in {' and '.join(changed)}")
+            raise self._different_scan(f"it differs in {' and '.join(changed)}")
         return records
 
     def _changed(self, number: int, how: str = "has changed") -> ValueError:
-        return self._other(f"the problem at {self.points.describe(number)} {how}")
+        return self._different_scan(f"the problem at {self.points.describe(number)} {how}")
 
-    def _other(self, difference: str) -> ValueError:
+    def _different_scan(self, difference: str) -> ValueError:
         return ValueError(
             f"folder {self.path} holds a different scan: {difference}. Name another folder, or "
             "delete this one to start again"
         )
 
 
-class _Signer(Job):
-    """A job that builds each problem and gives its digest, without solving it."""
+class _DigestJob(Job):
+    """A job that builds each problem and returns its digests by format, without solving it."""
 
-    def __init__(self, job: Job, with_format_1: bool) -> None:
+    def __init__(self, job: Job, formats: set[int]) -> None:
         super().__init__(job.build, {}, {})
-        self.with_format_1 = with_format_1
+        self.formats = formats
 
-    def solve(self, problem: Problem, progress: Any) -> Record:
-        record: Record = dict(sign(Passes(problem)))
-        if self.with_format_1:
-            first = Format1()
-            record |= {"format 1": first.sign(problem), "is_blind": first.is_blind}
-        return record
+    def solve(self, problem: Problem, progress: Progress | None) -> Record:
+        passes, values = Passes(problem), values_digest(problem)
+        digests: Record = {
+            "2": {"digest": values, "trace": format_2_functions_digest(passes)},
+            "3": {"digest": values, "trace": functions_digest(passes)},
+        }
+        if 1 in self.formats:
+            hasher = Format1Hasher()
+            digests["1"] = {"digest": hasher.problem_digest(problem)} | vars(hasher)
+        return digests

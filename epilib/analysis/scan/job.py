@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from epilib.analysis.scan.digests import sign
+from epilib.analysis.scan.digests import functions_digest, values_digest
 from epilib.core.problem import Problem
 from epilib.core.results import NOT_CONVERGED, VERSION
 from epilib.core.stepping import required_arguments
@@ -116,7 +116,7 @@ class Job:
         best, run = found.best, found.best.run
         passes.refuse_faults(run)
         record: Record = {"status": best.status, "residual": best.residual, "sweeps": best.sweeps}
-        record |= sign(passes) if self.signs else {}
+        record |= self.digests(passes)
         if best.status == NOT_CONVERGED:
             return self.failure(solving.advice(best, self.settings, in_options=True)) | record
         record |= _of_run(run, faults.cautions(passes, run, tolerance))
@@ -128,12 +128,17 @@ class Job:
         controls = self.options["controls"]
         run = solving.run_under(passes, controls, kept)
         record: Record = {"status": "simulated", "residual": math.nan, "sweeps": 0}
-        record |= sign(passes) if self.signs else {}
+        record |= self.digests(passes)
         record |= _of_run(run, faults.cautions(passes, run))
         if self.keep:
             result = labelling.simulated(passes, run, kept, controls is not None)
             record |= self.kept(result, passes.problem)
         return record
+
+    def digests(self, passes: Passes) -> Record:
+        if not self.signs:
+            return {}
+        return {"digest": values_digest(passes.problem), "trace": functions_digest(passes)}
 
     def kept(self, result: Any, problem: Problem) -> Record:
         return {name: _kept(name, read, result, problem) for name, read in self.keep.items()}
