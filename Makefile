@@ -25,7 +25,8 @@ test: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
 	EPILIB_RESULTS="$$scratch" EPILIB_STILL=1 $(BIN)/pytest --nbval --nbval-current-env notebooks
 

@@ -77,7 +77,7 @@ def one_pass(size: int, rounds: int) -> dict:
     # Without Numba's turns in between, JAX's worker thread stays awake and its data in the cache.
     (alone,) = scale.side_by_side({"epilib": ours}, rounds).values()
     row = {"grid": f"{size}×{size}", "epilib ms": 1e3 * a, "Numba ms": 1e3 * b, "ratio": a / b}
-    return row | {"epilib back to back ms": 1e3 * alone, "epilib J": run.objective, "Numba J": J}
+    return row | {"epilib back to back ms": 1e3 * alone, "epilib J": run.J, "Numba J": J}
 
 
 SECTIONS = {

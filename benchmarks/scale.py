@@ -11,7 +11,7 @@ import pandas as pd
 
 import epilib
 from epilib.papers import sir_patch, sirs_threshold
-from epilib.solver.passes import Passes
+from epilib.solver import Objective
 
 FRAME = """
 import time; began = time.perf_counter()
@@ -29,9 +29,9 @@ import field
 J = epilib.solve(field.PROBLEMS[{!r}](), progress=False).objective
 """
 GRADIENT = """
-passes = epilib.solver.passes.Passes(epilib.papers.sir_patch.problem(size=1000))
-run = passes.forward(passes.box.none())
-J, _ = run.objective, passes.backward(run)
+objective = epilib.solver.Objective.of(epilib.papers.sir_patch.problem(size=1000))
+run = objective.forward(objective.bounds.no_intervention())
+J, _ = run.J, objective.adjoint(run)
 """
 
 
@@ -64,9 +64,9 @@ def large() -> pd.DataFrame:
 
 def sweep(problem: epilib.Problem):
     """A function that runs one forward and backward pass, at controls inside their bounds."""
-    passes = Passes(problem)
-    u = (passes.box.none() + passes.box.full()) / 2
-    return lambda: (run := passes.forward(u), passes.backward(run))
+    objective = Objective.of(problem)
+    u = (objective.bounds.no_intervention() + objective.bounds.full_intervention()) / 2
+    return lambda: (run := objective.forward(u), objective.adjoint(run))
 
 
 def side_by_side(works: dict, rounds: int) -> dict[str, float]:

@@ -9,7 +9,7 @@ from epilib.core.results import VERSION, load
 from epilib.core.spaces import Grid, Regions
 from epilib.core.terms import Budget, ByLink, ByTime, Control
 from epilib.display import summaries as _summaries
-from epilib.solver.solving import ConvergenceError, simulate, solve
+from epilib.solver import ConvergenceError, simulate, solve
 
 __version__ = VERSION
 _summaries.register()

@@ -10,11 +10,10 @@ import pytest
 import released
 
 import epilib
-from epilib.analysis.scan import folder
+from epilib.analysis.scan import folder, job
 from epilib.compendium import study
 from epilib.papers import KEYS
 from epilib.papers.paper import paper
-from epilib.solver import solving
 
 DATA = Path(__file__).parent / "data"
 same_python = pytest.mark.skipif(
@@ -29,8 +28,8 @@ def scans(tmp_path):
 
 @pytest.fixture
 def solves(monkeypatch):
-    count, optimise = [], solving.optimise
-    monkeypatch.setattr(solving, "optimise", lambda *a: count.append(1) or optimise(*a))
+    count, minimize = [], job.minimize
+    monkeypatch.setattr(job, "minimize", lambda *a: count.append(1) or minimize(*a))
     return count
 
 

@@ -23,12 +23,25 @@ from epilib.core.results import (
     recorded_optima,
 )
 from epilib.core.terms import ByLink, ByTime
-from epilib.solver import accuracy, labelling
-from epilib.solver.limits import PEAK, SWITCH
-from epilib.solver.passes import Passes, Prices, Run
-from epilib.solver.pinning import SLACK, with_prices
-from epilib.solver.policy import Box
-from epilib.solver.search import Search
+from epilib.solver import (
+    MAX_CLEARANCE_COST,
+    MAX_STEP_ERROR,
+    PEAK,
+    SWITCH,
+    ControlBounds,
+    DatasetBuilder,
+    KKTTest,
+    Multipliers,
+    Objective,
+    Scales,
+    Trajectory,
+    checked_forward,
+    estimate_step_error,
+    objective_for,
+    other_optima,
+    read_controls,
+    saved_multipliers,
+)
 
 ROUNDING = 1e-9  # relative; what another machine's arithmetic may change
 OVERSPEND = 1e-6  # relative; how closely a solved run keeps a budget
@@ -56,7 +69,9 @@ def check(result: xr.Dataset, problem: Problem, tolerance: float) -> pd.DataFram
 def _verdict(table: pd.DataFrame) -> str:
     """The table as a notebook shows it: the verdict, and any failures first."""
     failed, note = (~table.passed).sum(), ""
-    title = f"Fails {failed} of {len(table)} tests" if failed else f"Passes all {len(table)} tests"
+    title = (
+        f"Fails {failed} of {len(table)} tests" if failed else f"Objective all {len(table)} tests"
+    )
     if not failed and OPTIMAL in table.index:
         note = "That shows a local optimum. It cannot rule out a better one elsewhere."
     shown = table.sort_values("passed", kind="stable")
@@ -67,22 +82,24 @@ def _verdict(table: pd.DataFrame) -> str:
 
 
 def _tests(result: xr.Dataset, problem: Problem, tolerance: float) -> Iterator[Test]:
-    passes, times = Passes(problem), problem.steps_at("time", result.time.values)
-    box, is_solved = passes.box, "status" in result.attrs
+    objective, times = Objective.of(problem), problem.steps_at("time", result.time.values)
+    bounds, is_solved = objective.bounds, "status" in result.attrs
     saved = np.stack([result[k].transpose("time", *problem.space.dims) for k in problem.initial])
     size = np.nanmax(abs(saved)) or 1.0
     yield "no saved compartment is negative", max(0.0, -saved.min()) / size, ROUNDING
     try:
-        u = box.read(result)
-        run = passes.forward(box.tie(u), times)
+        u = read_controls(bounds, result)
+        run = checked_forward(objective, bounds.tie(u), times)
     except ValueError as fault:
         yield f"the controls can be rerun ({fault})", np.inf, 0
         return
-    prices = labelling.saved_prices(passes, result)
+    multipliers, builder = (
+        saved_multipliers(objective, result),
+        DatasetBuilder(objective, run, times),
+    )
     if is_solved:
-        fresh = labelling.finished(problem, labelling.with_costates(passes, run.u, prices, times))
-    else:
-        fresh = labelling.simulated(passes, run, times, True)
+        builder.add_adjoint(objective_for(objective, run, multipliers), multipliers)
+    fresh = builder.build()
 
     def gap(names: Any) -> float:
         """Of these variables and attributes, the one that differs most from the fresh run."""
@@ -99,12 +116,12 @@ def _tests(result: xr.Dataset, problem: Problem, tolerance: float) -> Iterator[T
     yield f"the recorded inputs and labels are the problem's{named}", len(faults), 0
     yield "the controls give the saved states", gap(problem.initial), ROUNDING
     if problem.dt is not None:
-        error = accuracy.estimate(passes, run.acting).error
-        yield "halving dt hardly changes the states and the cost", error, accuracy.TOLERANCE
-    scale = run.gross or 1.0
+        error = estimate_step_error(objective, run.applied).error
+        yield "halving dt hardly changes the states and the cost", error, MAX_STEP_ERROR
+    scale = run.magnitude or 1.0
     yield (
         "the controls give the saved J",
-        abs(result.attrs["objective"] - run.objective) / scale,
+        abs(result.attrs["objective"] - run.J) / scale,
         ROUNDING,
     )
     for name in ["cases", "spending", *(["peak"] if problem.peak else [])]:
@@ -115,58 +132,75 @@ def _tests(result: xr.Dataset, problem: Problem, tolerance: float) -> Iterator[T
         spent = [k for k in [*fresh.data_vars, *fresh.attrs] if str(k).endswith("_spent")]
         yield "the controls give what is saved as spent", gap(spent), ROUNDING
 
-    yield from _rules(box, u, run, is_solved)
+    yield from _rules(bounds, u, run, is_solved)
     controls = [k for name in problem.controls for k in (name, f"{name}_schedule") if k in fresh]
     yield "a control is idle where it does not act, and agrees with its schedule", gap(controls), 0
 
-    search = Search(passes, tolerance) if is_solved or passes.limits else None
-    for limit in passes.limits:
-        if search and limit.kind != PEAK:
-            over = (limit.excess(run.spent) / search.size(limit)).max()
+    kkt = KKTTest(Scales(objective), tolerance) if is_solved or objective.constraints else None
+    for limit in objective.constraints:
+        if kkt and limit.kind != PEAK:
+            over = (limit.violation(run.constraint_values) / kkt.scales.of_constraint(limit)).max()
             yield f"the budget {limit.name} is kept", max(0.0, over), OVERSPEND
-    if is_solved and search:
+    if is_solved and kkt:
         by_time = [k for k in fresh.data_vars if str(k).endswith("_shadow_price")]
         if by_time:
             yield "the shadow prices agree with their schedules", gap(by_time), 0
         costates = [f"costate_{name}" for name in problem.initial]
         yield "the controls give the saved costates", gap(costates), 100 * ROUNDING
-        yield from _optimality(result, search, replace(run, u=box.clip(run.u)), prices)
+        yield from _optimality(result, kkt, replace(run, u=bounds.clip(run.u)), multipliers)
 
 
-def _rules(box: Box, u: np.ndarray, run: Run, is_solved: bool) -> Iterator[Test]:
+def _rules(
+    bounds: ControlBounds, u: np.ndarray, run: Trajectory, is_solved: bool
+) -> Iterator[Test]:
     """The bounds, switches and ties of the saved controls u."""
-    on = np.ones(u.shape, bool) if run.on is None else run.on
-    outside = abs(u - box.clip(u)) * on * (is_solved | (u != box.idle))
-    error = (outside / np.maximum(box.largest(u), 1e-300)).max(initial=0)
+    on = np.ones(u.shape, bool) if run.switches is None else run.switches
+    outside = abs(u - bounds.clip(u)) * on * (is_solved | (u != bounds.idle))
+    error = (outside / np.maximum(bounds.max_by_control(u), 1e-300)).max(initial=0)
     yield "the controls are within their bounds", error, ROUNDING
-    if run.on is not None:
-        yield "a control is idle while its switch is off", abs(u - box.idle)[~on].max(initial=0), 0
-    if box.tied:
+    if run.switches is not None:
+        yield (
+            "a control is idle while its switch is off",
+            abs(u - bounds.idle)[~on].max(initial=0),
+            0,
+        )
+    if bounds.tied:
         yield "a shared or held control has one value", abs(u - run.u)[on].max(initial=0), 0
 
 
-def _optimality(result: xr.Dataset, search: Search, run: Run, prices: Prices) -> Iterator[Test]:
+def _optimality(
+    result: xr.Dataset, kkt: KKTTest, run: Trajectory, multipliers: Multipliers
+) -> Iterator[Test]:
     """The maximum principle, from derivatives that owe nothing to the solver's costates."""
-    passes, problem = with_prices(search.passes, run, prices), search.passes.problem
+    objective, problem = (
+        objective_for(kkt.scales.objective, run, multipliers),
+        kkt.scales.objective.problem,
+    )
     is_of_release_1 = "tolerance" not in result.attrs
-    fixed = passes.forward(run.u)
-    for limit in passes.limits:
-        if limit.name in prices:
-            price = prices[limit.name]
+    fixed = objective.forward(run.u)
+    for limit in objective.constraints:
+        if limit.name in multipliers:
+            price = multipliers[limit.name]
             yield f"the shadow price of {limit.name} is not negative", max(0.0, -price.min()), 0
-            left = fixed.spent[limit.name] if limit.kind == SWITCH else limit.excess(fixed.spent)
-            unused = abs(price[price != 0] * left[price != 0]).sum() / search.stake(run)
-            most = SLACK if limit.kind == SWITCH or is_of_release_1 else 100 * OVERSPEND
+            left = (
+                fixed.constraint_values[limit.name]
+                if limit.kind == SWITCH
+                else limit.violation(fixed.constraint_values)
+            )
+            unused = abs(price[price != 0] * left[price != 0]).sum() / kkt.scales.of_objective(run)
+            most = (
+                MAX_CLEARANCE_COST if limit.kind == SWITCH or is_of_release_1 else 100 * OVERSPEND
+            )
             yield f"{limit.name} has a shadow price only where it binds", unused, most
             if limit.kind == PEAK:
                 yield "the peak's shadow prices sum to 1", abs(price.sum() - 1), 100 * ROUNDING
-    gradient, slopes = differentiate(passes, fixed, prices)
+    gradient, slopes = differentiate(objective, fixed, multipliers)
     if result.time[0] == 0 and all(f"costate_{name}" in result for name in problem.initial):
         first = [result[f"costate_{name}"].isel(time=0) for name in problem.initial]
         exact = [slopes[f"initial_{name}"] for name in problem.initial]
         yield "the first costates are the gradient of J", _gap(first, exact), 100 * ROUNDING
-    residual = search.residual(run, gradient)
-    most = max(search.tolerance, UNSTATED) if is_of_release_1 else search.tolerance
+    residual = kkt.stationarity(run, gradient)
+    most = max(kkt.tolerance, UNSTATED) if is_of_release_1 else kkt.tolerance
     yield OPTIMAL, residual, most * (1 + 1e-3)
     if residual > most * (1 + 1e-3):
         return  # what it says of its own convergence is beside the point
@@ -181,17 +215,15 @@ def _optimality(result: xr.Dataset, search: Search, run: Run, prices: Prices) ->
         yield "the saved status and residual are right", float(not is_right), 0
 
 
-def _starts_disagree(result: xr.Dataset, run: Run) -> float:
+def _starts_disagree(result: xr.Dataset, run: Trajectory) -> float:
     """The other starts are not saved, so they are only held against each other, and against J."""
     if "start_objective" not in result:
         return 0.0
     found = result.start_objective.values[result.start_converged.values.astype(bool)]
     others = recorded_optima(result)
-    is_listed = others == labelling.other_optima(run.objective, found)
-    is_best = (found >= run.objective - 1e-5 * run.gross).all()
-    is_among = result.attrs["status"] != CONVERGED or any(
-        is_same_optimum(J, run.objective) for J in found
-    )
+    is_listed = others == other_optima(run.J, found)
+    is_best = (found >= run.J - 1e-5 * run.magnitude).all()
+    is_among = result.attrs["status"] != CONVERGED or any(is_same_optimum(J, run.J) for J in found)
     return float(not (is_listed and is_best and is_among))
 
 

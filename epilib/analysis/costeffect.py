@@ -16,9 +16,14 @@ from epilib.core.problem import Problem
 from epilib.core.terms import Meaning
 from epilib.core.values import hint, number, numbers
 from epilib.readers import read_strategies
-from epilib.solver.infeasible import InfeasibleError
-from epilib.solver.passes import Passes
-from epilib.solver.solving import ConvergenceError, simulate, solve
+from epilib.solver import (
+    ConvergenceError,
+    InfeasibleError,
+    Objective,
+    read_controls,
+    simulate,
+    solve,
+)
 
 MAX_CONTROLS = 8
 NO_CONTROL = "no control"
@@ -172,9 +177,8 @@ def strategies(
 
 
 def _is_feasible_idle(problem: Problem) -> bool:
-    passes = Passes(problem)
-    run = passes.forward(passes.box.read({}))
-    return all(limit.is_kept(run.spent) for limit in passes.limits)
+    objective = Objective.of(problem)
+    return objective.is_feasible(objective.forward(read_controls(objective.bounds, {})))
 
 
 def acceptability(runs: xr.Dataset, willingness: Any) -> pd.DataFrame:

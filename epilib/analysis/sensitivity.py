@@ -1,123 +1,166 @@
-"""How J responds to every parameter, from one backward pass."""
+"""The derivative of J in every parameter, from one backward pass."""
 
 import inspect
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epilib._jax import Arrays, run_compiled
 from epilib.core.problem import Problem
-from epilib.solver.labelling import saved_prices
-from epilib.solver.model import Arrays, Inputs, Model, Tallies, priced
-from epilib.solver.passes import Passes, Prices, Run
-from epilib.solver.pinning import with_prices
-from epilib.solver.policy import Box
-from epilib.solver.solving import solve
+from epilib.solver import (
+    ControlBounds,
+    Model,
+    ModelData,
+    Multipliers,
+    Objective,
+    Totals,
+    Trajectory,
+    objective_for,
+    read_controls,
+    saved_multipliers,
+    solve,
+    weighted_sum,
+)
+
+SAME_OBJECTIVE = 1e-8  # relative; a result's J may differ this much from that of its rerun
+ON_BOUND = 1e-5  # of the most that a control is used; this near a bound, it counts as on it
 
 
 def sensitivity(problem: Problem, result: xr.Dataset | None = None) -> pd.DataFrame:
-    """The derivative of J in each parameter, price, bound, budget and initial value.
+    """Return the derivative of J in each parameter, price, bound, budget and initial value.
 
-    result: the run at which to take it; by default the optimum. For a solved run it is the
-    derivative of the optimal J (the envelope theorem). For a simulated one the controls are held.
-    A threshold gets 0, unless the optimum keeps a state on it: elsewhere J only jumps.
+    For a solved run this is the derivative of the optimal J. By the envelope theorem, that is the
+    partial derivative of the Lagrangian with the controls held fixed. For a simulated run it is
+    the partial derivative of J. A switch's threshold gets 0, since J only jumps as it moves, unless
+    the optimum keeps a state on it.
 
-    The columns are `value` (the mean, if it has several), `derivative` (all of them moving by the
-    same amount), `scaled` (value · derivative: all moving by the same share) and `elasticity`
-    (scaled / |J|). The largest come first.
+    Parameters
+    ----------
+    problem
+        The problem.
+    result
+        The run at which to take the derivatives. By default it is the optimum.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per parameter, with the largest effects first. The columns are `value` (the mean, if
+        it has several), `derivative` (if all its values move by the same amount), `scaled` (if all
+        move by the same share, which is value · derivative) and `elasticity` (scaled / |J|).
     """
     result = solve(problem) if result is None else result
-    passes = Passes(problem)
-    box, prices = passes.box, saved_prices(passes, result)
-    run = passes.forward(box.tie(box.read(result)))
-    if not abs(run.objective - result.attrs["objective"]) <= 1e-8 * run.gross:
+    objective = Objective.of(problem)
+    bounds, multipliers = objective.bounds, saved_multipliers(objective, result)
+    trajectory = objective.forward(bounds.tie(read_controls(bounds, result)))
+    if not abs(trajectory.J - result.attrs["objective"]) <= SAME_OBJECTIVE * trajectory.magnitude:
         raise ValueError("result is not a run of this problem; pass the problem that made it")
-    gradient, slopes = differentiate(with_prices(passes, run, prices), run, prices)
+    smooth = objective_for(objective, trajectory, multipliers)
+    gradient, derivatives = differentiate(smooth, trajectory, multipliers)
     values = {name: problem.value(name) for name in problem.parameters}
     values |= {f"initial_{name}": value for name, value in problem.initial.items()}
-    sums = {name: _sums(slope, values[name]) for name, slope in slopes.items()}
+    sums = {name: _sums(derivative, values[name]) for name, derivative in derivatives.items()}
     # Prices, bounds and limits act outside the stepper.
     for name, control in problem.controls.items():
-        own = box.columns[name]
-        price = problem.at_sites(name, control.price)
-        effort = (run.acting - box.free)[:, own] ** 2 / 2 * (problem.dt or 1)
-        sums[control.price] += _sums(effort, price)
+        own = bounds.columns[name]
+        by_price = (trajectory.applied - bounds.free)[:, own] ** 2 / 2 * (problem.dt or 1)
+        sums[control.price] += _sums(by_price, problem.at_sites(name, control.price))
         if name in problem.use and "status" in result.attrs:
-            for field, sign in (("lower", 1), ("upper", -1)):
-                holder = getattr(control, field)
-                pressure = _pressure(box, run, sign * np.maximum(sign * gradient, 0), field)
-                sums[holder] += _sums(pressure[:, own], problem.at_sites(name, holder))
-    for limit in passes.limits:
-        if limit.parameter and limit.name in prices:
-            sums[limit.parameter] -= _sums(prices[limit.name], limit.bound)
-    if problem.recipe:  # a paper's masks of cells are parameters only inside
+            for side, outward in (("lower", np.maximum), ("upper", np.minimum)):
+                parameter = getattr(control, side)
+                by_bound = _bound_multipliers(bounds, trajectory.u, outward(gradient, 0), side)
+                sums[parameter] += _sums(by_bound[:, own], problem.at_sites(name, parameter))
+    for constraint in objective.constraints:
+        if constraint.parameter and constraint.name in multipliers:
+            sums[constraint.parameter] -= _sums(multipliers[constraint.name], constraint.bound)
+    if problem.recipe:  # leave out the masks of cells that a paper's problem makes for itself
         keywords = inspect.signature(problem.recipe[0]).parameters
         values = {
-            k: v
-            for k, v in values.items()
-            if k in keywords or not np.isin(v, (0, 1)).all() or not v.ndim
+            name: value
+            for name, value in values.items()
+            if name in keywords or not np.isin(value, (0, 1)).all() or not value.ndim
         }
     rows = {name: [values[name].mean(), *sums[name]] for name in values}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "derivative", "scaled"])
-    table["elasticity"] = table.scaled / (abs(run.objective) or np.nan)
+    table["elasticity"] = table.scaled / (abs(trajectory.J) or np.nan)
     return table.rename_axis("parameter").sort_values(
         "scaled", key=abs, ascending=False, kind="stable"
     )
 
 
-def _sums(slope: np.ndarray, value: np.ndarray) -> np.ndarray:
-    """The derivative if all values move by one amount, and by one share. None moves if infinite."""
-    return np.array([slope.sum(), (slope * np.where(np.isfinite(value), value, 0)).sum()])
+def differentiate(
+    objective: Objective, trajectory: Trajectory, multipliers: Multipliers
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return the Lagrangian's gradient in the controls, and in the parameters and initial values.
 
-
-def _pressure(box: Box, run: Run, gradient: np.ndarray, side: str) -> np.ndarray:
-    """The gradient where a bound holds it back. A group's falls on its tightest bounds."""
-    holds = abs(run.u - box.stated(side)) <= 1e-5 * box.largest(run.u - box.idle)
-    holders = box.over_groups(np.add, holds * 1.0)
-    return holds * box.over_groups(np.add, gradient) / np.maximum(holders, 1)
-
-
-@partial(jax.jit, static_argnums=0)
-def _pull(model: Model, given: Any, inputs: Inputs, z: Any, during: Any, at_end: Any) -> Any:
-    """The gradient of one stretch in what it is given. z is the costate at its end, or None."""
-
-    def value(given: Any) -> Any:
-        x, u, varying, fixed = given
-        out = model.forward(x, u, varying, inputs._replace(fixed=fixed), {})
-        own, closing = map(Tallies._make, out.tallies)
-        if z is None:
-            later = closing.cost + priced(at_end, out.end_spent)
-        else:
-            later = sum((z[k] * out.end[k]).sum() for k in z)
-        return own.cost + priced(during, out.spent) + later
-
-    return jax.grad(value)(given)
-
-
-def differentiate(passes: Passes, run: Run, prices: Prices) -> tuple[np.ndarray, Arrays]:
-    """The gradient of J + Σ prices · spends in the controls, and in parameters and initial values.
-
-    It differentiates the forward pass as a whole, and so shares no code with the solver's costates.
+    This differentiates the forward pass as a whole, and so shares no code with the solver's costate
+    recursion. `check` relies on that.
     """
-    problem, box, inputs = passes.problem, passes.box, passes.inputs
-    during, at_end = passes.weights(run, prices)
-
-    gradient = box.price * (run.acting - box.free)
-    slopes = {name: np.zeros_like(problem.value(name)) for name in problem.parameters}
-    z: Any = None
-    for (a, b), x in reversed(list(zip(passes.stretches, run.checkpoints, strict=True))):
-        now = {name: price[a:b] for name, price in during.items()}
-        given = x, run.acting[a:b], passes.between(a, b), inputs.fixed
-        with jax.enable_x64(True):
-            z, by_control, varying, fixed = _pull(passes.model, given, inputs, z, now, at_end)
-        gradient[a:b] += np.asarray(by_control)
-        for name, slope in slopes.items():
-            if name in varying:
-                slope[a : b + 1] += np.asarray(varying[name])
+    problem, bounds, data = objective.problem, objective.bounds, objective.data
+    each_step, at_end = objective.multipliers_by_step(trajectory, multipliers)
+    gradient = bounds.price * (trajectory.applied - bounds.free)
+    derivatives = {name: np.zeros_like(problem.value(name)) for name in problem.parameters}
+    costate = None
+    for (start, stop), x in zip(
+        objective.segments[::-1], trajectory.checkpoints[::-1], strict=True
+    ):
+        weights = {name: values[start:stop] for name, values in each_step.items()}
+        u, varying = trajectory.applied[start:stop], objective.varying_between(start, stop)
+        inputs = (x, u, varying, data.parameters), data, costate, weights, at_end
+        costate, by_control, by_varying, by_constant = run_compiled(
+            _SegmentLagrangian(objective.model), "gradient", *inputs
+        )
+        gradient[start:stop] += by_control
+        for name, derivative in derivatives.items():
+            if name in by_varying:
+                derivative[start : stop + 1] += by_varying[name]
             else:
-                slope += np.asarray(fixed[name])
-    gradient = box.mean(gradient if run.on is None else np.where(run.on, gradient, 0.0))
-    return gradient, slopes | {f"initial_{name}": np.asarray(value) for name, value in z.items()}
+                derivative += by_constant[name]
+    if trajectory.switches is not None:
+        gradient = np.where(trajectory.switches, gradient, 0.0)
+    by_initial = {f"initial_{name}": values for name, values in (costate or {}).items()}
+    return bounds.group_mean(gradient), derivatives | by_initial
+
+
+class _SegmentLagrangian(NamedTuple):
+    model: Model
+
+    def gradient(
+        self,
+        inputs: tuple,
+        data: ModelData,
+        costate: Arrays | None,
+        weights: Arrays,
+        at_end: Arrays,
+    ) -> tuple:
+        """Differentiate a segment in its inputs, given the costate at its end (None at step N)."""
+
+        def lagrangian(inputs: tuple) -> jax.Array:
+            x, u, varying, parameters = inputs
+            segment = self.model.forward(x, u, varying, data._replace(parameters=parameters), {})
+            own, last = map(Totals._make, segment.totals)
+            if costate is None:
+                later = last.cost + weighted_sum(at_end, segment.end_constraint_values)
+            else:
+                later = weighted_sum(costate, segment.end)
+            return jax.numpy.asarray(
+                own.cost + weighted_sum(weights, segment.constraint_values) + later
+            )
+
+        return jax.grad(lagrangian)(inputs)
+
+
+def _sums(derivative: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """Return the derivative if all values move by one amount, and if all move by one share."""
+    return np.array([derivative.sum(), (derivative * np.where(np.isfinite(value), value, 0)).sum()])
+
+
+def _bound_multipliers(
+    bounds: ControlBounds, u: np.ndarray, gradient: np.ndarray, side: str
+) -> np.ndarray:
+    """Return the gradient where a bound is active. A tied group's goes to its active bounds."""
+    is_active = abs(u - bounds.stated(side)) <= ON_BOUND * bounds.max_by_control(u - bounds.idle)
+    count = bounds.over_groups(np.add, is_active * 1.0)
+    return is_active * bounds.over_groups(np.add, gradient) / np.maximum(count, 1)

@@ -23,7 +23,7 @@ from epilib.core.results import is_same_optimum
 from epilib.core.values import parse, refuse_unknown
 from epilib.papers import conclusions, ledger
 from epilib.papers.paper import Paper, Runs, paper
-from epilib.solver.resources import require_memory
+from epilib.solver import require_memory
 
 UNSET = "default"  # in a parameters cell; None would not do, because it switches a threshold off
 

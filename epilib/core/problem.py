@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from epilib.core import changing
+from epilib.core import replacing
 from epilib.core.ode import ODE, TIME
 from epilib.core.results import refuse_clashes
 from epilib.core.spaces import OnePopulation, Regions, Space
@@ -155,9 +155,9 @@ class Problem:
 
     def _changed(self, changes: Mapping[str, Any]) -> "Problem":
         if "dt" in changes and isinstance(self.step, ODE):
-            finer = Problem(**changing.with_dt(self, self.step, changes["dt"]))
+            finer = Problem(**replacing.with_dt(self._arguments(), changes["dt"]))
             return finer._changed({k: v for k, v in changes.items() if k != "dt"})
-        arguments = changing.changed(self, changes)
+        arguments = replacing.with_changes(self._arguments(), changes)
         arguments["meanings"] = changes.get("meanings")
         problem = Problem(**arguments)
         if "meanings" not in changes:  # some names may be gone

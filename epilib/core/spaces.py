@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epilib._jax import OFFSETS
 from epilib.core.values import extended, hint, integer, numbers, parse
 
 MAX_CELLS = 4_000_000
-AROUND = [(down, right) for down in (-1, 0, 1) for right in (-1, 0, 1) if down or right]
 
 
 class Space:
@@ -46,6 +46,10 @@ class Space:
     def links_into(self, places: np.ndarray) -> np.ndarray:
         """The links that end in these places, as rows of (origin, destination)."""
         raise NotImplementedError
+
+    def describe(self, index: Any) -> str:
+        """Name a place in a sentence, as "cell (3, 4)" or "region north"."""
+        return f"region {self.label(index)}"
 
     def link_label(self, link: Sequence[int]) -> str:
         return f"{self.label(link[0])}->{self.label(link[1])}"
@@ -217,8 +221,11 @@ class Grid(Space):
         row, column = divmod(int(index), self.shape[1])
         return f"{row + 1},{column + 1}"
 
+    def describe(self, index: Any) -> str:
+        return f"cell ({self.label(index).replace(',', ', ')})"
+
     def links_into(self, places: np.ndarray) -> np.ndarray:
-        around = np.stack(np.divmod(places, self.shape[1]), axis=1)[:, None] + np.array(AROUND)
+        around = np.stack(np.divmod(places, self.shape[1]), axis=1)[:, None] + np.array(OFFSETS)
         on_grid = ((around >= 0) & (around < self.shape)).all(axis=2)
         origins = around[on_grid] @ [self.shape[1], 1]
         return np.stack([origins, np.repeat(places, on_grid.sum(axis=1))], axis=1)

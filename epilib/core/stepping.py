@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
-import jax.extend
 import jax.numpy as jnp
-from jax.interpreters import ad, batching, mlir
 
-from epilib.core.spaces import AROUND
+from epilib._jax import IN_RANGE, known_in_range, neighbour_sum
 from epilib.core.values import hint
+
+ONE_NUMBER = "one number, or give the problem a space: epilib.Regions can hold age groups too"
 
 
 class Named:
@@ -78,7 +78,7 @@ class Links:
         return len(self.origin) + (self.weight is None)
 
     def _at(self, values: Any, end: Any) -> jax.Array:
-        with jax.named_scope(OWN_INDEXING):
+        with known_in_range():
             listed = jnp.broadcast_to(values, self.shape).ravel()[end]
         return jnp.append(listed, jnp.nan) if self.weight is None else listed
 
@@ -92,36 +92,15 @@ class Links:
         if self.weight is not None:
             total, factor = jnp.zeros(self.shape), self.weight * through
         elif jnp.ndim(through) == 0:
-            return through * _around.bind(values)
+            return through * neighbour_sum(values)
         else:
             listed, rest = jnp.split(through, [len(source)])
-            total, factor = rest * _around.bind(values), listed - rest
+            total, factor = rest * neighbour_sum(values), listed - rest
         if len(source) == 0:
             return total
-        with jax.named_scope(OWN_INDEXING):
-            carried = factor * values.ravel().at[source].get(**TRUSTED)
-            return total.ravel().at[target].add(carried, **TRUSTED).reshape(self.shape)
-
-
-TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
-ONE_NUMBER = "one number, or give the problem a space: epilib.Regions can hold age groups too"
-OWN_INDEXING = "epilib_links"  # marks the indexing that needs no check
-
-
-def _neighbours(values: jax.Array) -> Any:
-    """The sum over the eight neighbours of each cell. The last two axes are the grid's."""
-    *others, rows, columns = values.shape
-    padded = jnp.pad(values, [(0, 0)] * len(others) + [(1, 1)] * 2)
-    return sum(padded[..., 1 + i : 1 + i + rows, 1 + j : 1 + j + columns] for i, j in AROUND)
-
-
-# Being neighbours is mutual, so the stencil is its own transpose, and faster than the derived one.
-_around = jax.extend.core.Primitive("around")
-_around.def_impl(_neighbours)
-_around.def_abstract_eval(lambda values: values)
-ad.deflinear2(_around, lambda z, _: [_around.bind(ad.instantiate_zeros(z))])
-batching.primitive_batchers[_around] = lambda v, at: (_around.bind(jnp.moveaxis(v[0], at[0], 0)), 0)
-mlir.register_lowering(_around, mlir.lower_fun(_neighbours, multiple_results=False))
+        with known_in_range():
+            carried = factor * values.ravel().at[source].get(**IN_RANGE)
+            return total.ravel().at[target].add(carried, **IN_RANGE).reshape(self.shape)
 
 
 def required_arguments(function: Any) -> int:

@@ -11,7 +11,7 @@ from epilib.explorer import picture
 from epilib.explorer.inputs import KINDS
 from epilib.explorer.picture import LIMIT, Chart, Line
 from epilib.explorer.session import Session
-from epilib.solver.limits import FINAL, PEAK, TOTAL, Limit, limits
+from epilib.solver import FINAL, PEAK, TOTAL, Constraint, constraints_of
 
 
 class Account(NamedTuple):
@@ -22,7 +22,7 @@ class Account(NamedTuple):
 
 def accounts(session: Session) -> list[Account]:
     found = []
-    for limit in limits(session.shown.problem):
+    for limit in constraints_of(session.shown.problem):
         if limit.kind == PEAK:
             found.append(_peak(session))
             continue
@@ -34,7 +34,9 @@ def accounts(session: Session) -> list[Account]:
     return found
 
 
-def _total(session: Session, limit: Limit, meaning: Meaning, _: str) -> tuple[str, list[Chart]]:
+def _total(
+    session: Session, limit: Constraint, meaning: Meaning, _: str
+) -> tuple[str, list[Chart]]:
     result, bound = session.shown.result, limit.bound.item()
     runs = picture.controlled(session).values()
     spent = {k: run[f"{limit.name}_spent"] for k, run in picture.results(session).items()}
@@ -51,7 +53,7 @@ def _total(session: Session, limit: Limit, meaning: Meaning, _: str) -> tuple[st
     return text, [Chart(limit.name, f"{meaning.text}: use so far", meaning.unit, lines)]
 
 
-def _final(session: Session, limit: Limit, _: Meaning, where: str) -> tuple[str, list[Chart]]:
+def _final(session: Session, limit: Constraint, _: Meaning, where: str) -> tuple[str, list[Chart]]:
     result, place = session.shown.result, session.place if limit.by_place else 0
     used, price = (
         result[f"{limit.name}_{k}"].values.flat[place] for k in ("spent", "shadow_price")
@@ -63,7 +65,9 @@ def _final(session: Session, limit: Limit, _: Meaning, where: str) -> tuple[str,
     )
 
 
-def _cap(session: Session, limit: Limit, meaning: Meaning, where: str) -> tuple[str, list[Chart]]:
+def _cap(
+    session: Session, limit: Constraint, meaning: Meaning, where: str
+) -> tuple[str, list[Chart]]:
     problem, result = session.shown.problem, session.shown.result
     place, times = session.place if limit.by_place else 0, result.time.values
     lines = _lines(picture.results(session), f"{limit.name}_spent", place)

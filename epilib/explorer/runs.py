@@ -13,14 +13,22 @@ import xarray as xr
 
 from epilib.analysis.costeffect import NO_CONTROL, icer
 from epilib.core.problem import Problem
-from epilib.core.results import CONVERGED, HELD, is_same_optimum, recorded_optima
+from epilib.core.results import HELD, is_same_optimum, recorded_optima
 from epilib.core.values import integer, refuse_unknown
 from epilib.explorer.changes import changes
 from epilib.explorer.inputs import Inputs
-from epilib.solver import labelling
-from epilib.solver.infeasible import InfeasibleError
-from epilib.solver.passes import Passes
-from epilib.solver.solving import ConvergenceError, Settings, kept_steps, optimise, simulate, solve
+from epilib.solver import (
+    ConvergenceError,
+    InfeasibleError,
+    Objective,
+    Options,
+    is_minimum,
+    kept_steps,
+    minimize,
+    other_optima,
+    simulate,
+    solve,
+)
 
 MAX_VALUES = 1_000_000  # places × steps of one map; a larger run keeps fewer steps
 FEWEST_FRAMES, MOST_FRAMES = 51, 2001
@@ -141,17 +149,18 @@ def other_optimum(problem: Problem, number: int = 1, **options: Any) -> xr.Datas
     refuse_unknown(options, SOLVER_DEFAULTS)
     options = SOLVER_DEFAULTS | options
     kept = kept_steps(problem, options["times"])
-    settings, passes = Settings.checked(*(options[k] for k in Settings._fields)), Passes(problem)
-    found = optimise(passes, settings)
-    ends = [end for end in found.by_start.values() if end.status == CONVERGED and end.run.is_sound]
-    others = labelling.other_optima(found.best.run.objective, [end.run.objective for end in ends])
+    solution = minimize(
+        Objective.of(problem), Options.checked(*(options[k] for k in Options._fields))
+    )
+    ends = list(filter(is_minimum, solution.by_start.values()))
+    others = other_optima(solution.best.trajectory.J, [end.trajectory.J for end in ends])
     if not others:
         raise ValueError("every start reached the same optimum; epilib.solve gives it")
     wanted = others[integer("number", number, 1, len(others)) - 1]
-    end = next(end for end in ends if is_same_optimum(end.run.objective, wanted))
-    if found.best.status == HELD:  # as true of one end as of another
+    end = next(end for end in ends if is_same_optimum(end.trajectory.J, wanted))
+    if solution.best.status == HELD:  # as true of one end as of another
         end = end._replace(status=HELD)
-    return labelling.solved(passes, found._replace(best=end), kept, settings.tolerance)
+    return solution._replace(best=end).to_dataset(kept)
 
 
 def _stride(problem: Problem) -> int:

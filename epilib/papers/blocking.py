@@ -13,7 +13,7 @@ from epilib.core.stepping import Links, Named
 from epilib.core.terms import Control
 from epilib.core.values import choice
 from epilib.papers.building import ILLNESS, OUTBREAK, checked, meanings
-from epilib.solver.solving import ConvergenceError, solve
+from epilib.solver import ConvergenceError, solve
 
 SOURCES = {
     "control_weight of the sweep": ("inferred", "refit(), to two digits"),

@@ -6,7 +6,7 @@ from epilib.analysis.audit.derivation import Derivation
 from epilib.papers.blocking import patch_cells, printed_control
 from epilib.papers.conclusions import Conclusion, Test
 from epilib.papers.paper import Runs
-from epilib.solver.solving import simulate, solve
+from epilib.solver import simulate, solve
 
 
 def inside(run: xr.Dataset) -> xr.DataArray:

@@ -12,7 +12,7 @@ from epilib.core.results import recorded_optima
 from epilib.papers.blocking import patch_cells, printed_control, reversed_sweep
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark, faults, gradient_errors, literal_reading
-from epilib.solver.solving import simulate, solve
+from epilib.solver import simulate, solve
 
 PRINTED, EFFORT = "the printed problem", "the problem that charges for blocking"
 
@@ -66,9 +66,9 @@ def shared_remarks(
     problem, costates = printed.problem(cost="printed"), printed.paper.part("printed").costates
     u, low = printed[scenario].u, printed.value("u_min")
     hand = Derivation(problem, costates, printed_control, where=patch_cells(problem))
-    formula = hand.compute("backward", hand.along(hand.passes.forward(hand.passes.box.none())))[2][
-        1
-    ]
+    formula = hand.compute(
+        "backward", hand.along(hand.objective.forward(hand.objective.bounds.no_intervention()))
+    )[2][1]
     yield Remark(
         "Blocking travel does protect, but the printed problem has nothing to trade off: u is "
         "the share of contact let through, and J charges u², so blocking is free. The optimum is "

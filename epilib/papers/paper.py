@@ -13,7 +13,7 @@ import xarray as xr
 from epilib.core.problem import Problem
 from epilib.core.values import choice, parse, refuse_unknown
 from epilib.papers import KEYS
-from epilib.solver.solving import ConvergenceError, simulate, solve
+from epilib.solver import ConvergenceError, simulate, solve
 
 if TYPE_CHECKING:
     from epilib.explorer.guide import Guide

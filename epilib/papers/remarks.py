@@ -21,7 +21,9 @@ def literal_reading(problem: Problem, costates: Any, where: Any = None) -> Remar
         return {name: z[name] + value for name, value in costates(x, u, z, p, space).items()}
 
     hand = Derivation(problem, literally, where=where)
-    z = hand.compute("backward", hand.along(hand.passes.forward(hand.passes.box.none())))[0]["I"]
+    z = hand.compute(
+        "backward", hand.along(hand.objective.forward(hand.objective.bounds.no_intervention()))
+    )[0]["I"]
     growth = (abs(z[-40]).max() / abs(z[-20]).max()) ** (1 / 20)
     return Remark(
         "The costate equations are printed as Δζ = −∂H/∂x. Taken literally, they multiply ζ by "

@@ -1,36 +1,25 @@
-"""The forward and backward pass over a stretch of steps, as pure JAX functions.
+"""The two loops over time, forward for the states and backward for the costates, in JAX.
 
-With H = cost(x[i], u[i]) + z[i+1] · step(x[i], u[i]), the costates are z[i] = ∂H/∂x[i], and
-∂H/∂u[i] is the gradient of J apart from the price. Reverse-mode differentiation of one step gives
-both. A limit adds its shadow price times its spending to H.
+The methods of `Model` are pure functions, which `Objective` compiles and calls. A *row* is the
+vector of all controls at one step, with an entry for each site (place or link) where one acts.
 """
 
+from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
-from epilib.core.stepping import TRUSTED, Links
-from epilib.solver import indexing
-from epilib.solver.compiling import scan
-from epilib.solver.tracing import Trace
+from epilib._jax import IN_RANGE, Array, Arrays, Trace, scan
+from epilib.core.stepping import Links
+from epilib.solver import forward_backward
 
-Arrays = dict[str, Any]
+Observed = TypeVar("Observed")
 
 
-class Inputs(NamedTuple):
-    """The numbers of a problem. They are arguments, so new values compile nothing."""
-
-    fixed: Arrays  # parameters that are constant in time
-    links: Arrays  # the arguments of Links
-    sites: Arrays  # for each control, its positions among the places or links
-    columns: Arrays  # for each control and every place or link, its column in `spread`
-
-
-class View(NamedTuple):
-    """What every function of a problem is given at one step."""
+class Arguments(NamedTuple):
+    """The (x, u, p, space) of one step. Every traced function of a problem takes this."""
 
     x: Arrays
     u: Arrays
@@ -38,26 +27,35 @@ class View(NamedTuple):
     links: Arrays
 
 
-class Lever(NamedTuple):
-    """A control, as far as compiled code needs to know it."""
+class ModelData(NamedTuple):
+    """A problem's numbers. Compiled code takes them as arguments, so new ones compile nothing."""
+
+    parameters: Arrays  # those that are constant in time
+    links: Arrays  # the arguments of Links
+    sites: Arrays  # for each control, its positions among the places or links
+    columns: Arrays  # for each control and every place or link, its position in a row
+
+
+class ModelControl(NamedTuple):
+    """What compiled code needs to know of a control."""
 
     name: str
-    idle: float
+    idle: float  # its value without intervention
     on_links: bool
-    switch: Trace | None
+    switch: Trace | None  # the test of the state that lets it act
 
 
-class Gauge(NamedTuple):
-    """A quantity that is limited: one number at a step, or one for each place."""
+class ConstraintFunction(NamedTuple):
+    """A quantity g(x, u) that a constraint bounds: one number, or one for each place."""
 
     name: str
-    spend: Trace
-    during: bool  # it is read at the steps 0 … N − 1
-    at_end: bool  # it is read at step N
+    trace: Trace
+    at_each_step: bool  # whether it is evaluated at the steps 0, …, N − 1
+    at_end: bool  # whether it is evaluated at step N
 
 
-class Flow(NamedTuple):
-    """What differential equations have besides their stepper."""
+class ContinuousTime(NamedTuple):
+    """The differential equations behind a model whose step is a Runge-Kutta step."""
 
     dt: float
     rates: Trace
@@ -65,216 +63,237 @@ class Flow(NamedTuple):
     idle_cost: Trace | None  # its integral over a step, along the same states with idle controls
 
 
-class Tallies(NamedTuple):
-    """Sums over some steps. One is 0 where the problem has no such function."""
+class Totals(NamedTuple):
+    """Sums over places and steps. One is 0 if the problem has no such function."""
 
-    cost: Any
-    gross: Any  # the cost, if no place's offsets another's
-    idle_cost: Any  # the cost of the same states with the controls idle
-    cases: Any
-    spending: Any
+    cost: Array | float
+    magnitude: Array | float  # the cost, with each place's sum taken as positive
+    idle_cost: Array | float  # the cost of the same states with the controls idle
+    cases: Array | float
+    spending: Array | float
 
 
-class Stretch(NamedTuple):
-    """What the forward pass gives."""
+class Segment(NamedTuple):
+    """What the forward loop returns for a range of consecutive steps."""
 
-    states: Arrays  # at each step but the last
-    end: Arrays
-    tallies: Any  # two rows of Tallies: of the stretch, and what `end` adds if it is step N
-    spent: Arrays  # by gauge and step
-    end_spent: Arrays
-    on: Any  # the switches by step and site, or None
-    lowest: Any  # of all states; NaN if one is not finite
+    states: Arrays  # at the start of each step
+    end: Arrays  # the state after the last of these steps
+    totals: jax.Array  # two rows of Totals: of the steps, and what `end` adds if it is step N
+    constraint_values: Arrays  # by constraint and step
+    end_constraint_values: Arrays
+    switches: jax.Array | None  # by step and site, whether the control may act
+    lowest: jax.Array  # the lowest value of any compartment, or NaN if one is not finite
 
 
 class Model(NamedTuple):
-    """The functions and the shape of a problem: all that compilation depends on."""
+    """A problem's functions and sizes, which are all that compiled code depends on."""
 
-    shape: tuple[int, ...]
+    shape: tuple[int, ...]  # of the space
     compartments: tuple[str, ...]
-    levers: tuple[Lever, ...]
-    gauges: tuple[Gauge, ...]
+    controls: tuple[ModelControl, ...]
+    constraints: tuple[ConstraintFunction, ...]
     step: Trace
     cost: Trace | None
-    cost_sees_controls: bool
+    cost_sees_controls: bool  # if not, the last state pays `cost` too
     final_cost: Trace | None
     cases: Trace | None
     spending: Trace | None
-    flow: Flow | None = None  # with it, cost, cases, spending and totals are integrals over a step
+    ode: ContinuousTime | None = None  # with it, costs and totals are integrals over a step
 
-    def forward(self, x: Arrays, u: Any, varying: Arrays, inputs: Inputs, room: Arrays) -> Stretch:
-        """Run from x under the controls u, a row per step. `varying` has one more row.
+    def forward(
+        self, x: Arrays, u: Array, varying: Arrays, data: ModelData, buffers: Arrays
+    ) -> Segment:
+        """Compute x_{i+1} = f(x_i, u_i) from the state x, with a row of u for each step.
 
-        The states overwrite `room`, since fresh memory can cost more than the arithmetic.
+        `varying` has the parameters that vary in time, with one more row than u. The states are
+        written into `buffers`, since allocating memory can cost more than the arithmetic.
         """
-        now, last = split(varying)
+        each_step, last = split_last(varying)
 
-        def observe(x: Arrays, row: Any, now: Arrays) -> tuple[Arrays, Tallies, Any]:
-            view = self.view(x, self.spread(row, inputs), now, inputs)
-            on = None
-            if any(lever.switch for lever in self.levers):
-                on = self.collect({k.name: self.is_on(k, view) for k in self.levers}, inputs)
-            return self.step(view), self.tallies(view, inputs), (self.spent(view), on)
+        def one_step(x: Arrays, row: Array, now: Arrays) -> tuple:
+            at = self.arguments(x, self.expand(row, data), now, data)
+            switches = self.switches(at, data) if self.has_switches else None
+            return self.step(at), self._totals(at, data), (self.constraint_values(at), switches)
 
-        def advance(carry: Any, given: Any) -> tuple[Any, Any]:
-            i, x, sums, lowest, room = carry
-            after, tallies, by_step = observe(x, *given)
-            room = {k: lax.dynamic_update_index_in_dim(v, x[k], i, 0) for k, v in room.items()}
-            sums = jax.tree.map(jnp.add, sums, tallies)
+        def advance(carry: tuple, inputs: tuple) -> tuple:
+            i, x, sums, lowest, states = carry
+            next_x, totals, outputs = one_step(x, *inputs)
+            states = {k: jax.lax.dynamic_update_index_in_dim(states[k], x[k], i, 0) for k in states}
+            sums = jax.tree.map(jnp.add, sums, totals)
             lowest = reduce(jnp.minimum, x.values(), lowest)
-            return (i + 1, after, sums, lowest, room), by_step
+            return (i + 1, next_x, sums, lowest, states), outputs
 
         # Summing over the steps first, and over the places once, is faster than the reverse.
-        sums = jax.tree.map(jnp.zeros_like, jax.eval_shape(observe, x, u[0], last)[1])
-        first = (jnp.uint32(0), x, sums, jnp.full(self.shape, jnp.inf), room)
-        (_, end, sums, lowest, states), (spent, on) = scan(advance, first, (u, now))
-        view = self.at_rest(end, last, inputs)
-        cost, end_spent = self.closing(view)
+        sums = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_step, x, u[0], last)[1])
+        first = (jnp.uint32(0), x, sums, jnp.full(self.shape, jnp.inf), buffers)
+        (_, end, sums, lowest, states), (values, switches) = scan(advance, first, (u, each_step))
+
+        at_end = self.idle_arguments(end, last, data)
+        end_cost, end_values = self.terminal(at_end)
         idle_cost = sums.idle_cost if self.cost_sees_controls else sums.cost
-        sums = sums._replace(gross=abs(sums.cost), idle_cost=idle_cost)
-        cases = self.cases(view) if self.cases and not self.flow else 0.0
-        closing = Tallies(cost, abs(cost), cost, cases, 0.0)
-        tallies = jnp.array([[jnp.sum(part) for part in row] for row in (sums, closing)])
-        # XLA's min may skip a NaN, and its sum does not.
+        sums = sums._replace(magnitude=abs(sums.cost), idle_cost=idle_cost)
+        end_cases = self.cases(at_end) if self.cases and not self.ode else 0.0
+        end_sums = Totals(end_cost, abs(end_cost), end_cost, end_cases, 0.0)
+        totals = jnp.array([[jnp.sum(part) for part in row] for row in (sums, end_sums)])
         lowest = reduce(jnp.minimum, end.values(), lowest)
-        lowest = lowest.min() + 0 * sum(values.sum() for values in [lowest, *end.values()])
-        return Stretch(states, end, tallies, spent, end_spent, on, lowest)
+        # XLA's min may skip a NaN, and its sum does not.
+        lowest = lowest.min() + 0 * sum(part.sum() for part in [lowest, *end.values()])
+        return Segment(states, end, totals, values, end_values, switches, lowest)
 
     def backward(
         self,
-        z: Arrays | None,
+        costate: Arrays | None,
         states: Arrays,
         end: Arrays,
-        u: Any,
+        u: Array,
         varying: Arrays,
-        inputs: Inputs,
-        prices: tuple[Arrays, Arrays],
-        costates: Arrays,
+        data: ModelData,
+        multipliers: tuple[Arrays, Arrays],
+        wanted: dict[str, None],
     ) -> tuple[Arrays, Arrays, jax.Array, Arrays]:
-        """Take the costate z at `end` back over the states. If z is None, `end` is step N.
+        """Compute λ_i = ∂H/∂x_i backward along a segment, from the `costate` at its `end`.
 
-        prices: of the gauges, at each step and at step N.
-        costates: a key for each costate that is wanted at every step.
-
-        Returns the first costate, the last one, ∂H/∂u, and those costates.
+        If `costate` is None, the segment ends at step N. `multipliers` has the constraints' for
+        each step, and for step N. Returns the costates at the segment's start and end, ∂H/∂u at
+        each step, and at each step the costates that `wanted` names.
         """
-        now, last = split(varying)
-        prices_during, prices_at_end = prices
-        if z is None:
-            z = self.final_costate(end, last, inputs, prices_at_end)
+        each_step, last = split_last(varying)
+        if costate is None:
+            costate = self.final_costate(end, last, data, multipliers[1])
 
-        def retreat(z: Any, given: Any) -> tuple[Any, Any]:
-            x, row, now, prices = given
-            z, gradient = self.costate(z, x, self.spread(row, inputs), now, inputs, prices)
-            return z, (self.collect(gradient, inputs), {name: z[name] for name in costates})
+        def step_back(later: Arrays, inputs: tuple) -> tuple:
+            x, row, now, weights = inputs
+            earlier, dH_du = self.costate_step(later, x, self.expand(row, data), now, data, weights)
+            return earlier, (self.to_row(dH_du, data), {name: earlier[name] for name in wanted})
 
-        first, (gradient, kept) = scan(retreat, z, (states, u, now, prices_during), reverse=True)
-        return first, z, gradient, kept
+        inputs = states, u, each_step, multipliers[0]
+        first, (gradient, costates) = scan(step_back, costate, inputs, reverse=True)
+        return first, costate, gradient, costates
 
-    def costate(
-        self, z: Arrays, x: Arrays, u: Arrays, now: Arrays, inputs: Inputs, prices: Arrays
+    def costate_step(
+        self, later: Arrays, x: Arrays, u: Arrays, now: Arrays, data: ModelData, multipliers: Arrays
     ) -> tuple[Arrays, Arrays]:
-        """∂H/∂x and ∂H/∂u at one step. A switch has no derivative, so it is held fixed."""
+        """Return ∂H/∂x and ∂H/∂u at one step. Each constraint adds multiplier · g to the cost."""
 
-        def parts(x: Arrays, u: Arrays) -> tuple[Arrays, Any]:
-            view = self.view(x, u, now, inputs)
-            return self.step(view), self.running(view) + priced(prices, self.spent(view))
+        def stage(x: Arrays, u: Arrays) -> tuple[Arrays, jax.Array]:
+            at = self.arguments(x, u, now, data)
+            next_x, cost = self.step(at), self.running_cost(at)
+            return next_x, cost + weighted_sum(multipliers, self.constraint_values(at))
 
-        return jax.vjp(parts, x, u)[1]((z, 1.0))
+        return forward_backward.costate_step(stage, x, u, later)
 
-    def final_costate(self, x: Arrays, last: Arrays, inputs: Inputs, prices: Arrays) -> Arrays:
-        def closed(x: Arrays) -> Any:
-            cost, spent = self.closing(self.at_rest(x, last, inputs))
-            return cost + priced(prices, spent)
+    def final_costate(self, x: Arrays, now: Arrays, data: ModelData, multipliers: Arrays) -> Arrays:
+        """Return λ_N = ∂φ/∂x_N, the transversality condition."""
 
-        return jax.grad(closed)(x)
+        def phi(x: Arrays) -> jax.Array:
+            cost, values = self.terminal(self.idle_arguments(x, now, data))
+            return cost + weighted_sum(multipliers, values)
 
-    def running(self, view: View) -> Any:
-        """The cost of one of the steps 0 … N − 1."""
-        return self.cost(view).sum() if self.cost else jnp.zeros(())
+        return jax.grad(phi)(x)
 
-    def closing(self, view: View) -> tuple[Any, Arrays]:
-        """The cost of step N, and the gauges that are read there."""
-        cost = jnp.zeros(()) if self.cost_sees_controls else self.running(view)
+    def running_cost(self, at: Arguments) -> jax.Array:
+        return self.cost(at).sum() if self.cost else jnp.zeros(())
+
+    def constraint_values(self, at: Arguments) -> Arrays:
+        return {g.name: g.trace(at) for g in self.constraints if g.at_each_step}
+
+    def terminal(self, at: Arguments) -> tuple[jax.Array, Arrays]:
+        """Return φ, the cost of step N, and the constraint functions that are evaluated there."""
+        cost = jnp.zeros(()) if self.cost_sees_controls else self.running_cost(at)
         if self.final_cost:
-            cost += self.final_cost(view).sum()
-        return cost, {gauge.name: gauge.spend(view) for gauge in self.gauges if gauge.at_end}
+            cost += self.final_cost(at).sum()
+        return cost, {g.name: g.trace(at) for g in self.constraints if g.at_end}
 
-    def spent(self, view: View) -> Arrays:
-        return {gauge.name: gauge.spend(view) for gauge in self.gauges if gauge.during}
+    # The rest prepares arguments, and serves the analyses. It can be skipped at first reading.
 
-    def tallies(self, view: View, inputs: Inputs) -> Tallies:
-        def value(trace: Trace | None, view: View) -> Any:
-            return trace(view) if trace else jnp.zeros(())
+    def arguments(self, x: Arrays, u: Arrays, now: Arrays, data: ModelData) -> Arguments:
+        """Return the arguments of one step, with each control idle where its switch is off."""
+        at, applied = Arguments(x, u, {**data.parameters, **now}, data.links), dict(u)
+        for control in self.controls:
+            if control.switch:
+                is_on = self._is_on(control, at)
+                applied[control.name] = jnp.where(is_on, u[control.name], control.idle)
+        return at._replace(u=applied)
 
-        if self.flow:
-            idle_cost = value(self.flow.idle_cost, view)
-        else:
-            idle = view._replace(u=self.idle(inputs))
-            idle_cost = value(self.cost if self.cost_sees_controls else None, idle)
-        cases, spending = value(self.cases, view), value(self.spending, view)
-        return Tallies(value(self.cost, view), jnp.zeros(()), idle_cost, cases, spending)
+    def idle_arguments(self, x: Arrays, now: Arrays, data: ModelData) -> Arguments:
+        """Return the arguments of one step without intervention."""
+        u = {c.name: jnp.full(data.columns[c.name].shape, c.idle, float) for c in self.controls}
+        return Arguments(x, u, {**data.parameters, **now}, data.links)
 
-    def view(self, x: Arrays, u: Arrays, now: Arrays, inputs: Inputs) -> View:
-        """The arguments of one step, with each control idle where its switch is off."""
-        view, acting = View(x, u, inputs.fixed | now, inputs.links), dict(u)
-        for lever in self.levers:
-            if lever.switch:
-                acting[lever.name] = jnp.where(self.is_on(lever, view), u[lever.name], lever.idle)
-        return view._replace(u=acting)
+    def expand(self, row: Array, data: ModelData) -> Arrays:
+        """Turn a row into an array for each control, over all places or links."""
+        padded = jnp.append(row, jnp.array([control.idle for control in self.controls]))
+        return {name: padded.at[at].get(**IN_RANGE) for name, at in data.columns.items()}
 
-    def at_rest(self, x: Arrays, now: Arrays, inputs: Inputs) -> View:
-        return View(x, self.idle(inputs), inputs.fixed | now, inputs.links)
-
-    def idle(self, inputs: Inputs) -> Arrays:
-        return {k.name: jnp.full(inputs.columns[k.name].shape, k.idle, float) for k in self.levers}
-
-    def is_on(self, lever: Lever, view: View) -> Any:
-        if lever.switch is None:
-            return True
-        on = lever.switch(view)
-        return (Links(self.shape, **view.links).at_destination(on) if lever.on_links else on) > 0
-
-    def spread(self, row: Any, inputs: Inputs) -> Arrays:
-        """Each control on every place or link, from a row of their values where they act."""
-        padded = jnp.append(row, jnp.array([lever.idle for lever in self.levers]))
-        return {name: padded.at[at].get(**TRUSTED) for name, at in inputs.columns.items()}
-
-    def collect(self, spread: Arrays, inputs: Inputs) -> jax.Array:
-        """The reverse of `spread`."""
+    def to_row(self, by_control: Arrays, data: ModelData) -> jax.Array:
+        """Do the reverse of `expand`."""
         parts = []
-        for lever in self.levers:
-            values = jnp.broadcast_to(spread[lever.name], inputs.columns[lever.name].shape).ravel()
-            listed = values[: len(inputs.links["origin"])] if lever.on_links else values
-            parts.append(listed.at[inputs.sites[lever.name]].get(**TRUSTED))
+        for name, _, on_links, _ in self.controls:
+            values = jnp.broadcast_to(by_control[name], data.columns[name].shape).ravel()
+            listed = values[: len(data.links["origin"])] if on_links else values
+            parts.append(listed.at[data.sites[name]].get(**IN_RANGE))
         return jnp.concatenate(parts) if parts else jnp.zeros(0)
 
-    def traces(self, at_end: bool) -> list[Trace]:
-        """The functions that are called at step N, or at the other steps."""
+    @property
+    def has_switches(self) -> bool:
+        return any(control.switch for control in self.controls)
+
+    def switches(self, at: Arguments, data: ModelData) -> jax.Array:
+        """Return a row that says at which sites the controls may act."""
+        return self.to_row({c.name: self._is_on(c, at) for c in self.controls}, data)
+
+    def rollout(
+        self,
+        x: Arrays,
+        u: Array,
+        varying: Arrays,
+        data: ModelData,
+        observe: Callable[[Arguments], Observed],
+    ) -> Observed:
+        """Run from x with a row of u and `varying` per step, and return `observe` at each step."""
+
+        def advance(x: Arrays, inputs: tuple) -> tuple[Arrays, Observed]:
+            at = self.arguments(x, self.expand(inputs[0], data), inputs[1], data)
+            return self.step(at), observe(at)
+
+        return jax.lax.scan(advance, x, (u, varying))[1]
+
+    def traces(self, at_end: bool | None = None) -> list[Trace]:
+        """List the functions that are called at step N, or at the other steps, or at either."""
+        if at_end is None:
+            return self.traces(False) + self.traces(True)
         if at_end:
             own = [None if self.cost_sees_controls else self.cost, self.final_cost]
         else:
-            own = [self.step, self.cost, self.spending, *(lever.switch for lever in self.levers)]
-        gauges = [g.spend for g in self.gauges if (g.at_end if at_end else g.during)]
-        return [trace for trace in [*own, self.cases, *gauges] if trace]
+            own = [self.step, self.cost, self.spending, *(c.switch for c in self.controls)]
+        bounded = [g.trace for g in self.constraints if (g.at_end if at_end else g.at_each_step)]
+        return [trace for trace in [*own, self.cases, *bounded] if trace]
 
-    def strays(self, out: Stretch, u: Any, varying: Arrays, inputs: Inputs) -> tuple[Any, Any]:
-        """Which indices are out of range: along the stretch, and if it ends at step N, there."""
+    def _is_on(self, control: ModelControl, at: Arguments) -> jax.Array:
+        if control.switch is None:
+            return jnp.array(True)
+        test = control.switch(at)
+        return (
+            Links(self.shape, **at.links).at_destination(test) if control.on_links else test
+        ) > 0
 
-        def at_step(x: Arrays, row: Any, now: Arrays) -> list[Any]:
-            view = self.view(x, self.spread(row, inputs), now, inputs)
-            return [indexing.strays(trace, view) for trace in self.traces(False)]
+    def _totals(self, at: Arguments, data: ModelData) -> Totals:
+        def value(trace: Trace | None, at: Arguments) -> jax.Array:
+            return trace(at) if trace else jnp.zeros(())
 
-        now, last = split(varying)
-        during = [found.any(0) for found in jax.vmap(at_step)(out.states, u, now)]
-        view = self.at_rest(out.end, last, inputs)
-        return during, [indexing.strays(trace, view) for trace in self.traces(True)]
+        if self.ode:
+            idle_cost = value(self.ode.idle_cost, at)
+        else:
+            idle = self.idle_arguments(at.x, at.p, data)
+            idle_cost = value(self.cost if self.cost_sees_controls else None, idle)
+        cases, spending = value(self.cases, at), value(self.spending, at)
+        return Totals(value(self.cost, at), jnp.zeros(()), idle_cost, cases, spending)
 
 
-def split(varying: Arrays) -> tuple[Arrays, Arrays]:
-    """The parameters that vary in time: at each step of a stretch, and at its end."""
+def split_last(varying: Arrays) -> tuple[Arrays, Arrays]:
+    """Split time-varying parameters into their rows for each step, and the row after those."""
     return {k: v[:-1] for k, v in varying.items()}, {k: v[-1] for k, v in varying.items()}
 
 
-def priced(prices: Arrays, spent: Arrays) -> Any:
-    return sum((price * spent[name]).sum() for name, price in prices.items())
+def weighted_sum(weights: Arrays, values: Arrays) -> jax.Array | int:
+    return sum((weight * values[name]).sum() for name, weight in weights.items())

@@ -1,91 +1,35 @@
-"""`simulate` and `solve`."""
+"""`solve` and `simulate`, and `minimize`, which `solve`, `scan` and the explorer all call."""
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from epilib.core.problem import Problem
-from epilib.core.results import NOT_CONVERGED
+from epilib.core.results import CONVERGED, HELD, NOT_CONVERGED
 from epilib.core.values import choice, integer, number, parse
-from epilib.solver import descent, faults, infeasible, interior, labelling, starts, switches
-from epilib.solver.descent import Found
-from epilib.solver.passes import Passes, Run
-from epilib.solver.resources import Progress, require_memory
-from epilib.solver.search import INFEASIBLE, Outcome, Search
-
-Controls = Mapping[str, Any] | xr.Dataset
-
-
-class ConvergenceError(RuntimeError):
-    """The sweep did not meet its tolerance. `result` holds the best run that it found."""
-
-    def __init__(self, message: str, result: xr.Dataset | None = None) -> None:
-        super().__init__(message)
-        self.result = result
-
-
-class Settings(NamedTuple):
-    """The arguments of `solve` that steer the search."""
-
-    starts: list[Any]
-    method: str
-    tolerance: float
-    max_sweeps: int
-    move_switches: bool
-
-    @classmethod
-    def checked(
-        cls, wanted: Any, method: Any, tolerance: Any, max_sweeps: Any, move_switches: Any
-    ) -> "Settings":
-        wanted = [wanted] if isinstance(wanted, str | Mapping) else list(wanted)
-        if not wanted:
-            raise ValueError("starts is empty; give 'auto', 'none', 'full' or controls")
-        return cls(
-            [choice("starts", s, starts.NAMES) if isinstance(s, str) else s for s in wanted],
-            choice("method", method, descent.METHODS),
-            number("tolerance", tolerance, 0, 1),
-            integer("max_sweeps", max_sweeps, 1, 10**9),
-            bool(choice("move_switches", parse(move_switches), [False, True])),
-        )
-
-
-def simulate(
-    problem: Problem, controls: Controls | None = None, *, times: Any = None, progress: bool = True
-) -> xr.Dataset:
-    """Run a problem without intervention, or under the given controls.
-
-    controls: an earlier result, or a dict by name. Each value is a number, a number per step, or
-        an array by step and place.
-    times: those to keep, in the model's own time; all by default.
-    """
-    kept = kept_steps(problem, times)
-    require_memory(problem, len(kept), solving=False)
-    with Progress(progress) as shown:
-        shown.text = "simulating"
-        passes = Passes(problem, shown)
-        run = run_under(passes, controls, kept)
-        result = labelling.simulated(passes, run, kept, controls is not None)
-    for caution in faults.cautions(passes, run):
-        warnings.warn(caution, RuntimeWarning, stacklevel=2)
-    return result
-
-
-def run_under(passes: Passes, controls: Controls | None, kept: np.ndarray) -> Run:
-    """The run of a user's controls, which must keep their bounds and ties."""
-    u = passes.box.read({} if controls is None else controls)
-    faults.refuse_outside(passes.box, u)
-    run = passes.forward(passes.box.tie(u), kept)
-    faults.refuse_untied(passes.box, u, run)
-    return run
+from epilib.solver.dataset import DatasetBuilder
+from epilib.solver.diagnostics import advice, errors, infeasibility, memory
+from epilib.solver.driver import INFEASIBLE, LocalResult
+from epilib.solver.evaluator import Evaluator
+from epilib.solver.fixed_switching import objective_for
+from epilib.solver.methods import method_names
+from epilib.solver.methods.interior_point import InteriorPoint, stage_width
+from epilib.solver.monitor import StatusLine
+from epilib.solver.multistart import START_NAMES, Multistart
+from epilib.solver.objective import Objective, Trajectory
+from epilib.solver.selection import AUTO
+from epilib.solver.switching import SwitchSearch
+from epilib.solver.user_controls import Controls, read_controls
 
 
 def solve(
     problem: Problem,
     *,
-    times: Any = None,
+    times: ArrayLike | None = None,
     starts: str | Sequence[str | Controls] = "auto",
     method: str = "auto",
     tolerance: float = 1e-6,
@@ -95,78 +39,194 @@ def solve(
 ) -> xr.Dataset:
     """Find the controls that minimise J, by forward-backward sweeps with exact costates.
 
-    A sweep finds a local optimum, so it runs from several starts and keeps the best; the result
-    records the others. It is the wrong tool for integer controls and for random models.
+    Each start leads to a local minimum. The result is the best of those, and records the others.
+    This is the wrong tool for integer controls and for random models.
 
-    times: those to keep, in the model's own time; all by default.
-    starts: "none" (no intervention), "full", or controls as `simulate` takes them. "auto" is the
-        first two, and any constant policy that looks better than those beside it.
-    method: "spectral" is a first-order sweep that chooses its own step, "averaging" the textbook
-        one, and "interior-point" a second-order one. "auto" chooses; the result says which.
-    tolerance: on the residual of the maximum principle, as a share of each control's size,
-        and on overspending, as a share of each budget's limit.
-    max_sweeps: for each start. Past it, a ConvergenceError carries the best result.
-    move_switches: False holds switch times fixed in each sweep, as papers do. That need not end
-        at an optimum.
+    Parameters
+    ----------
+    problem
+        The model, its controls and its cost.
+    times
+        The times to keep in the result, in the model's own time. By default it keeps all.
+    starts
+        Where to begin: "none" (no intervention), "full", or controls as `simulate` takes them.
+        "auto" means the first two, and any constant policy that looks promising.
+    method
+        "spectral" is a first-order method that chooses its own step length, "averaging" is the
+        textbook sweep, and "interior-point" is a second-order method. "auto" chooses, and the
+        result says which it took.
+    tolerance
+        How closely the optimality (KKT) conditions must hold, relative to the size of each control
+        and to each budget.
+    max_sweeps
+        The most forward passes for each start.
+    move_switches
+        If False, switch times are held fixed in each sweep, as papers do. That need not end at an
+        optimum.
+    progress
+        Whether to show a status line during a long solve.
+
+    Returns
+    -------
+    xarray.Dataset
+        The states, controls and costates. J is `attrs["objective"]`.
+
+    Raises
+    ------
+    ConvergenceError
+        If the tolerance is not met. Its `result` holds the best run that was found.
     """
-    settings = Settings.checked(starts, method, tolerance, max_sweeps, move_switches)
+    options = Options.checked(starts, method, tolerance, max_sweeps, move_switches)
     kept = kept_steps(problem, times)
-    require_memory(problem, len(kept), solving=True)
-    with Progress(progress) as shown:
-        passes = Passes(problem, shown)
-        found = optimise(passes, settings)
-        result = labelling.solved(passes, found, kept, settings.tolerance)
-    if found.best.status == NOT_CONVERGED:
-        reason = "; ".join([advice(found.best, settings), *faults.cautions(passes, found.best.run)])
+    memory.require_memory(problem, len(kept), solving=True)
+    with StatusLine(progress) as monitor:
+        solution = minimize(Objective.of(problem, monitor), options)
+        result = solution.to_dataset(kept)
+    if solution.best.status == NOT_CONVERGED:
+        reason = solution.explain_failure()
         raise ConvergenceError(f"{reason}. The best run is in this error's .result", result)
-    for caution in faults.cautions(passes, found.best.run, settings.tolerance):
-        warnings.warn(caution, RuntimeWarning, stacklevel=2)
+    for message in solution.warnings():
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     return result
 
 
-def optimise(passes: Passes, settings: Settings) -> Found:
-    """The best outcome, and what each start reached."""
-    if settings.method == interior.METHOD:
-        descent.require_second_order(passes)
-    search = Search(passes, settings.tolerance, settings.max_sweeps)
-    if search.idle.is_sound:
-        infeasible.refuse_first_state(search)
-    outcomes = descent.from_starts(search, settings.starts, settings.method)
-    if search.idle.on is None:
-        if any(isinstance(start, str) and start == starts.AUTO for start in settings.starts):
-            descent.stop_sooner(search, outcomes, settings.method)
-        best = descent.keep_lowest(search, outcomes, settings.method)
-    elif settings.move_switches:
-        best = switches.improve(search, outcomes, settings.method)
-    else:
-        best = descent.held(search, outcomes)
+def minimize(objective: Objective, options: "Options") -> "Solution":
+    """Minimise J from every start, and then search further around the best result."""
+    if options.method == InteriorPoint.name:
+        memory.require_memory_for_matrices(objective.problem, stage_width(objective.problem))
+    evaluator = Evaluator(objective, options.tolerance, options.max_sweeps)
+    infeasibility.check_first_state(evaluator.kkt)
+    multistart = Multistart(evaluator, options.method)
+    multistart.run(options.starts)
+    best = multistart.best
+    if not objective.model.has_switches:
+        if any(isinstance(start, str) and start == AUTO for start in options.starts):
+            multistart.try_ending_sooner()
+        best = multistart.restart_from_incumbent()
+    elif options.move_switches:
+        evaluator.begin("switch times moved")
+        moved = SwitchSearch(evaluator, options.method).improve(best)
+        if moved is not best:
+            multistart.results[evaluator.start_name] = best = moved._replace(
+                sweeps=evaluator.sweeps
+            )
+    elif best.status == CONVERGED:
+        best = best._replace(status=HELD)
     if best.status == INFEASIBLE:
-        infeasible.refuse(search, best.run)
-    return Found(best, outcomes)
+        raise infeasibility.explain(evaluator.kkt, best.trajectory)
+    return Solution(objective, options, best, multistart.results)
 
 
-def advice(best: Outcome, settings: Settings, in_options: bool = False) -> str:
-    """Why a solve has not converged, and what would help. in_options: for a point of a scan."""
-    what = "residual, or a limit's error," if best.prices else "residual"
-    remedies = ["use method='auto'"] if settings.method != "auto" else []
-    if best.sweeps < settings.max_sweeps:
-        cause = "no step lowers J any further"
-        remedies += ["smooth any kink or jump (min, max, abs, where) in the stepper and the costs"]
-    else:
-        cause = "max_sweeps ran out"
-        remedies += ["raise max_sweeps"]
-        if not in_options:
-            remedies += ["go on with starts=[error.result]"]
-    if best.residual < 1e-2:
-        remedies += [f"accept it with tolerance={10 ** np.ceil(np.log10(best.residual)):g}"]
-    return (
-        f"not converged after {best.sweeps} sweeps: {cause}, and the {what} is "
-        f"{best.residual:.2g} at J = {best.run.objective:.8g}. Try to {', or '.join(remedies)}"
-        + (", in the scan's options" if in_options else "")
-    )
+class Solution(NamedTuple):
+    """What `minimize` found."""
+
+    objective: Objective
+    options: "Options"
+    best: LocalResult
+    by_start: dict[str, LocalResult]
+
+    def to_dataset(self, kept: np.ndarray) -> xr.Dataset:
+        """Run the best controls again, to get their states and costates at the kept steps."""
+        objective, multipliers = self.objective, self.best.multipliers
+        trajectory = errors.checked_forward(objective, self.best.trajectory.u, kept)
+        builder = DatasetBuilder(objective, trajectory, kept)
+        builder.add_adjoint(objective_for(objective, trajectory, multipliers), multipliers)
+        builder.add_convergence(self.best, self.by_start, self.options.tolerance)
+        return builder.build()
+
+    def warnings(self) -> list[str]:
+        return advice.warnings_for(self.objective, self.best.trajectory, self.options.tolerance)
+
+    def explain_failure(self, in_scan: bool = False) -> str:
+        """Say why it has not converged, and what would help."""
+        options = self.options
+        reason = advice.explain_failure(self.best, options.method, options.max_sweeps, in_scan)
+        return "; ".join([reason, *advice.warnings_for(self.objective, self.best.trajectory)])
 
 
-def kept_steps(problem: Problem, times: Any) -> Any:
+class Options(NamedTuple):
+    """The arguments of `solve` that steer the search."""
+
+    starts: list[str | Controls]
+    method: str
+    tolerance: float
+    max_sweeps: int
+    move_switches: bool
+
+    @classmethod
+    def checked(
+        cls,
+        starts: str | Controls | Sequence[str | Controls],
+        method: str,
+        tolerance: float,
+        max_sweeps: int,
+        move_switches: bool,
+    ) -> "Options":
+        listed = [starts] if isinstance(starts, str | Mapping) else list(starts)
+        if not listed:
+            raise ValueError("starts is empty; give 'auto', 'none', 'full' or controls")
+        return cls(
+            [choice("starts", s, START_NAMES) if isinstance(s, str) else s for s in listed],
+            choice("method", method, [AUTO, *method_names()]),
+            number("tolerance", tolerance, 0, 1),
+            integer("max_sweeps", max_sweeps, 1, 10**9),
+            bool(choice("move_switches", parse(move_switches), [False, True])),
+        )
+
+
+class ConvergenceError(RuntimeError):
+    """The solver did not meet its tolerance. `result` holds the best run that it found."""
+
+    def __init__(self, message: str, result: xr.Dataset | None = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+def simulate(
+    problem: Problem,
+    controls: Controls | None = None,
+    *,
+    times: ArrayLike | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Run a problem without intervention, or under given controls.
+
+    Parameters
+    ----------
+    problem
+        The model, its controls and its cost.
+    controls
+        An earlier result, or a dict by name. Each value is a number, a number per step, or an
+        array by step and place.
+    times
+        The times to keep in the result, in the model's own time. By default it keeps all.
+    progress
+        Whether to show a status line during a long run.
+    """
+    kept = kept_steps(problem, times)
+    memory.require_memory(problem, len(kept), solving=False)
+    with StatusLine(progress) as monitor:
+        monitor.status = "simulating"
+        objective = Objective.of(problem, monitor)
+        trajectory = run_controls(objective, controls, kept)
+        result = DatasetBuilder(objective, trajectory, kept, controls is not None).build()
+    for message in advice.warnings_for(objective, trajectory):
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return result
+
+
+def run_controls(objective: Objective, controls: Controls | None, kept: np.ndarray) -> Trajectory:
+    """Run a user's controls. Raise if they break their bounds, or if the model breaks."""
+    bounds = objective.bounds
+    u = read_controls(bounds, {} if controls is None else controls)
+    errors.check_bounds(bounds, u)
+    trajectory = errors.checked_forward(objective, bounds.tie(u), kept)
+    errors.check_ties(bounds, u, trajectory)
+    return trajectory
+
+
+def kept_steps(problem: Problem, times: ArrayLike | None) -> np.ndarray:
+    """Return the sorted steps at a user's `times`, or all the steps."""
     if parse(times) is None:
         return np.arange(problem.steps + 1)
     kept = np.unique(problem.steps_at("times", times))

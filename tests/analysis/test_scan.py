@@ -12,8 +12,8 @@ import xarray as xr
 
 import epilib
 from epilib import Control, Problem, Regions
+from epilib._jax import compiled
 from epilib.papers import sis_cell
-from epilib.solver.compiling import compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*points failed")
 
@@ -168,9 +168,9 @@ def test_ctrl_c_stops_the_scan_and_the_folder_resumes_it(tmp_path, monkeypatch):
     assert 3 <= done <= 4
 
     (tmp_path / "points-cut.partial").write_text('{"format_')  # as a crash would leave it
-    solves, optimise = [], epilib.solver.solving.optimise
+    solves, minimize = [], epilib.solver.minimize
     monkeypatch.setattr(
-        "epilib.solver.solving.optimise", lambda *a: solves.append(1) or optimise(*a)
+        "epilib.analysis.scan.job.minimize", lambda *a: solves.append(1) or minimize(*a)
     )
     resumed = scan(toy, gain=GAINS, folder=tmp_path)
     assert len(solves) == len(GAINS) - done

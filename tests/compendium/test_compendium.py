@@ -31,7 +31,7 @@ from epilib.compendium.verify import differences
 from epilib.papers import KEYS
 from epilib.papers.claims import PASSES
 from epilib.papers.paper import paper
-from epilib.solver.passes import Passes
+from epilib.solver import Objective
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results"
@@ -100,14 +100,14 @@ def test_a_notebook_shows_every_value_and_its_outputs_and_has_no_widget_state(ke
 def test_the_model_cell_stands_alone_and_is_the_papers_problem(key):
     blank, theirs = {}, paper(key).problem()
     exec(cells(key)["model"], blank)
-    mine, both = blank["problem"], [Passes(theirs), Passes(blank["problem"])]
+    mine, both = blank["problem"], [Objective.of(theirs), Objective.of(blank["problem"])]
     for field in ("lower", "upper", "price", "idle", "free"):
-        np.testing.assert_array_equal(*(getattr(passes.box, field) for passes in both))
+        np.testing.assert_array_equal(*(getattr(objective.bounds, field) for objective in both))
     changes = {"travel_threshold": 20, "vaccination_threshold": 110} if "thresh" in key else {}
-    box, random = both[0].box, np.random.default_rng(0)
-    u = box.lower + (box.upper - box.lower) * random.uniform(0, 0.1, box.shape)
+    bounds, random = both[0].bounds, np.random.default_rng(0)
+    u = bounds.lower + (bounds.upper - bounds.lower) * random.uniform(0, 0.1, bounds.shape)
     assert all(np.array_equal(mine.sites[k], theirs.sites[k]) for k in theirs.controls)
-    controls = {name: u[:, own] for name, own in box.columns.items()}
+    controls = {name: u[:, own] for name, own in bounds.columns.items()}
     a, b = (epilib.simulate(problem.replace(**changes), controls) for problem in (mine, theirs))
     for name in [*theirs.initial, *theirs.controls]:
         np.testing.assert_allclose(a[name], b[name], rtol=1e-12)

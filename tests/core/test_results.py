@@ -110,7 +110,7 @@ problem = epilib.Problem(lambda x, u, p, s: {"I": x.I / 3}, space, steps=1, init
 run = epilib.solve(problem)
 assert run.I[-1].max() == 1 / 3 and jnp.ones(1).dtype == "float32"
 rooms = {name.split(".")[1] for name in sys.modules if name.startswith("epilib.")}
-assert rooms == {"core", "display", "solver"}
+assert rooms == {"_jax", "core", "display", "solver"}
 assert "matplotlib" not in sys.modules
 import matplotlib
 before = matplotlib.rcParams.copy()

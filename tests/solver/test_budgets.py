@@ -244,7 +244,7 @@ def test_spending_that_is_not_finite_is_refused():
 
 
 def test_a_wide_problem_that_cannot_keep_its_cap_is_refused_without_the_second_order(monkeypatch):
-    monkeypatch.delattr("epilib.solver.interior.descend")
+    monkeypatch.delattr("epilib.solver.methods.interior_point.method.BarrierProblem")
     problem = epilib.Problem(
         lambda x, u, p, space: {"I": (p.growth - u.v) * x.I},
         epilib.Regions(range(70)),

@@ -6,33 +6,30 @@ import xarray as xr
 from models import SMALL, own, small
 
 import epilib
-from epilib.solver import resources
-from epilib.solver.passes import Passes
+from epilib.solver import Objective
 
 
 @pytest.mark.parametrize("key", SMALL)
 def test_gradient_and_first_costates(key):
     problem, random = small(key), np.random.default_rng(0)
-    passes = Passes(problem)
-    box = passes.box
-    u = box.lower + (box.upper - box.lower) * random.uniform(0.1, 0.4, box.shape)
-    run = passes.forward(u)
-    slopes = passes.backward(run, None, [0])
+    objective = Objective.of(problem)
+    bounds = objective.bounds
+    u = bounds.lower + (bounds.upper - bounds.lower) * random.uniform(0.1, 0.4, bounds.shape)
+    run = objective.forward(u)
+    slopes = objective.adjoint(run, keep=[0])
     for _ in range(3):
-        way = 1e-5 * (box.upper - box.lower) * random.normal(size=box.shape)
-        difference = passes.forward(u + way).objective - passes.forward(u - way).objective
+        way = 1e-5 * (bounds.upper - bounds.lower) * random.normal(size=bounds.shape)
+        difference = objective.forward(u + way).J - objective.forward(u - way).J
         assert (slopes.gradient * way).sum() == pytest.approx(difference / 2, rel=1e-5)
     for name, start in problem.initial.items():
         way = 1e-4 * random.uniform(size=problem.space.shape)
         one, two = (
-            Passes(problem.replace(**{f"initial_{name}": start + k * way})).forward(u).objective
+            Objective.of(problem.replace(**{f"initial_{name}": start + k * way})).forward(u).J
             for k in (1, 2)
         )
-        difference = (
-            2 * one - two / 2 - 1.5 * run.objective
-        )  # one-sided: a start cannot be negative
+        difference = 2 * one - two / 2 - 1.5 * run.J  # one-sided: a start cannot be negative
         assert (slopes.costates[name][0] * way).sum() == pytest.approx(
-            difference, rel=1e-4, abs=1e-14 * abs(run.objective) + 1e-10
+            difference, rel=1e-4, abs=1e-14 * abs(run.J) + 1e-10
         )
 
 
@@ -41,8 +38,8 @@ def test_checkpoints_change_nothing(monkeypatch, times):
     problem = own(beta=epilib.ByTime(np.linspace(0.4, 0.2, 60)), final_cost=lambda x, p: 5 * x.E)
     whole = epilib.solve(problem, times=times)
     slopes = epilib.sensitivity(problem, whole)
-    monkeypatch.setattr(resources, "WHOLE_RUN", 0)
-    assert len(Passes(problem).stretches) == 8
+    monkeypatch.setattr("epilib.solver.objective.MAX_SEGMENT_BYTES", 0)
+    assert len(Objective.of(problem).segments) == 8
     cut = epilib.solve(problem, times=times)
     xr.testing.assert_allclose(
         cut.drop_dims("start"), whole.drop_dims("start"), rtol=1e-5, atol=1e-6
@@ -105,10 +102,10 @@ def test_regions_that_are_nearly_all_linked_against_a_plain_loop():
 
     space = epilib.Regions(range(size), [(str(a), str(b), w) for a, b, w in links])
     given = {"initial": {"I": first}, "controls": {"v": epilib.Control(upper=0.5)}}
-    passes = Passes(epilib.Problem(step, space, steps=4, cost=lambda x, p: x.I, **given))
-    assert "matrix" in passes.inputs.links
+    objective = Objective.of(epilib.Problem(step, space, steps=4, cost=lambda x, p: x.I, **given))
+    assert "matrix" in objective.data.links
     v, way = random.uniform(0.1, 0.4, (4, size)), 1e-5 * random.normal(size=(4, size))
-    run = passes.forward(v)
-    assert run.objective == pytest.approx(by_hand(v), rel=1e-12)
+    run = objective.forward(v)
+    assert pytest.approx(by_hand(v), rel=1e-12) == run.J
     difference = (by_hand(v + way) - by_hand(v - way)) / 2
-    assert (passes.backward(run).gradient * way).sum() == pytest.approx(difference, rel=1e-6)
+    assert (objective.adjoint(run).gradient * way).sum() == pytest.approx(difference, rel=1e-6)

@@ -12,8 +12,8 @@ from models import own, small
 
 import epilib
 from epilib import papers
-from epilib.solver.compiling import compiled
-from epilib.solver.passes import Passes
+from epilib._jax import compiled
+from epilib.solver import Objective
 
 REFERENCE = [
     ("sis_cell", {}, 16153.41784, 3163.24084, []),
@@ -116,7 +116,7 @@ def test_a_problem_needs_no_controls():
 
 def test_new_values_and_fresh_lambdas_compile_nothing():
     def forward(problem):
-        return compiled(Passes(problem).model, "forward")
+        return compiled(Objective.of(problem).model, "forward")
 
     assert forward(own()) is forward(own(beta=0.2, cost=lambda x, p: jnp.asarray(x.I)))
     assert forward(small("sis_cell")) is forward(small("sis_cell", source=(1, 1)))
@@ -146,7 +146,7 @@ def test_a_long_solve_shows_progress_and_stops_cleanly_at_ctrl_c():
     script = """
 import signal, epilib
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-epilib.solver.resources.Progress.DELAY = -1
+epilib.solver.monitor.StatusLine.DELAY = -1
 epilib.solve(epilib.papers.sis_cell.problem(size=200), times=[0])
 """
     with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as solving:

@@ -17,8 +17,8 @@ from models import own
 
 import epilib
 from epilib import Budget, ByTime, Control, Grid, Problem, Regions, papers
-from epilib.solver import resources
-from epilib.solver.passes import Passes
+from epilib.solver import Objective
+from epilib.solver.diagnostics import memory
 
 
 def decay(step, steps=1, **rest):
@@ -61,12 +61,12 @@ def holders(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "jax_model", raising=False)
     file, module = importlib.import_module("jax_model"), types.ModuleType("config")
-    module.rate, settings, array, box = 0.5, Settings(), np.array([0.5]), types.SimpleNamespace()
-    box.rate = 0.5
-    jitted = jax.jit(lambda I: box.rate * I)
+    module.rate, settings, array, bounds = 0.5, Settings(), np.array([0.5]), types.SimpleNamespace()
+    bounds.rate = 0.5
+    jitted = jax.jit(lambda I: bounds.rate * I)
 
     def body(_, I):
-        return box.rate * I
+        return bounds.rate * I
 
     def times(rate):
         return lambda x, u, p, space: {"I": rate() * x.I}
@@ -81,8 +81,11 @@ def holders(tmp_path, monkeypatch):
         "module": (times(lambda: module.rate), setter(module, "rate")),
         "file": (file.step, setter(file, "RATE")),
         "array": (times(lambda: array), array.fill),
-        "jit": (lambda x, u, p, space: {"I": jitted(x.I)}, setter(box, "rate")),
-        "loop": (lambda x, u, p, s: {"I": jax.lax.fori_loop(0, 1, body, x.I)}, setter(box, "rate")),
+        "jit": (lambda x, u, p, space: {"I": jitted(x.I)}, setter(bounds, "rate")),
+        "loop": (
+            lambda x, u, p, s: {"I": jax.lax.fori_loop(0, 1, body, x.I)},
+            setter(bounds, "rate"),
+        ),
     }
 
 
@@ -207,8 +210,8 @@ def test_an_optimum_at_which_j_is_zero():
 
 
 def test_j_is_never_above_that_of_a_feasible_policy_that_was_evaluated(monkeypatch):
-    seen, forward = [], Passes.forward
-    monkeypatch.setattr(Passes, "forward", lambda *a: seen.append(forward(*a)) or seen[-1])
+    seen, forward = [], Objective.forward
+    monkeypatch.setattr(Objective, "forward", lambda *a: seen.append(forward(*a)) or seen[-1])
     for waves in range(5, 40, 3):
         bumpy = decay(
             lambda x, u, p, space: {"I": x.I},
@@ -366,8 +369,8 @@ def test_a_gradient_that_is_not_finite_is_refused_at_once_with_advice_that_works
             step, Grid(3), steps=20, initial=initial, controls=controls, cost=lambda x, p: x.I
         )
 
-    count, backward = [], Passes.backward
-    monkeypatch.setattr(Passes, "backward", lambda *a: count.append(1) or backward(*a))
+    count, backward = [], Objective.adjoint
+    monkeypatch.setattr(Objective, "adjoint", lambda *a: count.append(1) or backward(*a))
     with pytest.raises(ValueError, match=r"not finite.* step 19 in cell \(2, 3\).*divides by 0"):
         epilib.solve(problem(lambda I, N: jnp.where(N > 0, I / N, 0)))
     assert len(count) < 10
@@ -510,20 +513,20 @@ def test_the_memory_check_sees_the_limits_of_control_groups(
     for name, content in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(content if isinstance(content, str) else f"{content:.0f}\n")
-    monkeypatch.setattr(resources, "CGROUPS", tmp_path)
-    monkeypatch.setattr(resources, "MEMBERSHIP", tmp_path / "membership")
-    assert resources.available_memory() == 1e9
+    monkeypatch.setattr(memory, "CGROUPS", tmp_path)
+    monkeypatch.setattr(memory, "MEMBERSHIP", tmp_path / "membership")
+    assert memory.available_memory() == 1e9
 
 
 def test_the_memory_check_sees_a_slurm_job_and_gives_advice_that_works(monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "100")
     monkeypatch.setenv("SLURM_CPUS_ON_NODE", "2")
-    assert resources.available_memory() < 200 * 2**20
-    monkeypatch.setattr(resources, "available_memory", lambda: 1e9)
+    assert memory.available_memory() < 200 * 2**20
+    monkeypatch.setattr(memory, "available_memory", lambda: 1e9)
     problem = papers.sir_patch.problem(size=316)
     with pytest.raises(ValueError, match=r"keep fewer steps, for example times=\[0, 900\]"):
-        resources.require_memory(problem, 901, solving=True)
-    resources.require_memory(problem, 2, solving=True)
+        memory.require_memory(problem, 901, solving=True)
+    memory.require_memory(problem, 2, solving=True)
     with pytest.raises(ValueError, match="use fewer places or steps"):
         epilib.solve(problem.replace(size=1000))
 

@@ -7,14 +7,14 @@ import jax
 import numpy as np
 from numpy.linalg import norm
 
+from epilib._jax import run_compiled
 from epilib.analysis.audit import slips
 from epilib.analysis.audit.findings import Findings
 from epilib.analysis.audit.hamiltonian import Hamiltonian, Point, Shared
 from epilib.analysis.audit.terms import ROUNDING, read_derivation, term_labels
 from epilib.core.ode import TIME
 from epilib.core.problem import Problem
-from epilib.solver.compiling import compiled
-from epilib.solver.passes import Passes
+from epilib.solver import Objective
 
 POINTS, FORMULA_POINTS = 16, 240
 OPPOSITE = (
@@ -29,8 +29,8 @@ NEGATED = (
 
 def findings(problem: Problem, *derivation: Any) -> Findings:
     """Under the sign convention that leaves less wrong. The arguments are those of `audit`."""
-    passes = Passes(problem)
-    usual, opposite = (Trial(passes, derivation, sign).findings() for sign in (1.0, -1.0))
+    objective = Objective.of(problem)
+    usual, opposite = (Trial(objective, derivation, sign).findings() for sign in (1.0, -1.0))
     if usual.notes or _faults(usual) <= _faults(opposite):
         return usual
     return opposite + Findings(notes=[OPPOSITE])
@@ -43,13 +43,13 @@ def _faults(found: Findings) -> tuple[int, int]:
 class Trial:
     """One derivation at seeded points, under one sign convention."""
 
-    def __init__(self, passes: Passes, derivation: tuple[Any, ...], sign: float) -> None:
-        self.passes, self.problem, box = passes, passes.problem, passes.box
-        *traces, covered = read_derivation(passes, *derivation)
-        self.H = Hamiltonian(passes.model, passes.model.flow, *traces)  # type: ignore[arg-type]
-        sites = np.arange(box.shape[1])
-        owners = [np.isin(sites, sites[own]) for own in box.columns.values()]
-        self.shared = Shared(passes.inputs, box.free, owners, covered, sign)
+    def __init__(self, objective: Objective, derivation: tuple[Any, ...], sign: float) -> None:
+        self.objective, self.problem, bounds = objective, objective.problem, objective.bounds
+        *traces, covered = read_derivation(objective, *derivation)
+        self.H = Hamiltonian(objective.model, objective.model.ode, *traces)  # type: ignore[arg-type]
+        sites = np.arange(bounds.shape[1])
+        owners = [np.isin(sites, sites[own]) for own in bounds.columns.values()]
+        self.shared = Shared(objective.data, bounds.free, owners, covered, sign)
         self.names, self.random = list(self.problem.initial), np.random.default_rng(0)
 
     def findings(self) -> Findings:
@@ -58,26 +58,25 @@ class Trial:
         return found + (self.of_formulas() if self.H.formula else Findings())
 
     def compute(self, method: str, points: Point) -> Any:
-        with jax.enable_x64(True):
-            return jax.tree.map(np.array, compiled(self.H, method)(points, self.shared))
+        return run_compiled(self.H, method, points, self.shared)
 
     def points(self, count: int, at_end: bool = False) -> Point:
         """States of the first one's size with nobody missing, any controls, and any costates."""
-        passes, problem, box = self.passes, self.problem, self.passes.box
+        objective, problem, bounds = self.objective, self.problem, self.objective.bounds
         uniform = self.random.uniform
         shape, when = (count, *problem.space.shape), uniform(0, 1, count) * problem.steps
         when = np.full(count, problem.steps) if at_end else when
         steps = np.minimum(when.astype(int), problem.steps - 1)
-        people = np.sum([*passes.initial.values()], axis=0)
+        people = np.sum([*objective.initial.values()], axis=0)
         least = 0.1 * np.where(people > 0, people, people.mean() or 1.0)
         x = {k: np.maximum(v, least) * uniform(0.3, 1, shape) for k, v in problem.initial.items()}
         z = {k: self.random.normal(size=shape) * self.shared.covered for k in self.names}
-        p = {name: np.repeat([problem.value(name)], count, 0) for name in passes.inputs.fixed}
-        p |= {name: values[when.astype(int)] for name, values in passes.varying.items()}
+        p = {name: np.repeat([problem.value(name)], count, 0) for name in objective.data.parameters}
+        p |= {name: values[when.astype(int)] for name, values in objective.varying.items()}
         p[TIME] = when * (problem.dt or 1.0)
-        stated = [box.stated("price"), box.lower, box.upper]
-        price, lower, upper = (np.broadcast_to(rows, box.shape)[steps] for rows in stated)
-        low = np.where(np.isfinite(lower), lower, np.minimum(upper, box.idle) - 1)
+        stated = [bounds.stated("price"), bounds.lower, bounds.upper]
+        price, lower, upper = (np.broadcast_to(rows, bounds.shape)[steps] for rows in stated)
+        low = np.where(np.isfinite(lower), lower, np.minimum(upper, bounds.idle) - 1)
         high = np.where(np.isfinite(upper), upper, low + 1)
         return Point(
             x, low + (high - low) * uniform(0.1, 0.9, low.shape), z, p, price, lower, upper
@@ -120,10 +119,10 @@ class Trial:
         noise = ROUNDING * abs(exact).sum(axis=2, keepdims=True)
         if not (abs(miss) > noise).any():
             return
-        moved = {k: points._replace(p=points.p | {k: 0.9 * v}) for k, v in points.p.items()}
+        moved = {k: points._replace(p={**points.p, k: 0.9 * v}) for k, v in points.p.items()}
         for name, own in zip(self.problem.controls, self.shared.owners, strict=True):
             moved[name] = points._replace(u=points.u * np.where(own, 0.9, 1))
-        moved |= {k: points._replace(x=points.x | {k: 0.9 * v}) for k, v in points.x.items()}
+        moved |= {k: points._replace(x={**points.x, k: 0.9 * v}) for k, v in points.x.items()}
         for name, other in moved.items():
             (_, printed), (_, right) = self.compute("adjoints", other)
             yield name, (abs((printed - right)[kept] - miss) > noise).any(axis=(0, 3))
@@ -139,10 +138,14 @@ class Trial:
         return found
 
     def of_formulas(self) -> Findings:
-        points, box, found = self._aimed(self.points(FORMULA_POINTS)), self.passes.box, Findings()
+        points, bounds, found = (
+            self._aimed(self.points(FORMULA_POINTS)),
+            self.objective.bounds,
+            Findings(),
+        )
         best, formula, counts = self.compute("controls", points)
         counts &= points.upper > points.lower
-        owners = dict(zip(box.columns, self.shared.owners, strict=True))
+        owners = dict(zip(bounds.columns, self.shared.owners, strict=True))
         for name in self.problem.use:
             mine = counts & owners[name]
             if not mine.any():
@@ -151,7 +154,7 @@ class Trial:
                     "there; give it finite bounds apart from each other, or leave out its formula"
                 )
             low, high, equation = points.lower[mine], points.upper[mine], f"formula of {name}"
-            free = box.free[box.columns[name]][0]
+            free = bounds.free[bounds.columns[name]][0]
             terms = slips.in_formula(equation, formula[mine], best[mine], low, high, free)
             found += Findings({equation: max((term.size for term in terms), default=0.0)}, terms)
         return found

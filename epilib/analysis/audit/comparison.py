@@ -21,14 +21,18 @@ class Comparison(NamedTuple):
 
 def compare(hand: Derivation, u: np.ndarray) -> Comparison:
     """The derivation against the exact costates, under the controls u."""
-    passes, box, names = hand.passes, hand.passes.box, list(hand.passes.problem.initial)
+    objective, bounds, names = (
+        hand.objective,
+        hand.objective.bounds,
+        list(hand.objective.problem.initial),
+    )
 
     def stacked(costates: Any) -> np.ndarray:
         return np.array([costates[name] * hand.covered for name in names])
 
-    run = passes.forward(u)
+    run = objective.forward(u)
     along = hand.along(run)
-    costates = passes.backward(run, None, range(len(u) + 1)).costates
+    costates = objective.adjoint(run, keep=range(len(u) + 1)).costates
     later, z = {name: values[1:] for name, values in costates.items()}, stacked(costates)
     one_step, (slope, formula) = hand.compute("probe", later, along)
     whole, end, (hand_slope, _) = hand.compute("backward", along)
@@ -44,12 +48,12 @@ def compare(hand: Derivation, u: np.ndarray) -> Comparison:
     if hand.equations.final:
         error = _error(stacked(end) - z[:, -1], norm(z[:, -1]), ROUNDING * norm(z[:, -1]))
         rows["final costates"] = (error, error)
-    wanted, on = hand.minimiser(slope), 1 if run.on is None else run.on
-    for name in passes.problem.use if hand.equations.formula else ():
-        own = box.columns[name]  # the formula may come clipped or not, so try both
+    wanted, on = hand.minimiser(slope), 1 if run.switches is None else run.switches
+    for name in objective.problem.use if hand.equations.formula else ():
+        own = bounds.columns[name]  # the formula may come clipped or not, so try both
         pairs = [
-            [norm((v * on)[:, own]) for v in (formula - w, w - box.free)]
-            for w in (wanted, box.clip(wanted))
+            [norm((v * on)[:, own]) for v in (formula - w, w - bounds.free)]
+            for w in (wanted, bounds.clip(wanted))
         ]
         miss, size = min(pairs)
         error = _error(miss, size, ROUNDING * max(float(size), 1e-3))
@@ -58,7 +62,7 @@ def compare(hand: Derivation, u: np.ndarray) -> Comparison:
     samples = np.unique(np.linspace(0, len(u) - 1, SAMPLES).astype(int))
     written, right = hand.compute("terms", later, along, samples)
     terms = _terms(names, written, right, z[:, samples], change[:, samples])
-    used = box.upper > box.lower
+    used = bounds.upper > bounds.lower
     equations = pd.DataFrame.from_dict(rows, orient="index", columns=["step_error", "error"])
     return Comparison(
         equations.rename_axis("equation"),

@@ -6,24 +6,31 @@ import jax
 import numpy as np
 import xarray as xr
 
+from epilib._jax import Arrays, Trace, run_compiled, scan
 from epilib.analysis.audit.terms import checked_controls, read_derivation, split_terms
 from epilib.core.problem import Problem
 from epilib.core.stepping import next_state
-from epilib.solver import labelling
-from epilib.solver.compiling import compiled, scan
-from epilib.solver.model import Arrays, Inputs, Model, Stretch, split
-from epilib.solver.passes import Passes, Run
-from epilib.solver.resources import stretch
-from epilib.solver.tracing import Trace
+from epilib.solver import (
+    DatasetBuilder,
+    Model,
+    ModelData,
+    Objective,
+    Segment,
+    Trajectory,
+    characterisation,
+    checked_forward,
+    split_last,
+    sweep,
+)
 
 
 class Along(NamedTuple):
     """A run, as the compiled functions take it."""
 
-    out: Stretch  # of the forward pass
+    out: Segment  # of the forward pass
     u: Any
     varying: Arrays
-    inputs: Inputs
+    inputs: ModelData
     covered: Any  # the places for which costates were derived
 
 
@@ -41,22 +48,22 @@ class Equations(NamedTuple):
 
     def steps(self, along: Along) -> tuple[Arrays, Arrays, Arrays]:
         """The states, controls and varying parameters of each step."""
-        now = split(along.varying)[0]
+        now = split_last(along.varying)[0]
         return (
             along.out.states,
-            jax.vmap(self.model.spread, (0, None))(along.u, along.inputs),
+            jax.vmap(self.model.expand, (0, None))(along.u, along.inputs),
             now,
         )
 
     def call(self, function: Trace, z: Arrays, at: Any, along: Along) -> Any:
-        return function(self.model.view(at[0], at[1], at[2], along.inputs), z)
+        return function(self.model.arguments(at[0], at[1], at[2], along.inputs), z)
 
     def by_hand(self, z: Arrays, at: Any, along: Along) -> Arrays:
         given = self.call(self.costate_step, z, at, along)
         return self.costates("costate_step", given, along)
 
     def exactly(self, z: Arrays, at: Any, along: Along) -> tuple[Arrays, Arrays]:
-        return self.model.costate(z, at[0], at[1], at[2], along.inputs, {})
+        return self.model.costate_step(z, at[0], at[1], at[2], along.inputs, {})
 
     def costates(self, role: str, given: Any, along: Along) -> Arrays:
         names, shape = self.model.compartments, self.model.shape
@@ -70,15 +77,15 @@ class Equations(NamedTuple):
             slope = self.exactly(z, at, along)[1]
             u = self.call(self.formula, z, at, along) if self.formula else slope
             u = checked_controls(u, slope)
-            return self.model.collect(slope, along.inputs), self.model.collect(u, along.inputs)
+            return self.model.to_row(slope, along.inputs), self.model.to_row(u, along.inputs)
 
         return jax.vmap(both)(later, self.steps(along))
 
     def backward(self, along: Along) -> tuple[Arrays, Arrays, tuple[Any, Any]]:
         """The hand-derived costates of steps 0 … N − 1 and of step N, and their `controls`."""
-        last = along.out.end, split(along.varying)[1], along.inputs
+        last = along.out.end, split_last(along.varying)[1], along.inputs
         if self.final:
-            end = self.final(self.model.at_rest(*last))
+            end = self.final(self.model.idle_arguments(*last))
         else:
             end = self.model.final_costate(*last, {})
         end = self.costates("final_costate", end, along)
@@ -120,44 +127,49 @@ class Derivation:
         final_costate: Any = None,
         where: Any = None,
     ) -> None:
-        if stretch(problem) < problem.steps:
+        self.objective = Objective.of(problem)
+        if len(self.objective.segments) > 1:
             raise ValueError("size and steps are too large for hand-derived costates; use fewer")
-        self.passes = Passes(problem)
         *traces, self.covered = read_derivation(
-            self.passes, costate_step, control_formula, final_costate, where
+            self.objective, costate_step, control_formula, final_costate, where
         )
-        self.equations = Equations(self.passes.model, *traces)
+        self.equations = Equations(self.objective.model, *traces)
 
-    def along(self, run: Run) -> Along:
+    def along(self, run: Trajectory) -> Along:
         """It holds the states of the run only until the next forward pass."""
-        out = self.passes.stretch_of(run, 0)
-        return Along(out, run.u, self.passes.varying, self.passes.inputs, self.covered)
+        out = self.objective.segment(run, 0)
+        return Along(out, run.u, self.objective.varying, self.objective.data, self.covered)
 
     def compute(self, method: str, *arguments: Any) -> Any:
         """Call a method of Equations, compiled, and return NumPy arrays."""
-        with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, compiled(self.equations, method)(*arguments))
+        return run_compiled(self.equations, method, *arguments)
 
     def minimiser(self, slope: np.ndarray) -> np.ndarray:
         """The exact control formula, before clipping."""
-        return self.passes.box.free - slope / np.maximum(self.passes.box.price, 1e-100)
+        bounds = self.objective.bounds
+        return characterisation(bounds.free, slope, bounds.price)
 
     def sweep(self, start: np.ndarray | None = None, max_sweeps: int = 300) -> xr.Dataset:
         """The textbook sweep with these equations. `attrs["settled"]` says if it came to rest."""
-        passes, box = self.passes, self.passes.box
-        u, settled = box.none() if start is None else start, False
-        for _ in range(max_sweeps):
-            run = passes.forward(u)
-            slope, formula = self.compute("backward", self.along(run))[2]
-            target = box.clip(formula if self.equations.formula else self.minimiser(slope))
-            target = target if run.on is None else np.where(run.on, target, u)
-            if not np.isfinite(target).all():
+        objective, bounds = self.objective, self.objective.bounds
+
+        def backward(run: Trajectory) -> tuple[np.ndarray, np.ndarray]:
+            return self.compute("backward", self.along(run))[2]
+
+        def optimal_control(run: Trajectory, found: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+            slope, formula = found
+            u_star = bounds.clip(formula if self.equations.formula else self.minimiser(slope))
+            return u_star if run.switches is None else np.where(run.switches, u_star, run.u)
+
+        u, settled = bounds.no_intervention() if start is None else start, False
+        first = objective.forward(u)
+        sweeps = sweep(u, first, objective.forward, backward, optimal_control)
+        for count, (u, _, u_star) in enumerate(sweeps):
+            if count == max_sweeps or not np.isfinite(u_star).all():
                 break
-            settled = abs(target - u).max(initial=0) <= 1e-7 * abs(target).max(initial=0) + 1e-15
-            u = target if settled else (u + target) / 2
-            if settled:
+            if abs(u_star - u).max(initial=0) <= 1e-7 * abs(u_star).max(initial=0) + 1e-15:
+                u, settled = u_star, True
                 break
-        times = np.arange(len(u) + 1)
-        return labelling.simulated(passes, passes.forward(u, times), times, True).assign_attrs(
-            settled=int(settled)
-        )
+        steps = np.arange(len(u) + 1)
+        result = DatasetBuilder(objective, checked_forward(objective, u, steps), steps).build()
+        return result.assign_attrs(settled=int(settled))

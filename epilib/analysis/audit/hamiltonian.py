@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from epilib._jax import Arrays, Trace
 from epilib.analysis.audit.terms import checked_controls, split_terms
 from epilib.core.stepping import next_state
-from epilib.solver.model import Arrays, Flow, Inputs, Model, View
-from epilib.solver.tracing import Trace
+from epilib.solver import Arguments, ContinuousTime, Model, ModelData
 
 
 class Point(NamedTuple):
@@ -32,7 +32,7 @@ class Point(NamedTuple):
 class Shared(NamedTuple):
     """What all the points have in common."""
 
-    inputs: Inputs
+    inputs: ModelData
     free: Any
     owners: Any  # for each control, which sites are its own
     covered: Any  # the places for which costates were derived
@@ -41,7 +41,7 @@ class Shared(NamedTuple):
 
 class Hamiltonian(NamedTuple):
     model: Model
-    flow: Flow
+    flow: ContinuousTime
     costates: Trace | None
     formula: Trace | None
     final: Trace | None
@@ -50,8 +50,10 @@ class Hamiltonian(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return self.model.shape
 
-    def view(self, at: Point, shared: Shared) -> View:
-        return self.model.view(at.x, self.model.spread(at.u, shared.inputs), at.p, shared.inputs)
+    def view(self, at: Point, shared: Shared) -> Arguments:
+        return self.model.arguments(
+            at.x, self.model.expand(at.u, shared.inputs), at.p, shared.inputs
+        )
 
     def value(self, at: Point, shared: Shared) -> Any:
         view = self.view(at, shared)
@@ -83,7 +85,11 @@ class Hamiltonian(NamedTuple):
         """The printed and the exact costates at the end, by point, compartment and place."""
 
         def both(at: Point) -> Any:
-            given = self.final(self.model.at_rest(at.x, at.p, shared.inputs)) if self.final else {}
+            given = (
+                self.final(self.model.idle_arguments(at.x, at.p, shared.inputs))
+                if self.final
+                else {}
+            )
             exact = self.model.final_costate(at.x, at.p, shared.inputs, {})
             printed = self._state("final_costate", given)
             return self._stacked(printed, shared), shared.sign * self._stacked(exact, shared)
@@ -111,8 +117,8 @@ class Hamiltonian(NamedTuple):
             is_settled = jnp.allclose(newton(0, u), u, 1e-11, 1e-300) & (abs(u) < 1e100).all()
             view = self.view(at._replace(u=u), shared)
             given = self.formula(view, at.z) if self.formula else view.u
-            on = model.collect({k.name: model.is_on(k, view) for k in model.levers}, shared.inputs)
-            return u, model.collect(checked_controls(given, view.u), shared.inputs), is_settled & on
+            on = model.switches(view, shared.inputs)
+            return u, model.to_row(checked_controls(given, view.u), shared.inputs), is_settled & on
 
         return jax.vmap(both)(points)
 

@@ -6,8 +6,7 @@ import pandas as pd
 from epilib.analysis.audit.comparison import compare
 from epilib.analysis.audit.derivation import Derivation
 from epilib.analysis.audit.findings import Audit
-from epilib.solver.search import Search
-from epilib.solver.solving import solve
+from epilib.solver import Scales, read_controls, solve
 
 AS_RATES = (
     "Each equation has its own costate wrong. If they give dλ/dt, state the problem's rates with "
@@ -17,16 +16,16 @@ AS_RATES = (
 
 def along_runs(hand: Derivation) -> Audit:
     """Without intervention, under seeded random controls, and at the optimum."""
-    problem = hand.passes.problem
-    box, best = hand.passes.box, solve(problem, progress=False)
-    full = box.full()
+    problem = hand.objective.problem
+    bounds, best = hand.objective.bounds, solve(problem, progress=False)
+    full = bounds.full_intervention()
     if not np.isfinite(full).all():
-        full = Search(hand.passes, tolerance=0).reach.full.u
-    noise = np.random.default_rng(0).uniform(0, 0.5, box.shape)
+        full = Scales(hand.objective).interventions.full.u
+    noise = np.random.default_rng(0).uniform(0, 0.5, bounds.shape)
     policies = {
-        "no intervention": box.none(),
-        "random controls": box.none() * (1 - noise) + full * noise,
-        "optimum": box.clip(box.read(best)),
+        "no intervention": bounds.no_intervention(),
+        "random controls": bounds.no_intervention() * (1 - noise) + full * noise,
+        "optimum": bounds.clip(read_controls(bounds, best)),
     }
     found = {name: compare(hand, u) for name, u in policies.items()}
     equations = pd.concat([each.equations for each in found.values()])
@@ -34,7 +33,7 @@ def along_runs(hand: Derivation) -> Audit:
     terms = pd.concat([each.terms for each in found.values()]).sort_values("size", kind="stable")
     terms = terms.drop_duplicates(["equation", "term"], keep="last")  # each at its largest
     terms = terms.sort_values(["equation", "term"])
-    ends = [hand.sweep(start) for start in (box.none(), full)]
+    ends = [hand.sweep(start) for start in (bounds.no_intervention(), full)]
     own = terms.term == "the term in the " + terms.equation
     is_of_rates = (own & (terms["size"] > 1)).sum() == len(problem.initial)
     return Audit(

@@ -7,14 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from epilib.solver.model import Arrays
-from epilib.solver.passes import Passes
+from epilib._jax import Arrays
+from epilib.solver import Objective
 
 ROUNDING = 1e-9  # a relative error below this is none
 
 
 def read_derivation(
-    passes: Passes, costate_step: Any, control_formula: Any, final_costate: Any, where: Any
+    objective: Objective, costate_step: Any, control_formula: Any, final_costate: Any, where: Any
 ) -> list[Any]:
     """The traces of those three that are given, and whether each place has costates."""
     functions = [
@@ -22,11 +22,11 @@ def read_derivation(
         ("control_formula", control_formula, "x u z p space"),
         ("final_costate", final_costate, "x p"),
     ]
-    space = passes.problem.space
+    space = objective.problem.space
     covered = np.full(space.shape, where is None)
     if where is not None:
         covered.flat[space.indices("where", where)] = True
-    read = passes.reader.trace
+    read = objective.tracer.trace
     return [*(f and read(role, f, takes, "anything") for role, f, takes in functions), covered]
 
 

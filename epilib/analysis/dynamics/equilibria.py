@@ -12,6 +12,7 @@ from epilib.analysis.dynamics.field import Field, listed
 from epilib.analysis.dynamics.settling import Settling, disease_free
 from epilib.core.problem import Problem
 from epilib.core.values import number, numbers
+from epilib.solver import read_controls
 
 FREE, ENDEMIC = "disease-free", "endemic"
 OWN = ["equilibrium", "kind", "stability", "eigenvalue", "infected"]
@@ -75,7 +76,7 @@ class Search:
     def __init__(self, problem: Problem, infected: list[str], controls: Mapping[str, Any]) -> None:
         field = Field(problem)
         constants = {name: number(f"the control {name}", v) for name, v in controls.items()}
-        self.field = field.at_step(0, field.passes.box.read(constants)[0])
+        self.field = field.at_step(0, read_controls(field.objective.bounds, constants)[0])
         self.is_infected, self.infected = field.among(infected), infected
         self.free = disease_free(self.field, infected)[1]
         self.settling = Settling(self.field)

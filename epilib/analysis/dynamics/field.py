@@ -14,12 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
+from epilib._jax import Arrays, Trace
 from epilib.analysis.dynamics import linear
 from epilib.core.problem import Problem
 from epilib.core.values import hint, within
-from epilib.solver.model import Arrays, View
-from epilib.solver.passes import Passes
-from epilib.solver.tracing import Trace
+from epilib.solver import Arguments, Objective
 
 
 class Change(NamedTuple):
@@ -30,25 +29,25 @@ class Change(NamedTuple):
     shape: tuple[int, ...]
     is_stepper: bool
 
-    def __call__(self, x: Any, given: View) -> Any:
+    def __call__(self, x: Any, given: Arguments) -> Any:
         state = dict(zip(self.names, x.reshape(len(self.names), *self.shape), strict=True))
         found = self.trace(given._replace(x=state))
         return jnp.concatenate([found[name].ravel() for name in self.names]) - x * self.is_stepper
 
-    def jacobian(self, x: Any, given: View) -> Any:
+    def jacobian(self, x: Any, given: Arguments) -> Any:
         return jax.jacfwd(lambda x: self(x, given))(x)
 
-    def times(self, x: Any, given: View, v: Any) -> Any:
+    def times(self, x: Any, given: Arguments, v: Any) -> Any:
         return jax.jvp(lambda x: self(x, given), (x,), (v,))[1]
 
-    def transposed(self, x: Any, given: View, w: Any) -> Any:
+    def transposed(self, x: Any, given: Arguments, w: Any) -> Any:
         return jax.vjp(lambda x: self(x, given), x)[1](w)[0]
 
-    def slopes(self, x: Any, given: View, w: Any) -> Arrays:
+    def slopes(self, x: Any, given: Arguments, w: Any) -> Arrays:
         """The gradient of w · change in the parameters."""
         return jax.grad(lambda p: w @ self(x, given._replace(p=p)))(given.p)
 
-    def curvature(self, x: Any, given: View, w: Any, v: Any) -> tuple[Any, Arrays]:
+    def curvature(self, x: Any, given: Arguments, w: Any, v: Any) -> tuple[Any, Arrays]:
         """The gradient of w · Jacobian · v, in the state and in the parameters."""
         return jax.grad(lambda x, p: w @ self.times(x, given._replace(p=p), v), (0, 1))(x, given.p)
 
@@ -62,14 +61,14 @@ class Field:
     """A problem's change at time 0, without intervention."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.passes = problem, Passes(problem)
-        model, self.places = self.passes.model, problem.space.size
+        self.problem, self.objective = problem, Objective.of(problem)
+        model, self.places = self.objective.model, problem.space.size
         self.names = list(problem.initial)
-        trace = model.flow.rates if model.flow else model.step
-        self.change = Change(trace, model.compartments, model.shape, model.flow is None)
+        trace = model.ode.rates if model.ode else model.step
+        self.change = Change(trace, model.compartments, model.shape, model.ode is None)
         self.pattern = linear.Pattern(problem.space)
         self.first = self.vector(problem.initial)
-        self.given: View = self.at_step(0, self.passes.box.idle).given
+        self.given: Arguments = self.at_step(0, self.objective.bounds.idle).given
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.compute("__call__", x)
@@ -92,16 +91,18 @@ class Field:
 
     def at_step(self, step: int, controls: np.ndarray) -> "Field":
         """With the parameters of that step, under a row of controls."""
-        passes, other = self.passes, copy.copy(self)
-        padded = np.append(controls, [lever.idle for lever in passes.model.levers])
-        u = {name: padded[np.asarray(at)] for name, at in passes.inputs.columns.items()}
-        p = passes.inputs.fixed | {name: values[step] for name, values in passes.varying.items()}
-        other.given = View({}, u, p, passes.inputs.links)
+        objective, other = self.objective, copy.copy(self)
+        padded = np.append(controls, [control.idle for control in objective.model.controls])
+        u = {name: padded[np.asarray(at)] for name, at in objective.data.columns.items()}
+        p = dict(objective.data.parameters) | {
+            name: values[step] for name, values in objective.varying.items()
+        }
+        other.given = Arguments({}, u, p, objective.data.links)
         return other
 
     def with_parameters(self, changes: Mapping[str, Any]) -> "Field":
         other = copy.copy(self)
-        other.given = self.given._replace(p=self.given.p | dict(changes))
+        other.given = self.given._replace(p={**self.given.p, **changes})
         return other
 
     def with_trace(self, trace: Trace) -> "Field":
@@ -114,7 +115,7 @@ class Field:
         return self.change.trace.reads(position, 1)
 
     def warn_if_varying(self, what: str) -> None:
-        varying = self.passes.varying.items()
+        varying = self.objective.varying.items()
         names = [k for k, values in varying if np.ptp(values, axis=0).any() and self.reads(k)]
         if names:
             warnings.warn(

@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from epilib import display
+from epilib._jax import with_fixed_denominators
 from epilib.analysis.dynamics.field import Field
 from epilib.analysis.dynamics.generations import Generations
 from epilib.analysis.dynamics.settling import disease_free, other_infections
 from epilib.core.problem import Problem
-from epilib.solver.tracing import with_fixed_denominators
+from epilib.solver import read_controls
 
 EQUILIBRIUM, FIRST = "the disease-free equilibrium", "the first state with nobody infected"
 GIVEN = "the given state"
@@ -63,12 +64,15 @@ class R0:
         for dim, labels in space.coords.items():
             if dim not in result.coords or not np.array_equal(result[dim], labels):
                 raise ValueError("result has other places than this problem; pass a run of its own")
-        trace = with_fixed_denominators(field.change.trace, field.passes.reader.example)
+        trace = with_fixed_denominators(field.change.trace, field.objective.tracer.example)
         fixed, free = field.with_trace(trace), field.vector(self.state)
         few = field.among(generations.infected) * 1.0
         if not np.allclose(fixed.compute("times", free, few), field.compute("times", free, few)):
             fixed = field  # the infected enter through a denominator alone
-        steps, u = problem.steps_at("time", result.time.values), field.passes.box.read(result)
+        steps, u = (
+            problem.steps_at("time", result.time.values),
+            read_controls(field.objective.bounds, result),
+        )
         states = {k: result[k].transpose("time", *space.dims).values for k in field.names}
         values = [
             generations.number(

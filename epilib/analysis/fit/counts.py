@@ -9,15 +9,19 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
+from epilib._jax import Arrays, Trace
 from epilib.analysis.fit.series import Series, label, stacked
 from epilib.analysis.fit.unknowns import Slot, Unknowns
 from epilib.core.problem import Problem
-from epilib.solver import faults
-from epilib.solver.model import Arrays, Inputs, Model
-from epilib.solver.passes import Passes
-from epilib.solver.resources import require_memory
-from epilib.solver.solving import run_under
-from epilib.solver.tracing import Trace
+from epilib.solver import (
+    Arguments,
+    Model,
+    ModelData,
+    Objective,
+    require_memory,
+    run_controls,
+    warnings_for,
+)
 
 NO_STEPS = np.zeros(0, int)
 
@@ -36,7 +40,7 @@ class Given(NamedTuple):
     initial: Arrays
     controls: Any  # a row for each step of the run, which stops where the data do
     varying: Arrays
-    inputs: Inputs
+    inputs: ModelData
     constant: dict[str, Slot]
     changing: dict[str, Slot]
     shares: list[Slot]
@@ -46,19 +50,17 @@ def _run(watch: Watch, x: Any, given: Given) -> list[Any]:
     """What each series observes at each step, when the unknowns are x."""
     model = watch.model
     constant = {name: slot.filled(x) for name, slot in given.constant.items()}
-    varying = given.varying | {name: slot.filled(x) for name, slot in given.changing.items()}
-    fixed = {name: constant.get(name, value) for name, value in given.inputs.fixed.items()}
-    inputs = given.inputs._replace(fixed=fixed)
+    varying = dict(given.varying) | {name: slot.filled(x) for name, slot in given.changing.items()}
+    fixed = {name: constant.get(name, value) for name, value in given.inputs.parameters.items()}
+    inputs = given.inputs._replace(parameters=fixed)
     first = {name: constant.get(f"initial_{name}", value) for name, value in given.initial.items()}
     first = jax.tree.map(lambda value: jnp.broadcast_to(value, model.shape), first)
 
-    def advance(state: Arrays, now: Any) -> tuple[Arrays, list[Any]]:
-        view = model.view(state, model.spread(now[0], inputs), now[1], inputs)
-        seen = [observer(view) for observer in watch.observers]
-        seen = [v.sum() if total else v for v, total in zip(seen, watch.totals, strict=True)]
-        return model.step(view), seen
+    def observe(at: Arguments) -> list[Any]:
+        seen = [observer(at) for observer in watch.observers]
+        return [v.sum() if total else v for v, total in zip(seen, watch.totals, strict=True)]
 
-    _, seen = jax.lax.scan(advance, first, (given.controls, varying))
+    seen = model.rollout(first, given.controls, varying, inputs, observe)
     return [share.filled(x) * values for share, values in zip(given.shares, seen, strict=True)]
 
 
@@ -80,16 +82,18 @@ class Counts:
         self.length = max(s.last_step for s in series) + 1
         kept = self.length * (len(unknowns.labels) + 1)
         require_memory(problem, kept, solving=False, fewer="fit fewer values at once")
-        self.passes = passes = Passes(problem)
-        run = run_under(passes, controls, NO_STEPS)  # refuses a model that breaks at the start
+        self.objective = objective = Objective.of(problem)
+        run = run_controls(
+            objective, controls, NO_STEPS
+        )  # refuses a model that breaks at the start
         observers = tuple(self._observer(s) for s in series)
-        self.watch = Watch(passes.model, observers, tuple(s.is_total for s in series))
+        self.watch = Watch(objective.model, observers, tuple(s.is_total for s in series))
         by_time, cut = unknowns.changing, slice(self.length)
         self.given = Given(
-            passes.initial,
-            np.vstack([run.u, passes.box.idle])[cut],
-            {name: values[cut] for name, values in passes.varying.items()},
-            passes.inputs,
+            objective.initial,
+            np.vstack([run.u, objective.bounds.idle])[cut],
+            {name: values[cut] for name, values in objective.varying.items()},
+            objective.data,
             {name: slot for name, slot in unknowns.slots.items() if name not in by_time},
             {name: Slot(0.0, unknowns.slots[name].position[cut]) for name in by_time},
             [unknowns.shares[s.name] for s in series],
@@ -119,8 +123,8 @@ class Counts:
     def faults(self, x: np.ndarray) -> Iterator[str]:
         """What `simulate` would say of the problem with these values."""
         try:
-            passes = Passes(self.problem.replace(**self.unknowns.values(x)))
-            yield from faults.cautions(passes, run_under(passes, self.controls, NO_STEPS))
+            objective = Objective.of(self.problem.replace(**self.unknowns.values(x)))
+            yield from warnings_for(objective, run_controls(objective, self.controls, NO_STEPS))
         except ValueError as error:
             yield f"the problem does not run with the estimates: {error}"
 
@@ -129,14 +133,14 @@ class Counts:
 
         A running total never falls. New cases do, even if they rise throughout the run.
         """
-        model, passes = self.watch.model, self.passes
+        model, objective = self.watch.model, self.objective
         observer = self.watch.observers[list(self.groups).index(series.name)]
-        now = {name: values[0] for name, values in passes.varying.items()}
-        people = sum(np.asarray(value) for value in passes.initial.values())
+        now = {name: values[0] for name, values in objective.varying.items()}
+        people = sum(np.asarray(value) for value in objective.initial.values())
 
         def falls(shares: Any) -> Any:
             state = {name: shares[i] * people for i, name in enumerate(model.compartments)}
-            view = model.at_rest(state, now, passes.inputs)
+            view = model.idle_arguments(state, now, objective.data)
             before, after = observer(view), observer(view._replace(x=model.step(view)))
             return (after < before - 1e-9 * abs(before)).any()
 
@@ -145,7 +149,7 @@ class Counts:
             return bool(jax.jit(partial(jax.lax.map, falls))(shares).any())
 
     def _observer(self, series: Series) -> Trace:
-        role, observe, reader = label("observe", series.name), series.observe, self.passes.reader
+        role, observe, reader = label("observe", series.name), series.observe, self.objective.tracer
         function = (lambda x, *_: x[observe]) if isinstance(observe, str) else observe
         trace = reader.trace(role, function, "x u p space")
         with jax.enable_x64(True):

@@ -12,7 +12,7 @@ from epilib.analysis.fit.noise import Noise, Poisson, Squares, place
 from epilib.analysis.fit.targets import Targets
 from epilib.analysis.fit.uncertainty import Curvature, curvature
 from epilib.analysis.fit.unknowns import Unknowns
-from epilib.solver.solving import ConvergenceError
+from epilib.solver import ConvergenceError
 
 Case = Counts | Targets
 ROUNDS = 50  # of fitting the means and the noise in turn

@@ -59,15 +59,18 @@ def scan(
     points = Points(draws, values, job.variables)
     job.check(points[0])
     if client is None:
-        threads = integer("threads", runners.cores() if threads is None else threads, 1, 1024)
+        threads = integer(
+            "threads", runners.default_threads() if threads is None else threads, 1, 1024
+        )
         run = partial(runners.in_threads, threads)
     elif threads is not None:
         raise ValueError("threads is for a scan in this process; with a client, leave it out")
     else:
-        run = partial(runners.on_cluster, runners.checked(client))
+        runners.check_client(client)
+        run = partial(runners.on_cluster, client)
     saved = Folder(folder, job, points)
     records = saved.read(run)
-    job.signs = folder is not None
+    job.adds_digests = folder is not None
     left = [number for number in range(len(points)) if number not in records]
     bar = tqdm(
         desc="scan", total=len(points), initial=len(records), unit="point", disable=not progress

@@ -18,7 +18,7 @@ import xarray as xr
 from epilib.core.problem import Problem
 from epilib.core.spaces import Space
 from epilib.core.terms import Budget, Control
-from epilib.solver.passes import Passes
+from epilib.solver import Objective
 
 LIBRARIES = {"jax", "jaxlib", "numpy", "scipy", "pandas", "xarray"}  # hashed by name, not by code
 
@@ -59,9 +59,9 @@ def values_digest(problem: Problem) -> str:
     return digest([*values, layout_of(problem.space)])
 
 
-def functions_digest(passes: Passes) -> str:
+def functions_digest(objective: Objective) -> str:
     """Return the digest of what a problem's functions compute, from their traces."""
-    traces = passes.model.traces(False) + passes.model.traces(True)
+    traces = objective.model.traces()
     return digest(sorted({(trace.role, trace.digest) for trace in traces}))
 
 

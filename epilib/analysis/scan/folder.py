@@ -16,8 +16,7 @@ from epilib.analysis.scan.old_digests import Format1Hasher, Format2Hasher, forma
 from epilib.analysis.scan.points import Points
 from epilib.analysis.scan.runners import Finished
 from epilib.core.problem import Problem
-from epilib.solver.passes import Passes
-from epilib.solver.resources import Progress
+from epilib.solver import Monitor, Objective
 
 FORMAT_VERSION = 3
 HASHERS = {1: Format1Hasher, 2: Format2Hasher, 3: Hasher}  # by format
@@ -182,11 +181,11 @@ class _DigestJob(Job):
         super().__init__(job.build, {}, {})
         self.formats = formats
 
-    def solve(self, problem: Problem, progress: Progress | None) -> Record:
-        passes, values = Passes(problem), values_digest(problem)
+    def solve(self, problem: Problem, monitor: Monitor | None) -> Record:
+        objective, values = Objective.of(problem), values_digest(problem)
         digests: Record = {
-            "2": {"digest": values, "trace": format_2_functions_digest(passes)},
-            "3": {"digest": values, "trace": functions_digest(passes)},
+            "2": {"digest": values, "trace": format_2_functions_digest(objective)},
+            "3": {"digest": values, "trace": functions_digest(objective)},
         }
         if 1 in self.formats:
             hasher = Format1Hasher()

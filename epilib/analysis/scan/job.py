@@ -7,16 +7,28 @@ from typing import Any
 
 import jax
 import numpy as np
+import xarray as xr
 
 from epilib.analysis.scan.digests import functions_digest, values_digest
 from epilib.core.problem import Problem
 from epilib.core.results import NOT_CONVERGED, VERSION
 from epilib.core.stepping import required_arguments
 from epilib.core.values import choice, refuse_unknown
-from epilib.solver import faults, labelling, solving
-from epilib.solver.passes import Passes, Run
-from epilib.solver.reading import Known
-from epilib.solver.resources import Progress, require_memory
+from epilib.solver import (
+    DatasetBuilder,
+    Monitor,
+    Objective,
+    Options,
+    TraceCache,
+    Trajectory,
+    kept_steps,
+    minimize,
+    raise_if_invalid,
+    require_memory,
+    run_controls,
+    solve,
+    warnings_for,
+)
 
 Record = dict[str, Any]  # a value for each variable
 FAILED = "failed"
@@ -35,9 +47,14 @@ SIMULATING = ("simulate", "controls")
 
 
 class Job:
-    """All that a worker needs, apart from the points."""
+    """The checked arguments of a scan: all that a worker needs, apart from the points."""
 
-    def __init__(self, build: Any, keep: Any, options: Any) -> None:
+    def __init__(
+        self,
+        build: Callable[..., Problem],
+        keep: Mapping[str, Callable],
+        options: Mapping[str, Any],
+    ) -> None:
         if not callable(build):
             raise ValueError(
                 f"build is {build!r:.60}; give a function that returns a Problem, such as a "
@@ -59,18 +76,19 @@ class Job:
         if unused:
             remedy = "drop it, or drop 'simulate'" if self.simulates else "add 'simulate': True"
             raise ValueError(f"options has {unused.pop()!r}, which would do nothing; {remedy}")
-        defaults = inspect.signature(solving.solve).parameters
+        defaults = inspect.signature(solve).parameters
         self.options = {name: options.get(name, defaults[name].default) for name in OPTIONS}
         self.options |= {name: options.get(name) for name in SIMULATING if self.simulates}
         self.given = dict(options)
-        self.settings = solving.Settings.checked(*(self.options[name] for name in OPTIONS[1:]))
-        self.build: Callable[..., Problem] = build
+        self.solver_options = Options.checked(*(self.options[name] for name in OPTIONS[1:]))
+        self.build = build
         self.keep = dict(keep)
         self.variables = VARIABLES | dict.fromkeys(keep, float)
-        self.signs = False  # whether a record carries a digest of its problem, for a folder
+        self.adds_digests = False  # whether a record has the digests that a folder needs
         # Between the points of a `replace`, no code of the user's can change a function.
         owner = getattr(build, "__self__", None)
-        self.known: Known | None = {} if type(owner) is Problem and not owner.recipe else None
+        is_replace = type(owner) is Problem and not owner.recipe
+        self.trace_cache: TraceCache | None = {} if is_replace else None
 
     def check(self, point: Mapping[str, Any]) -> None:
         """Refuse keywords that the signature of `build` rules out."""
@@ -83,7 +101,7 @@ class Job:
             raise TypeError(f"build cannot be called: {error}; give it to scan by name") from None
 
     def prepare(self, point: Mapping[str, Any]) -> Problem | Record:
-        """The point's problem, or the record of its failure. An unknown keyword is raised."""
+        """Return the point's problem, or the record of its failure. An unknown keyword raises."""
         try:
             problem = self.build(**point)
             if not isinstance(problem, Problem):
@@ -95,65 +113,68 @@ class Job:
                 raise
             return self.failure(f"{type(error).__name__}: {error}")
 
-    def finish(self, problem: Problem | Record, progress: Progress | None = None) -> Record:
-        """The record of what `prepare` gave."""
+    def finish(self, problem: Problem | Record, monitor: Monitor | None = None) -> Record:
+        """Solve what `prepare` returned, and return its record. An error becomes a record too."""
         if not isinstance(problem, Problem):
             return problem
         try:
-            return self.solve(problem, progress)
+            return self.solve(problem, monitor)
         except Exception as error:
             return self.failure(f"{type(error).__name__}: {error}")
 
-    def solve(self, problem: Problem, progress: Progress | None) -> Record:
-        """The work of `epilib.solve`, less the labelled result unless `keep` needs it."""
-        kept = solving.kept_steps(problem, self.options["times"]) if self.keep else np.arange(0)
+    def solve(self, problem: Problem, monitor: Monitor | None) -> Record:
+        """Do what `solve` or `simulate` does, but make a Dataset only if `keep` needs one."""
+        kept = kept_steps(problem, self.options["times"]) if self.keep else np.arange(0)
         fewer = f"keep fewer steps, for example options={{'times': [0, {problem.times[-1]}]}}"
         require_memory(problem, len(kept), solving=not self.simulates, fewer=fewer)
-        passes, tolerance = Passes(problem, progress, self.known), self.settings.tolerance
-        if self.simulates:
-            return self.simulate(passes, kept)
-        found = solving.optimise(passes, self.settings)
-        best, run = found.best, found.best.run
-        passes.refuse_faults(run)
+        objective = Objective.of(problem, monitor, self.trace_cache)
+        record = (
+            self._simulate(objective, kept) if self.simulates else self._minimize(objective, kept)
+        )
+        if self.adds_digests:
+            record |= {"digest": values_digest(problem), "trace": functions_digest(objective)}
+        return record
+
+    def _minimize(self, objective: Objective, kept: np.ndarray) -> Record:
+        solution = minimize(objective, self.solver_options)
+        best = solution.best
+        raise_if_invalid(objective, best.trajectory)
         record: Record = {"status": best.status, "residual": best.residual, "sweeps": best.sweeps}
-        record |= self.digests(passes)
         if best.status == NOT_CONVERGED:
-            return self.failure(solving.advice(best, self.settings, in_options=True)) | record
-        record |= _of_run(run, faults.cautions(passes, run, tolerance))
+            return self.failure(solution.explain_failure(in_scan=True)) | record
+        record |= _summary(best.trajectory, solution.warnings())
         if self.keep:
-            record |= self.kept(labelling.solved(passes, found, kept, tolerance), problem)
+            record |= self._apply_keep(solution.to_dataset(kept), objective.problem)
         return record
 
-    def simulate(self, passes: Passes, kept: np.ndarray) -> Record:
+    def _simulate(self, objective: Objective, kept: np.ndarray) -> Record:
         controls = self.options["controls"]
-        run = solving.run_under(passes, controls, kept)
+        trajectory = run_controls(objective, controls, kept)
         record: Record = {"status": "simulated", "residual": math.nan, "sweeps": 0}
-        record |= self.digests(passes)
-        record |= _of_run(run, faults.cautions(passes, run))
+        record |= _summary(trajectory, warnings_for(objective, trajectory))
         if self.keep:
-            result = labelling.simulated(passes, run, kept, controls is not None)
-            record |= self.kept(result, passes.problem)
+            result = DatasetBuilder(objective, trajectory, kept, controls is not None).build()
+            record |= self._apply_keep(result, objective.problem)
         return record
 
-    def digests(self, passes: Passes) -> Record:
-        if not self.signs:
-            return {}
-        return {"digest": values_digest(passes.problem), "trace": functions_digest(passes)}
-
-    def kept(self, result: Any, problem: Problem) -> Record:
-        return {name: _kept(name, read, result, problem) for name, read in self.keep.items()}
+    def _apply_keep(self, result: xr.Dataset, problem: Problem) -> Record:
+        return {name: _keep_one(name, read, result, problem) for name, read in self.keep.items()}
 
     def failure(self, reason: str) -> Record:
         blank = dict.fromkeys(self.variables, math.nan)
         return blank | {"status": FAILED, "reason": reason, "sweeps": 0}
 
 
-def _of_run(run: Run, cautions: list[str]) -> Record:
-    numbers = {"objective": run.objective, "cases": run.cases, "spending": run.spending}
-    return numbers | {"reason": "", "caution": "; ".join(cautions)}
+def _summary(trajectory: Trajectory, warnings: list[str]) -> Record:
+    numbers = {
+        "objective": trajectory.J,
+        "cases": trajectory.cases,
+        "spending": trajectory.spending,
+    }
+    return numbers | {"reason": "", "caution": "; ".join(warnings)}  # saved folders have these keys
 
 
-def _kept(name: str, read: Callable[..., Any], result: Any, problem: Problem) -> float:
+def _keep_one(name: str, read: Callable, result: xr.Dataset, problem: Problem) -> float:
     try:
         value = read(result, problem) if required_arguments(read) == 2 else read(result)
         value = np.asarray(value, dtype=float)

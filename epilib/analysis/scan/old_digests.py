@@ -21,7 +21,7 @@ from epilib.analysis.scan.digests import (
 )
 from epilib.core.problem import Problem
 from epilib.core.terms import ByLink, ByTime
-from epilib.solver.passes import Passes
+from epilib.solver import Objective
 
 # Fields that came after format 1, with their defaults. They are hashed only where they are used.
 LATER_FIELDS = {"peak": None, "shared": False, "hold": 1, "per_place": None, "final": None}
@@ -78,16 +78,16 @@ def _format_1_fields(value: object) -> dict[str, object]:
     }
 
 
-def format_2_functions_digest(passes: Passes) -> str:
+def format_2_functions_digest(objective: Objective) -> str:
     """Return the digest of a problem's traces, with the items in the order of format 2."""
-    model = passes.model
+    model = objective.model
     items: list[object] = [*model.shape, *model.compartments]
-    for control in model.levers:
+    for control in model.controls:
         items += [control.name, control.idle, control.on_links, control.switch]
-    for constraint in model.gauges:
-        items += [constraint.name, constraint.spend, constraint.during, constraint.at_end]
+    for constraint in model.constraints:
+        items += [constraint.name, constraint.trace, constraint.at_each_step, constraint.at_end]
     items += [model.step, model.cost, model.cost_sees_controls, model.final_cost]
     items += [model.cases, model.spending]
-    ode = model.flow
+    ode = model.ode
     items += [ode.dt, ode.rates, ode.cost, ode.idle_cost] if ode else [None]
     return digest([getattr(item, "digest", item) for item in items])

@@ -1,44 +1,53 @@
-"""Two ways to work through points. Each yields (number, record) as the points finish."""
+"""Solve the points in threads or on a cluster. Both yield (number, record) as points finish."""
 
 import os
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from epilib.analysis.scan.job import Job, Record
 from epilib.analysis.scan.points import Points
-from epilib.solver.resources import Progress
+from epilib.core.problem import Problem
+from epilib.solver import Monitor
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Finished = Generator[tuple[int, Record], None, None]
-BRIEF = 5e-4  # seconds; handing over the turn costs more than waiting for such a pass
+Output = TypeVar("Output")
+BRIEF_PASS = 5e-4  # seconds; handing the lock to another thread costs more than such a pass
+MAX_THREADS = 4  # by default; the Python between passes leaves no work for more
+MAX_BATCH = 16  # points in one task of Dask, so that a lost worker loses little
+BATCHES_PER_THREAD = 8  # so that the workers finish at about the same time
 
 
-def cores() -> int:
-    """The default number of threads: one per core, and one more for the Python between passes."""
+def default_threads() -> int:
+    """Return one thread for each core, and one more for the Python between passes."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min((usable or 1) + 1, 4)
+    return min((usable or 1) + 1, MAX_THREADS)
 
 
 def in_threads(threads: int, job: Job, points: Points, numbers: list[int]) -> Finished:
-    """Solve in threads, which overlap while JAX computes. `build` runs here, in order.
+    """Solve in threads, which overlap while JAX computes. `build` runs in this thread, in order.
 
-    They take turns at the Python in between. Left to the interpreter, they would trade places at
+    A thread holds a lock while it runs Python. Without it, the interpreter would switch threads at
     every NumPy call, which costs more than the call.
     """
     running: dict[Future[Record], int] = {}
     stop, pool = threading.Event(), ThreadPoolExecutor(threads, "epilib-scan")
-    turn, seconds = threading.Lock(), dict[Any, float]()
+    lock, durations = threading.Lock(), dict[Callable, float]()
 
-    def finish(problem: Any) -> Record:
-        with turn:
-            return job.finish(problem, _Stoppable(stop, turn, seconds))
+    def finish(problem: Problem | Record) -> Record:
+        with lock:
+            return job.finish(problem, _ThreadMonitor(stop, lock, durations))
 
     try:
         for count, number in enumerate(numbers, 1):
-            with turn:
+            with lock:
                 problem = job.prepare(points[number])
             running[pool.submit(finish, problem)] = number
             # The first point goes alone, so that only one thread compiles.
@@ -50,40 +59,39 @@ def in_threads(threads: int, job: Job, points: Points, numbers: list[int]) -> Fi
         pool.shutdown(cancel_futures=True)
 
 
-class _Stoppable(Progress):
-    """Shows nothing, yields its turn during a pass, and ends a solve once the scan has stopped."""
+@dataclass
+class _ThreadMonitor(Monitor):
+    """Releases the lock while compiled code runs, and ends a solve once the scan has stopped."""
 
-    def __init__(self, stop: threading.Event, turn: Any, seconds: dict[Any, float]) -> None:
-        super().__init__(show=False)
-        self.stop, self.turn = stop, turn
-        self.seconds = seconds  # that each compiled pass took when it last ran
+    stop: threading.Event
+    lock: threading.Lock
+    durations: dict[Callable, float]  # the seconds that each compiled function last took
 
-    def wait(self, compiled: Any, *arguments: Any) -> Any:
-        is_long, began = self.seconds.get(compiled, BRIEF) >= BRIEF, time.perf_counter()
+    def run(self, compiled: Callable[..., Output], *arguments: object) -> Output:
+        is_long, began = self.durations.get(compiled, BRIEF_PASS) >= BRIEF_PASS, time.perf_counter()
         if is_long:
-            self.turn.release()
+            self.lock.release()
         try:
-            return super().wait(compiled, *arguments)
+            return super().run(compiled, *arguments)
         finally:
-            self.seconds[compiled] = time.perf_counter() - began
+            self.durations[compiled] = time.perf_counter() - began
             if is_long:
-                self.turn.acquire()
+                self.lock.acquire()
 
-    def tick(self, detail: str = "") -> None:
+    def after_pass(self, detail: str = "") -> None:
         if self.stop.is_set():
             raise CancelledError
 
 
-def checked(client: Any) -> Any:
+def check_client(client: "Client") -> None:
     if not hasattr(client, "nthreads") or client.asynchronous:
         raise ValueError(
             f"client is {client!r:.60}; give a blocking distributed.Client(cluster), or leave it "
             "out to run in this process"
         )
-    return client
 
 
-def on_cluster(client: Any, job: Job, points: Points, numbers: list[int]) -> Finished:
+def on_cluster(client: "Client", job: Job, points: Points, numbers: list[int]) -> Finished:
     """Solve in batches on Dask's workers.
 
     Dask reruns the tasks of a lost worker, and gives up on one after a few losses. It counts a
@@ -101,7 +109,8 @@ def on_cluster(client: Any, job: Job, points: Points, numbers: list[int]) -> Fin
         running[future] = batch
         return future
 
-    size = max(1, min(16, len(numbers) // (8 * max(1, sum(client.nthreads().values())))))
+    threads = max(1, sum(client.nthreads().values()))
+    size = max(1, min(MAX_BATCH, len(numbers) // (BATCHES_PER_THREAD * threads)))
     try:
         for future in as_completed(
             [submit(numbers[at : at + size]) for at in range(0, len(numbers), size)]

@@ -14,7 +14,7 @@ from epilib.papers.covid_regions.stand_ins import compared, targets
 from epilib.papers.covid_regions.stated import COSTS, END_VALUES
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark, faults
-from epilib.solver.solving import solve
+from epilib.solver import solve
 
 
 def audits(printed: Runs, reconciled: Runs) -> dict[str, Audit]:

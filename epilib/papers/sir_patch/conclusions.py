@@ -5,7 +5,7 @@ import numpy as np
 from epilib.papers.blocking_conclusions import OPTIMAL, inside, peak_left
 from epilib.papers.conclusions import MARKED, Conclusion, Test
 from epilib.papers.paper import Runs
-from epilib.solver.solving import solve
+from epilib.solver import solve
 
 FREE, BLOCKED, OPEN = "corner_baseline", "corner_controlled", "corner_one_open"
 

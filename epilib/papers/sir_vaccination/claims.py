@@ -16,7 +16,7 @@ from epilib.papers.claims import (
 )
 from epilib.papers.paper import Runs
 from epilib.papers.sir_vaccination.values import TARGET, turning_step
-from epilib.solver.solving import simulate, solve
+from epilib.solver import simulate, solve
 
 U, C = "uncontrolled", "controlled"
 SOURCE, C23, VACCINATED = (5, 5), (2, 3), [(3, 2), (3, 4)]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from epilib.papers.conclusions import MARKED, Conclusion, Test
 from epilib.papers.paper import Runs
-from epilib.solver.solving import simulate
+from epilib.solver import simulate
 
 
 def totals(r: Runs, name: str) -> list[float]:

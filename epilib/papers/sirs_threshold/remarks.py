@@ -8,7 +8,7 @@ from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark, faults, gradient_errors, literal_reading
 from epilib.papers.sirs_threshold.printed import control, costates
 from epilib.papers.sirs_threshold.provinces import BORDERS, borders_in_outlines
-from epilib.solver.solving import simulate, solve
+from epilib.solver import simulate, solve
 
 LABEL = "scenario 4, reconciled values, printed J"
 

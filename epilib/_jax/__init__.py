@@ -1,0 +1,37 @@
+"""Every use of an unstable interface of JAX or XLA. Nothing here knows about epidemics.
+
+When a new version of JAX breaks epilib, the fault should be in this package.
+
+    tracing     records what a function computes, as a `Trace`
+    compiling   compiles functions of traces, and runs them in double precision
+    rewriting   derives one trace from another
+    indexing    finds array indices that are out of range
+    stencil     sums over the neighbours of each cell of a grid
+"""
+
+from epilib._jax.compiling import compiled, on_device, run_compiled, scan
+from epilib._jax.indexing import IN_RANGE, describe_indexing, known_in_range, out_of_range
+from epilib._jax.rewriting import FAR, switching_function, with_fixed_denominators
+from epilib._jax.stencil import OFFSETS, neighbour_sum
+from epilib._jax.tracing import Array, Arrays, Trace, derived_trace, trace_user_function
+
+__all__ = [
+    "FAR",
+    "IN_RANGE",
+    "OFFSETS",
+    "Array",
+    "Arrays",
+    "Trace",
+    "compiled",
+    "derived_trace",
+    "describe_indexing",
+    "known_in_range",
+    "neighbour_sum",
+    "on_device",
+    "out_of_range",
+    "run_compiled",
+    "scan",
+    "switching_function",
+    "trace_user_function",
+    "with_fixed_denominators",
+]

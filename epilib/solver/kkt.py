@@ -1,0 +1,97 @@
+"""The test for convergence: the Karush-Kuhn-Tucker (KKT) conditions, up to a tolerance.
+
+These are the first-order conditions for a minimum under constraints:
+
+    stationarity        no control can move within its bounds so as to lower the Lagrangian
+    primal feasibility  every constraint holds
+    complementarity     a constraint has a positive multiplier only where it binds
+
+Without constraints only the first remains, and it is the condition u = u* of `forward_backward`.
+Every method ends on this test, and `epilib.check` repeats it.
+"""
+
+import numpy as np
+
+from epilib.solver.bounds import dot
+from epilib.solver.constraints import PEAK, ROUNDING, Multipliers
+from epilib.solver.objective import Trajectory
+from epilib.solver.scaling import Scales
+
+# If the minimum of J is 0, then J and its gradient end as rounding errors, and have no scale.
+# They count as 0 below these shares.
+ZERO_OBJECTIVE = 1e-12  # of J without intervention
+ZERO_AGAINST_GRADIENT = 1e-6  # of the first-order change in J on going back to idle
+ZERO_GRADIENT = 1e-9  # of the gradient without intervention
+
+
+class KKTTest:
+    """Measures how far a trajectory is from meeting each condition, as a share of its scale."""
+
+    def __init__(self, scales: Scales, tolerance: float) -> None:
+        self.scales, self.tolerance, objective = scales, tolerance, scales.objective
+        self.bounds, self.constraints = objective.bounds, objective.constraints
+        gradient = objective.gradient(scales.uncontrolled)
+        finite_gradient = np.where(np.isfinite(gradient), gradient, 0.0)
+        self._first_gradient = self.bounds.max_by_control(finite_gradient)
+        self._highest_price = self.bounds.max_by_control(self.bounds.price)
+        self._variables = max(np.broadcast_to(self.bounds.movable, self.bounds.shape).sum(), 1)
+
+    def stationarity(self, trajectory: Trajectory, gradient: np.ndarray) -> float:
+        """Return the largest projected gradient step, max |clip(u − gradient / D) − u| / size.
+
+        The size of a control is the most that it departs from idle. For one that is hardly used,
+        it is the amount by which it could change J by J's scale. D is the price A, so that the
+        step leads to u*. For a cheap control, D is the price at which it would matter to J.
+        """
+        if self._is_at_zero(trajectory, gradient):
+            return 0.0
+        bounds = self.bounds
+        share_of_J = self.scales.of_objective(trajectory) / self._variables  # for each entry of u
+        used = bounds.max_by_control(trajectory.applied - bounds.idle)
+        of_price = self._highest_price * np.maximum(used, abs(bounds.free - bounds.idle))
+        slope = np.maximum.reduce([self._first_gradient, bounds.max_by_control(gradient), of_price])
+        size = np.maximum(used, share_of_J / np.where(slope > 0, slope, 1.0))
+        D = np.maximum(bounds.mean_price, share_of_J / size**2)
+        step = bounds.clip(trajectory.u - gradient / D)
+        step -= trajectory.u
+        largest = float((bounds.max_by_control(step) / size).max(initial=0.0))
+        return largest if np.isfinite(largest) and np.isfinite(trajectory.J) else np.inf
+
+    def infeasibility(self, trajectory: Trajectory) -> float:
+        """Return the largest relative violation of a constraint. If all are slack, it is < 0."""
+        violations = [
+            (c.violation(trajectory.constraint_values) / self.scales.of_constraint(c)).max()
+            for c in self.constraints
+            if c.kind != PEAK
+        ]
+        return float(max(violations, default=0.0))
+
+    def complementarity(self, trajectory: Trajectory, multipliers: Multipliers) -> float:
+        """Return Σ multiplier · |g − bound|, as a share of the scale of J."""
+        total = 0.0
+        for constraint in self.constraints:
+            own = multipliers[constraint.name]
+            distance = abs(constraint.violation(trajectory.constraint_values)[own != 0])
+            total += dot(own[own != 0], distance)
+        return total / self.scales.of_objective(trajectory)
+
+    def constraint_error(self, trajectory: Trajectory, multipliers: Multipliers) -> float:
+        """Return the larger of the infeasibility and the complementarity."""
+        infeasibility = self.infeasibility(trajectory)
+        return max(infeasibility, self.complementarity(trajectory, multipliers), 0.0)
+
+    def is_nearly_feasible(self, trajectory: Trajectory) -> bool:
+        """Whether a trajectory is valid, and satisfies every constraint up to the tolerance."""
+        return trajectory.is_valid and self.infeasibility(trajectory) <= self.tolerance
+
+    def is_lower(self, trajectory: Trajectory, other: Trajectory) -> bool:
+        """Whether its J is below the other's by more than the tolerance can explain."""
+        margin = max(self.tolerance * self.scales.of_objective(other), ROUNDING * other.magnitude)
+        return other.J - margin > trajectory.J
+
+    def _is_at_zero(self, trajectory: Trajectory, gradient: np.ndarray) -> bool:
+        if not trajectory.magnitude < ZERO_OBJECTIVE * self.scales.uncontrolled.magnitude:
+            return False
+        change = dot(abs(gradient), abs(trajectory.u - self.bounds.idle))
+        is_flat = (abs(gradient) <= ZERO_GRADIENT * self._first_gradient).all()
+        return bool(is_flat and trajectory.magnitude <= ZERO_AGAINST_GRADIENT * change)
