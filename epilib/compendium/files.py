@@ -1,20 +1,22 @@
 """Tables as files and as text."""
 
-import re
 from typing import Any
 
 import pandas as pd
 
+from epilib.display.csv import escape_formulas
+
 
 def csv(table: pd.DataFrame) -> bytes:
-    """Six significant digits. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    """Return a table as a CSV file, with six significant digits and with formulas escaped."""
 
-    def guarded(value: Any) -> Any:
-        if isinstance(value, str) and re.match(r"[=@\t\r]|[+-](?![\d.]+$)", value):
-            return f"'{value}"
+    def format_cell(value: object) -> object:
         return f"{value:.6g}" if isinstance(value, float) and not pd.isna(value) else value
 
-    return table.map(guarded).to_csv(index=False, lineterminator="\n").encode()
+    # Python before 3.13 quotes a carriage return only if the line ending contains one. Unquoted,
+    # it would start a new row, and the text after it could be a formula.
+    text = escape_formulas(table.map(format_cell)).to_csv(index=False, lineterminator="\r\n")
+    return text.replace("\r\n", "\n").encode()
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:

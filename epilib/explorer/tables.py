@@ -1,19 +1,17 @@
 """What is shown, as the text of a CSV file."""
 
 import csv
-from typing import Any
 
 import pandas as pd
 
 from epilib.core.spaces import Regions
 from epilib.core.terms import Meaning
 from epilib.core.values import integer
+from epilib.display.csv import escape_formulas
 from epilib.explorer import limits, picture
 from epilib.explorer.picture import WITH, WITHOUT, Chart
 from epilib.explorer.session import Session
 from epilib.plot import words
-
-FORMULA_MARKS = ("=", "+", "-", "@")
 
 
 def of_curves(session: Session) -> str:
@@ -66,10 +64,5 @@ def _of_charts(session: Session, charts: list[Chart]) -> str:
 
 def _text(table: pd.DataFrame) -> str:
     """Text is quoted, and gets an apostrophe where a spreadsheet would run it as a formula."""
-
-    def guarded(value: Any) -> Any:
-        is_formula = isinstance(value, str) and value.lstrip().startswith(FORMULA_MARKS)
-        return f"'{value}" if is_formula else value
-
-    safe = table.map(guarded).rename(columns=guarded)
+    safe = escape_formulas(table)
     return safe.to_csv(index=False, lineterminator="\r\n", quoting=csv.QUOTE_NONNUMERIC)
