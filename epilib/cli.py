@@ -1,4 +1,4 @@
-"""The `epilib` command."""
+"""The `epilib` command. Subcommands import the compendium when they run, to keep `--help` quick."""
 
 import argparse
 import re
@@ -9,15 +9,16 @@ from pathlib import Path
 
 import pandas as pd
 
-import epilib
+from epilib.core.results import VERSION
 from epilib.papers import KEYS
 
 
 def parser() -> argparse.ArgumentParser:
+    """Return the parser of the command line. It sets `run` to the subcommand's function."""
     top = argparse.ArgumentParser(
         prog="epilib", description="Rerun and verify five papers on epidemic control."
     )
-    top.add_argument("--version", action="version", version=f"epilib {epilib.__version__}")
+    top.add_argument("--version", action="version", version=f"epilib {VERSION}")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
     rerun = commands.add_parser(
         "reproduce", help="write the papers' figures and tables, and the report"
@@ -58,9 +59,10 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(argv: list[str] | None = None) -> int:
-    """Exits with 0 on success, 1 if verification finds a difference, and 2 on an error."""
+    """Return the exit status: 0 on success, 1 if verification finds a difference, 2 on an error."""
     arguments = parser().parse_args(argv)
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    # SIGTERM then raises KeyboardInterrupt, so that it cleans up as Ctrl-C does.
+    earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return arguments.run(arguments)
     except (ValueError, TypeError, OSError) as error:
@@ -68,38 +70,40 @@ def main(argv: list[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         print("epilib: interrupted. Earlier results are untouched.", file=sys.stderr)
-        return 130
+        return 128 + signal.SIGINT  # the shell's convention
     finally:
-        signal.signal(signal.SIGTERM, before)
+        signal.signal(signal.SIGTERM, earlier_handler)
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:
+    """Run `epilib reproduce`."""
     from epilib.compendium.reproduce import reproduce
 
     out = reproduce(arguments.keys or KEYS, arguments.out, dict(arguments.parameters))
-    _summarise(out)
+    _print_verdicts(out)
     print(f"Done. Wrote {out}; open {out / 'index.html'}")
     return 0
 
 
 def _verify(arguments: argparse.Namespace) -> int:
+    """Run `epilib verify`."""
     from epilib.compendium.reproduce import reproduce
     from epilib.compendium.verify import TOLERANCE, differences
 
-    stored = arguments.results
+    stored, keys = arguments.results, arguments.keys or KEYS
     if not any((stored / key).is_dir() for key in KEYS):
         raise ValueError(
             f"{stored} holds no results; run `epilib reproduce`, or name their folder with "
             "--results"
         )
     with tempfile.TemporaryDirectory() as scratch:
-        reproduce(arguments.keys or KEYS, Path(scratch), {})
-        found = list(differences(stored, Path(scratch), arguments.keys or KEYS))
-        _summarise(Path(scratch))
-    if found:
-        print("\n".join(found))
+        reproduce(keys, Path(scratch), {})
+        lines = list(differences(stored, Path(scratch), keys))
+        _print_verdicts(Path(scratch))
+    if lines:
+        print("\n".join(lines))
         print(
-            f"FAILED: {len(found)} difference(s) from {stored}, at a relative tolerance of "
+            f"FAILED: {len(lines)} difference(s) from {stored}, at a relative tolerance of "
             f"{TOLERANCE:g}."
         )
         return 1
@@ -109,6 +113,7 @@ def _verify(arguments: argparse.Namespace) -> int:
 
 
 def _notebooks(arguments: argparse.Namespace) -> int:
+    """Run `epilib notebooks`."""
     from epilib.compendium.reproduce import copy_notebooks
 
     new = copy_notebooks(arguments.folder)
@@ -119,7 +124,7 @@ def _notebooks(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _summarise(folder: Path) -> None:
+def _print_verdicts(folder: Path) -> None:
     for row in pd.read_csv(folder / "conclusions.csv").itertuples():
         print(f"{row.paper:16} {row.verdict:14} {row.conclusion}")
 

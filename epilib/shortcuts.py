@@ -1,6 +1,6 @@
-"""Public functions that take a paper in place of a problem, and load it only then.
+"""The public `epilib.check`, which can rebuild a paper's problem from a saved result.
 
-The library under them knows no paper.
+It is kept apart from `analysis.check` so that the library itself imports no paper.
 """
 
 from os import PathLike
@@ -11,6 +11,8 @@ import xarray as xr
 from epilib.analysis import check as checking
 from epilib.core.problem import Problem
 from epilib.core.results import load, recorded_inputs
+from epilib.papers import KEYS
+from epilib.papers.paper import load_paper
 
 
 def check(
@@ -19,31 +21,43 @@ def check(
     *,
     tolerance: float = 1e-6,
 ) -> pd.DataFrame:
-    """Rerun a result's controls, and test all that the result states against that run.
+    """Simulate a result's controls again, and test everything that the result states.
 
-    result: a Dataset, or the path of a saved one.
-    problem: the problem that made it. A paper's problem is rebuilt from the result if left out.
-    tolerance: on the residual of the maximum principle, which is tested for solved results.
+    Parameters
+    ----------
+    result
+        A result of `solve` or `simulate`, or the path of a saved one.
+    problem
+        The problem that gave the result. It may be left out if it is one of the five papers'.
+    tolerance
+        The limit on the residual of the optimality conditions, which a result of `solve` must meet.
 
-    Returns a row per test with `error`, `limit` and `passed`; `.passed.all()` is the verdict.
-    A pass shows a local optimum. It cannot rule out a better one elsewhere.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each test, with its `error`, its `limit` and whether it `passed`. The overall
+        verdict is `.passed.all()`. A pass shows that the result is a local optimum, but cannot rule
+        out a better one elsewhere.
     """
     result = result if isinstance(result, xr.Dataset) else load(result)
     if "objective" not in result.attrs or "inputs" not in result.attrs:
         raise ValueError("result has no inputs attribute; pass a result of solve or simulate")
-    return checking.check(result, problem or _papers_problem(result), tolerance)
+    return checking.check(result, problem or _rebuild_papers_problem(result), tolerance)
 
 
-def _papers_problem(result: xr.Dataset) -> Problem:
-    """From the recipe in a result. No code but the five papers' is ever looked up."""
-    from epilib import papers
+def _rebuild_papers_problem(result: xr.Dataset) -> Problem:
+    """Build a paper's problem again, from the function and the keywords that a result records.
+
+    The recorded name is only compared with those of the five papers, so a file cannot cause any
+    other code to be imported.
+    """
 
     build = recorded_inputs(result).get("recipe", {}).get("build")
-    keys = {f"epilib.papers.{key}.model.problem": key for key in papers.KEYS}
+    keys = {f"epilib.papers.{key}.model.problem": key for key in KEYS}
     remedy = "pass its problem too, as check(result, problem)"
     if build not in keys:
         raise ValueError(f"result is not from one of the papers; {remedy}")
     try:
-        return checking.rebuilt(result, getattr(papers, keys[build]).problem)
+        return checking.rebuilt(result, load_paper(keys[build]).problem)
     except (ValueError, TypeError) as error:
         raise ValueError(f"the problem cannot be rebuilt from result ({error}); {remedy}") from None

@@ -13,7 +13,7 @@ import epilib
 from epilib.analysis.scan import folder, job
 from epilib.compendium import study
 from epilib.papers import KEYS
-from epilib.papers.paper import paper
+from epilib.papers.paper import load_paper
 
 DATA = Path(__file__).parent / "data"
 same_python = pytest.mark.skipif(
@@ -83,7 +83,7 @@ def test_a_notebook_that_was_copied_from_the_release_runs(name, tmp_path, monkey
     for cell in json.loads((DATA / "notebooks_0.1.0.json").read_text("utf-8"))[name]:
         exec(cell, namespace)
     if name in KEYS:
-        assert len(list(tmp_path.glob(f"results/{name}/fig*.png"))) == len(paper(name).figures)
+        assert len(list(tmp_path.glob(f"results/{name}/fig*.png"))) == len(load_paper(name).figures)
 
 
 def test_the_ids_stay_with_their_claims():

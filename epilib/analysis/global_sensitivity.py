@@ -1,4 +1,4 @@
-"""Which uncertain values matter most: a Latin hypercube, and partial rank correlations."""
+"""Global sensitivity analysis by Latin hypercube sampling and partial rank correlation (PRCC)."""
 
 import warnings
 from collections.abc import Iterable, Mapping
@@ -13,40 +13,58 @@ from epilib.analysis.scan.job import VARIABLES
 from epilib.analysis.scan.points import MAX_POINTS
 from epilib.core.values import hint, integer, numbers
 
-RESAMPLES = 400
-LEAST_EXPLAINED = 0.5
+BOOTSTRAP_SAMPLES = 400  # ten then lie beyond each end of a 95% interval
+MIN_R_SQUARED = 0.5  # below this, the output is far from monotone in the inputs, so prcc warns
+MIN_SPARE_DRAWS = 10  # beyond one for each input; with fewer, the correlations are mostly noise
 
 
 def latin_hypercube(ranges: Mapping[str, Any], count: int, *, seed: int = 0) -> pd.DataFrame:
-    """A table of draws for `scan`: each range in `count` equally likely parts, each used once.
+    """Return a Latin hypercube sample, as a table with a row for each draw that `scan` takes.
 
-    ranges: by name, (low, high) for a uniform value, or a distribution of scipy.stats, such as
-        `loguniform(1e-3, 1)`.
+    Each range is cut into `count` equally likely intervals, and each interval is sampled once.
+
+    Parameters
+    ----------
+    ranges
+        For each name, (low, high) for a uniform distribution, or a distribution from scipy.stats,
+        such as `loguniform(1e-3, 1)`.
     """
     if not isinstance(ranges, Mapping) or not ranges:
         raise ValueError(f"ranges is {ranges!r:.60}; give a dict such as {{'beta': (0.2, 0.4)}}")
     design = stats.qmc.LatinHypercube(len(ranges), seed=integer("seed", seed, 0, 2**53))
-    shares, draws = design.random(integer("count", count, 2, MAX_POINTS)), {}
-    for (name, given), share in zip(ranges.items(), shares.T, strict=True):
+    quantiles = design.random(integer("count", count, 2, MAX_POINTS))
+    draws = {}
+    for (name, given), quantile in zip(ranges.items(), quantiles.T, strict=True):
         if hasattr(given, "ppf"):
-            draws[name] = numbers(f"a draw of {name}", given.ppf(share))
+            draws[name] = numbers(f"a draw of {name}", given.ppf(quantile))
             continue
         ends = numbers(f"the range of {name}", given)
         if ends.shape != (2,) or ends[0] >= ends[1]:
             raise ValueError(f"the range of {name} is {given!r:.60}; give (low, high), low first")
-        draws[name] = ends[0] + share * (ends[1] - ends[0])
+        draws[name] = ends[0] + quantile * (ends[1] - ends[0])
     return pd.DataFrame(draws).rename_axis("draw")
 
 
 def prcc(runs: xr.Dataset, outputs: str | Iterable[str] | None = None) -> pd.DataFrame:
-    """The partial rank correlation of each output of a scan with each value that it drew.
+    """Return the partial rank correlation coefficient (PRCC) of a scan's outputs with each input.
 
-    runs: a `scan` over a table of draws. Draws that failed are left out.
-    outputs: by default what the scan kept, or else `objective`.
+    The PRCC is the correlation between the ranks of an input and of the output, after the linear
+    effect of the other inputs' ranks is removed from both. It misses an effect that is not
+    monotone.
 
-    Returns a row per output and parameter: `prcc`, a 95% interval from `lower` to `upper` by the
-    bootstrap, the `p_value` against 0, the `draws` used, and the share of the variance of the
-    output's ranks that all parameters have `explained`. An effect that is not monotone goes unseen.
+    Parameters
+    ----------
+    runs
+        A `scan` over a table of draws. Draws that failed are left out.
+    outputs
+        The outputs to analyse: by default those in the scan's `keep`, or else `objective`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each output and parameter. It has the `prcc`, a 95% percentile bootstrap interval
+        from `lower` to `upper`, the `p_value` of a t-test against 0, the number of `draws` used,
+        and in `explained` the R² of the output's ranks on those of all parameters.
     """
     if not isinstance(runs, xr.Dataset) or "objective" not in runs or "draw" not in runs.dims:
         raise ValueError("runs must be a scan over draws, as scan(build, latin_hypercube(...))")
@@ -65,43 +83,50 @@ def prcc(runs: xr.Dataset, outputs: str | Iterable[str] | None = None) -> pd.Dat
     for name in [outputs] if isinstance(outputs, str) else outputs:
         if name not in known:
             raise ValueError(f"runs has no output {name!r}. {hint(name, known)}")
-        tables[name] = _of_output(name, inputs, runs[name].values)
+        tables[name] = _prcc_table(name, inputs, runs[name].values)
     return pd.concat(tables, names=["output", "parameter"])
 
 
-def _of_output(name: str, inputs: pd.DataFrame, output: np.ndarray) -> pd.DataFrame:
+def _prcc_table(name: str, inputs: pd.DataFrame, output: np.ndarray) -> pd.DataFrame:
+    """Return the rows of `prcc` for one output, with the strongest correlation first."""
     values = np.column_stack([inputs, output])[~np.isnan(output)]
-    _refuse_useless(name, values)
-    found, explained = _partial(values)
+    _check_sample(name, values)
+    coefficients, explained = _partial_correlations(values)
     count = len(values)
-    doubts = []
+    concerns = []
     if count < len(output):
-        doubts.append(f"{len(output) - count} draws failed, and are left out")
-    if explained < LEAST_EXPLAINED:
-        doubts.append(
+        concerns.append(f"{len(output) - count} draws failed, and are left out")
+    if explained < MIN_R_SQUARED:
+        concerns.append(
             f"the ranks explain only {explained:.0%} of it; an effect may not be monotone"
         )
-    if doubts:
-        message = f"the PRCC of {name} may mislead: {'; '.join(doubts)}"
+    if concerns:
+        message = f"the PRCC of {name} may mislead: {'; '.join(concerns)}"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-    resamples = np.random.default_rng(0).integers(count, size=(RESAMPLES, count))
-    again = [_partial(values[rows])[0] for rows in resamples]
-    freedom = count - values.shape[1]
-    t = found * np.sqrt(freedom / np.maximum(1 - found**2, 1e-300))
-    table = pd.DataFrame({"prcc": found}, inputs.columns)
-    table["lower"], table["upper"] = np.nanpercentile(again, [2.5, 97.5], axis=0)
-    table = table.assign(p_value=2 * stats.t.sf(abs(t), freedom), draws=count, explained=explained)
+    resamples = np.random.default_rng(0).integers(count, size=(BOOTSTRAP_SAMPLES, count))
+    bootstrap = [_partial_correlations(values[rows])[0] for rows in resamples]
+    degrees_of_freedom = count - values.shape[1]
+    # t = r · √(ν / (1 − r²)), where ν = draws − inputs − 1; the floor allows for r = ±1.
+    t = coefficients * np.sqrt(degrees_of_freedom / np.maximum(1 - coefficients**2, 1e-300))
+    table = pd.DataFrame({"prcc": coefficients}, inputs.columns)
+    table["lower"], table["upper"] = np.nanpercentile(bootstrap, [2.5, 97.5], axis=0)
+    table = table.assign(
+        p_value=2 * stats.t.sf(abs(t), degrees_of_freedom), draws=count, explained=explained
+    )
     return table.sort_values("prcc", key=abs, ascending=False)
 
 
-def _refuse_useless(name: str, values: np.ndarray) -> None:
-    """values: a row per draw, with the inputs and then the output."""
+def _check_sample(name: str, values: np.ndarray) -> None:
+    """Raise a ValueError if no PRCC can be estimated from these draws.
+
+    `values` has a row for each draw, with the inputs and then the output.
+    """
     inputs, output = values[:, :-1], values[:, -1]
     count, varied = inputs.shape
-    if not varied or count <= varied + 10:
+    if not varied or count <= varied + MIN_SPARE_DRAWS:
         raise ValueError(
             f"{name} has {count} draws that did not fail, of {varied} numbers that vary; "
-            "take over 10 more draws than numbers, and better hundreds"
+            f"take over {MIN_SPARE_DRAWS} more draws than numbers, and better hundreds"
         )
     if np.allclose(output, output[0], rtol=1e-10, atol=0):
         raise ValueError(f"{name} is {output[0]:g} in every draw; choose another output")
@@ -111,12 +136,18 @@ def _refuse_useless(name: str, values: np.ndarray) -> None:
 
 
 @np.errstate(invalid="ignore", divide="ignore")
-def _partial(values: np.ndarray) -> tuple[np.ndarray, float]:
-    """The PRCC of the last column with each other one, and the R² of their ranks."""
+def _partial_correlations(values: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the PRCC of the last column with each other column, and the R² of their ranks.
+
+    Let C be the rank correlations among the inputs, and c those with the output. The regression
+    coefficients are b = C⁻¹c, and R² = b·c. Input j adds Δ_j = b_j² / (C⁻¹)_jj to the R² of the
+    others, and its PRCC is sign(b_j) · √(Δ_j / (Δ_j + 1 − R²)).
+    """
     ranks = stats.rankdata(values, axis=0)
     correlations = np.corrcoef(ranks.T)
+    # The tiny ridge and floor allow for a singular bootstrap sample, and for a perfect fit.
     inverse = np.linalg.inv(correlations[:-1, :-1] + 1e-14 * np.eye(len(correlations) - 1))
     slopes = inverse @ correlations[:-1, -1]
     explained = slopes @ correlations[:-1, -1]
-    own = slopes**2 / np.diag(inverse)  # what each adds to the others' R²
-    return np.sign(slopes) * np.sqrt(own / (own + max(1 - explained, 1e-12))), explained
+    added = slopes**2 / np.diag(inverse)
+    return np.sign(slopes) * np.sqrt(added / (added + max(1 - explained, 1e-12))), explained

@@ -1,4 +1,15 @@
-"""From notebooks to results: the papers' studies, and the commands that run and verify them."""
+"""Everything between a paper's notebook and the results folder.
+
+study       `Study`, through which a notebook shows and saves its figures and tables
+parameters  reads a notebook's parameters, and describes the values in use
+figures     draws each paper's figures; `diagrams` and `chart` draw two special kinds
+stamping    saves a figure as a PNG that carries its plotted numbers
+files       formats tables, and recognises the files that epilib wrote
+writing     replaces earlier results all at once, or not at all
+reproduce   runs the notebooks; `refresh` stores their outputs in the repository
+report      joins the papers' results into one web page
+verify      compares stored results with fresh ones
+"""
 
 from epilib.compendium.diagrams import compartments
 from epilib.compendium.study import Study

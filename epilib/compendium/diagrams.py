@@ -1,67 +1,74 @@
-"""Compartment diagrams."""
+"""Diagrams of a model's compartments and the flows between them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
 from epilib.plot.style import COLOURS, Figure, panels, styled
 
-HALF = np.array([0.26, 0.2])  # of a box
+# All lengths are in the units of the boxes' coordinates.
+BOX_SIZE = np.array([0.52, 0.4])
+MARGIN = np.array([0.5, 0.15])  # around the diagram
+LABEL_ABOVE_ARROW = 0.13  # from the middle of an arrow between two boxes
+LABEL_BEYOND_ARROW = 0.14 * np.array([1.3, 1])  # from the free end of an arrow
+INCHES_PER_UNIT = 1.1
 
 
 @styled
 def compartments(
-    boxes: Mapping[str, tuple[float, float]], flows: Sequence[tuple[Any, ...]], title: str
+    boxes: Mapping[str, tuple[float, float]], flows: Sequence[tuple], title: str
 ) -> Figure:
-    """Boxes at (x, y), and flows (start, end, label) or (start, end, label, bend) between them.
+    """Draw a compartment diagram. Names and labels are typeset as mathematics.
 
-    An end that is not a box is an offset from the other one. A label that starts with "*" marks
-    a controlled flow. Names and labels are set as mathematics.
+    Parameters
+    ----------
+    boxes
+        The centre (x, y) of each compartment's box, by name.
+    flows
+        Each is (start, end, label), or (start, end, label, curvature) for a curved arrow. An end
+        is the name of a box. For births and deaths, one end is instead an offset (dx, dy) from
+        the other. A label that starts with "*" marks a controlled flow, which is drawn in orange.
     """
     figure, grid = panels(1, 1, (7, 3), title)
-    axes, math = grid[0, 0], {"parse_math": True, "ha": "center", "va": "center"}
+    axes = grid[0, 0]
+    math = {"parse_math": True, "ha": "center", "va": "center"}
     patches = {}
     for name, centre in boxes.items():
-        patches[name] = axes.add_patch(
-            FancyBboxPatch(
-                tuple(centre - HALF),
-                2 * HALF[0],
-                2 * HALF[1],
-                "round,pad=0.02",
-                facecolor="#E8F1F8",
-            )
-        )
+        corner = tuple(centre - BOX_SIZE / 2)
+        box = FancyBboxPatch(corner, *BOX_SIZE, boxstyle="round,pad=0.02", facecolor="#E8F1F8")  # type: ignore[misc]
+        patches[name] = axes.add_patch(box)
         axes.text(*centre, f"${name}$", size=13, **math)
-    for start, end, label, *bend in flows:
-        a = np.array(boxes[start]) if start in boxes else np.add(boxes[end], start)
-        b = np.array(boxes[end]) if end in boxes else a + end
-        colour, curve = COLOURS[1] if label.startswith("*") else "0.15", bend[0] if bend else 0
-        ends: dict[str, Any] = {
-            "patchA": patches.get(start),
-            "patchB": patches.get(end),
-            "connectionstyle": f"arc3,rad={curve}",
-        }
-        axes.add_patch(
-            FancyArrowPatch(
-                tuple(a), tuple(b), arrowstyle="-|>", mutation_scale=11, color=colour, **ends
-            )
-        )
-        if start in boxes and end in boxes:
-            at = (a + b) / 2 + np.array(
-                [0, -curve * (b - a)[0] / 2 + (0.13 if curve * (b - a)[0] <= 0 else -0.13)]
-            )
+    for start, end, label, *optional in flows:
+        curvature = optional[0] if optional else 0
+        if start not in boxes:
+            tail, head = np.add(boxes[end], start), np.array(boxes[end])
+            label_at = tail + np.sign(start) * LABEL_BEYOND_ARROW
+        elif end not in boxes:
+            tail, head = np.array(boxes[start]), np.add(boxes[start], end)
+            label_at = head + np.sign(end) * LABEL_BEYOND_ARROW
         else:
-            at = (b if start in boxes else a) + 0.14 * np.sign(end if start in boxes else start) * [
-                1.3,
-                1,
-            ]
-        axes.text(*at, f"${label.lstrip('*')}$", color=colour, size=10, **math)
-        axes.update_datalim([a, b, at])
-    (left, low), (right, high) = axes.dataLim.get_points() + np.array([[-0.5, -0.15], [0.5, 0.15]])
-    axes.set(xlim=(left, right), ylim=(low, high))
-    figure.set_size_inches(max(1.1 * (right - left), 5), 1.1 * (high - low) + 0.4)
-    axes.set_aspect("equal")
+            tail, head = np.array(boxes[start]), np.array(boxes[end])
+            bulge = -curvature * (head[0] - tail[0]) / 2  # the height of the arc at its middle
+            clearance = LABEL_ABOVE_ARROW if bulge >= 0 else -LABEL_ABOVE_ARROW
+            label_at = (tail + head) / 2 + (0, bulge + clearance)
+        colour = COLOURS[1] if label.startswith("*") else "0.15"
+        arrow = FancyArrowPatch(
+            tuple(tail),
+            tuple(head),
+            patchA=patches.get(start),
+            patchB=patches.get(end),
+            connectionstyle=f"arc3,rad={curvature}",
+            arrowstyle="-|>",
+            mutation_scale=11,
+            color=colour,
+        )
+        axes.add_patch(arrow)
+        axes.text(*label_at, f"${label.lstrip('*')}$", color=colour, size=10, **math)
+        axes.update_datalim([tail, head, label_at])
+    (left, bottom), (right, top) = axes.dataLim.get_points() + np.array([-MARGIN, MARGIN])
+    axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+    width, height = INCHES_PER_UNIT * (right - left), INCHES_PER_UNIT * (top - bottom)
+    figure.set_size_inches(max(width, 5), height + 0.4)  # the title needs this much room
     axes.set_axis_off()
     return figure

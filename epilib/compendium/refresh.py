@@ -1,6 +1,7 @@
-"""Store fresh outputs in the repository's notebooks, as `make notebooks` does.
+"""Store fresh outputs in the repository's notebooks. `make notebooks` runs this module.
 
-What differs from run to run is left out: timings, paths, versions and widget state.
+Only the cells' outputs are stored. What differs from run to run, such as timings, paths, versions
+and widget state, is left out.
 """
 
 import sys
@@ -14,11 +15,13 @@ from epilib.compendium.reproduce import NOTEBOOKS, execute
 
 
 def refresh(names: list[str]) -> None:
+    """Run the named notebooks, or all of them if there are no names, and store their outputs."""
     paths = [NOTEBOOKS / f"{name}.ipynb" for name in names] or sorted(NOTEBOOKS.glob("*.ipynb"))
-    with tempfile.TemporaryDirectory() as scratch, writing.staged(NOTEBOOKS) as fresh:
+    with tempfile.TemporaryDirectory() as scratch, writing.transaction(NOTEBOOKS) as fresh:
         execute({path: (Path(scratch), {}) for path in paths})
         for path in paths:
-            notebook, executed = nbformat.read(path, 4), nbformat.read(Path(scratch, path.name), 4)
+            notebook = nbformat.read(path, 4)
+            executed = nbformat.read(Path(scratch, path.name), 4)
             for cell, run in zip(notebook.cells, executed.cells, strict=True):
                 if cell.cell_type == "code":
                     cell.outputs, cell.execution_count = run.outputs, run.execution_count

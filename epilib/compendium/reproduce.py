@@ -9,152 +9,178 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
-from typing import Any
 
 import nbformat
 import psutil
 from tqdm import tqdm
 
 from epilib.compendium import report, writing
-from epilib.compendium.ownership import is_ours
-from epilib.compendium.study import settings
+from epilib.compendium.files import is_ours
+from epilib.compendium.parameters import build_runs
 from epilib.core.values import refuse_unknown
-from epilib.papers.paper import paper
+from epilib.papers.paper import Keywords, load_paper
 
 KERNEL = "epilib-reproduce"
+MAX_WORKERS = 4  # notebooks that run at the same time; each has its own kernel and copy of JAX
 PACKAGE = Path(__file__).parents[1]
+# An installed wheel has the notebooks inside the package, and a clone has them beside it.
 NOTEBOOKS = (
     PACKAGE / "notebooks" if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent / "notebooks"
 )
 
 
-def reproduce(keys: Sequence[str], out: Path | None, parameters: Mapping[str, Any]) -> Path:
-    """Returns the folder that it wrote. A parameter goes to each of the papers that has it.
+def reproduce(keys: Sequence[str], out: Path | None, parameters: Keywords) -> Path:
+    """Run these papers' notebooks, write their results and the report, and return the folder.
 
-    out: by default `results`, or with parameters a new folder in `runs`.
+    Parameters
+    ----------
+    out
+        The folder to write. By default it is `results`, or with parameters a new one in `runs`.
+    parameters
+        Notebook parameters. Each goes to those of the papers that have it.
     """
-    known = {key: ["printed", *paper(key).defaults] for key in keys}
-    if "output_dir" in parameters:
-        raise ValueError("-p output_dir would put all papers in one folder; use --out")
-    refuse_unknown(parameters, dict.fromkeys(name for names in known.values() for name in names))
-    own = {key: {k: v for k, v in parameters.items() if k in names} for key, names in known.items()}
-    for key, values in own.items():
-        try:
-            settings(paper(key), values)
-        except ValueError as error:
-            raise ValueError(f"{key}: {error}") from None
-    is_apart = out is None and bool(parameters)
-    out = writing.new_folder(Path("runs", "reproduce")) if is_apart else out or Path("results")
+    by_paper = _distribute_parameters(keys, parameters)
+    needs_new_folder = out is None and bool(parameters)
+    if out is None:
+        out = writing.new_folder(Path("runs", "reproduce")) if parameters else Path("results")
     writing.clean_up(out)
-    # What can be foreseen is refused before the work. `staged` looks at every file after it.
-    expected = [out / name for name in report.FILES]
-    for key in own:
-        expected += [out / key / f"fig{number:02d}.png" for number in paper(key).figures]
-        expected += [out / key / f"{name}.csv" for name in report.TABLES]
-    for path in expected:
-        writing.refuse_foreign(path, is_ours)
+    _refuse_foreign_files(keys, out)
     try:
-        with writing.staged(out, is_ours) as new:
-            execute(
-                {NOTEBOOKS / f"{k}.ipynb": (new / k, own[k] | {"output_dir": "."}) for k in own}
-            )
-            report.write(new, earlier=out)
+        with writing.transaction(out, is_ours) as scratch:
+            execute({NOTEBOOKS / f"{key}.ipynb": (scratch / key, by_paper[key]) for key in keys})
+            report.write(scratch, earlier=out)
     finally:
-        if is_apart and not any(out.iterdir()):
+        if needs_new_folder and not any(out.iterdir()):
             out.rmdir()
     return out
 
 
-def execute(jobs: Mapping[Path, tuple[Path, Mapping[str, Any]]]) -> None:
-    """Run each notebook in its folder, with its parameters, and leave the executed copy there."""
-    # A kernel of its own, since the user's "python3" may be that of another environment.
-    with tempfile.TemporaryDirectory() as home:
-        launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        spec = Path(home, "kernels", KERNEL, "kernel.json")
-        spec.parent.mkdir(parents=True)
-        spec.write_text(
-            json.dumps({"argv": launch, "display_name": "Python 3", "language": "python"})
-        )
-        _execute(jobs, home)
-    for path, (folder, _) in jobs.items():
-        notebook = nbformat.read(folder / path.name, 4)
-        notebook.metadata.kernelspec = nbformat.read(path, 4).metadata.kernelspec
-        nbformat.write(notebook, folder / path.name)
+def _distribute_parameters(keys: Sequence[str], parameters: Keywords) -> dict[str, Keywords]:
+    """Return the parameters of each paper's notebook. Bad ones are refused before any work."""
+    known = {key: ["printed", *load_paper(key).defaults] for key in keys}
+    if "output_dir" in parameters:
+        raise ValueError("-p output_dir would put all papers in one folder; use --out")
+    refuse_unknown(parameters, dict.fromkeys(name for names in known.values() for name in names))
+    by_paper: dict[str, Keywords] = {}
+    for key, names in known.items():
+        own = {name: value for name, value in parameters.items() if name in names}
+        try:
+            build_runs(load_paper(key), own)
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
+        by_paper[key] = own | {"output_dir": "."}  # each notebook runs in its results folder
+    return by_paper
 
 
-def _execute(jobs: Mapping[Path, tuple[Path, Mapping[str, Any]]], kernels: str) -> None:
-    cells = {
-        path: sum(c.cell_type == "code" for c in nbformat.read(path, 4).cells) for path in jobs
-    }
-    started: list[subprocess.Popen[str]] = []
-    # One thread each: the notebooks run side by side, and sums then do not depend on the cores.
-    environment = os.environ | {"EPILIB_STILL": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONUTF8": "1"}
-    environment["JUPYTER_PATH"] = kernels
+def _refuse_foreign_files(keys: Sequence[str], out: Path) -> None:
+    """Refuse at once if a file of the user's has the name of a result that is sure to be written.
+
+    This only saves time, since the transaction checks every file again after the work.
+    """
+    expected = [out / name for name in report.FILES]
+    for key in keys:
+        expected += [out / key / f"fig{number:02d}.png" for number in load_paper(key).figures]
+        expected += [out / key / f"{name}.csv" for name in report.REQUIRED_TABLES]
+    for path in expected:
+        writing.refuse_foreign(path, is_ours)
+
+
+def execute(jobs: Mapping[Path, tuple[Path, Keywords]]) -> None:
+    """Run notebooks in parallel. If one fails, stop the others and raise a ValueError.
+
+    `jobs` maps each notebook to its folder and its parameters. The notebook runs in that folder,
+    and its executed copy is left there.
+    """
+    notebooks = {path: nbformat.read(path, 4) for path in jobs}
+    processes: list[subprocess.Popen[str]] = []
 
     def run(path: Path) -> None:
         folder, parameters = jobs[path]
-        folder.mkdir(parents=True, exist_ok=True)
-        command = [
-            sys.executable,
-            "-m",
-            "papermill",
-            str(path),
-            path.name,
-            "-k",
-            KERNEL,
-            "-y",
-            json.dumps(parameters),
-        ]
-        command += ["--log-output", "--no-progress-bar", "--no-request-save-on-cell-execute"]
-        quiet: dict[str, Any] = {
-            "stdout": subprocess.PIPE,
-            "stderr": subprocess.STDOUT,
-            "stdin": subprocess.DEVNULL,
-        }
-        with subprocess.Popen(
-            command, cwd=folder, env=environment, encoding="utf-8", errors="replace", **quiet
-        ) as process:
-            started.append(process)
-            last = ""
+        with _start_papermill(path, folder, parameters, jupyter_path) as process:
+            processes.append(process)
+            last_line = ""
             for line in process.stdout or ():
-                last = line.strip() or last
+                last_line = line.strip() or last_line
                 bar.update(line.startswith("Ending Cell"))
         if process.returncode:
-            raise ValueError(f"{path.name} failed, and earlier results are untouched. {last}")
+            raise ValueError(f"{path.name} failed, and earlier results are untouched. {last_line}")
+        # The copy names our temporary kernel, with which the user could not open it.
+        executed = nbformat.read(folder / path.name, 4)
+        executed.metadata.kernelspec = notebooks[path].metadata.kernelspec
+        nbformat.write(executed, folder / path.name)
         bar.set_postfix_str(f"{path.stem} done")
 
-    total = sum(len(nbformat.read(path, 4).cells) + bool(jobs[path][1]) for path in jobs)
-    interval = 0.2 if sys.stderr.isatty() else 10
+    def count_code_cells(path: Path) -> int:
+        return sum(cell.cell_type == "code" for cell in notebooks[path].cells)
+
+    longest_first = sorted(jobs, key=count_code_cells, reverse=True)
+    # papermill adds one cell to a notebook that gets parameters.
+    total = sum(len(notebooks[path].cells) + bool(jobs[path][1]) for path in jobs)
+    interval = 0.2 if sys.stderr.isatty() else 10  # seconds; a log file should get few updates
     with (
+        tempfile.TemporaryDirectory() as jupyter_path,
         tqdm(total=total, desc="notebooks", unit="cell", mininterval=interval) as bar,
-        ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool,
+        ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_WORKERS)) as pool,
     ):
+        _install_kernel(jupyter_path)
         try:
-            for done in as_completed(
-                [pool.submit(run, path) for path in sorted(jobs, key=lambda p: -cells[p])]
-            ):
-                done.result()
+            for future in as_completed([pool.submit(run, path) for path in longest_first]):
+                future.result()
         except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)
-            for process in started:
+            for process in processes:
                 _stop(process)
             raise
 
 
+def _install_kernel(jupyter_path: str) -> None:
+    """Define a kernel that runs this Python. The user's "python3" may be another environment's."""
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    spec = Path(jupyter_path, "kernels", KERNEL, "kernel.json")
+    spec.parent.mkdir(parents=True)
+    spec.write_text(json.dumps({"argv": command, "display_name": "Python 3", "language": "python"}))
+
+
+def _start_papermill(
+    notebook: Path, folder: Path, parameters: Keywords, jupyter_path: str
+) -> subprocess.Popen[str]:
+    """Start papermill on a notebook. The process's `stdout` carries its log."""
+    folder.mkdir(parents=True, exist_ok=True)
+    command = [sys.executable, "-m", "papermill", str(notebook), notebook.name]
+    command += ["-k", KERNEL, "-y", json.dumps(parameters)]
+    command += ["--log-output", "--no-progress-bar", "--no-request-save-on-cell-execute"]
+    environment = os.environ | {
+        "JUPYTER_PATH": jupyter_path,
+        "EPILIB_STILL": "1",  # the explorer shows a picture in place of its widgets
+        "OPENBLAS_NUM_THREADS": "1",  # so that rounding in sums does not depend on the cores
+        "PYTHONUTF8": "1",
+    }
+    return subprocess.Popen(
+        command,
+        cwd=folder,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+    )
+
+
 def _stop(process: subprocess.Popen[str]) -> None:
-    """End papermill and its kernel."""
+    """Kill a papermill process and its kernel."""
     with contextlib.suppress(psutil.Error):
         is_running = process.poll() is None
-        family = psutil.Process(process.pid).children(recursive=True) if is_running else []
+        descendants = psutil.Process(process.pid).children(recursive=True) if is_running else []
         process.kill()
-        for child in family:
+        for child in descendants:
             child.kill()
 
 
 def copy_notebooks(folder: Path) -> list[str]:
     """Copy the notebooks that are not in the folder yet, and return their names."""
     new = [path for path in sorted(NOTEBOOKS.glob("*.ipynb")) if not (folder / path.name).exists()]
-    with writing.staged(folder) as scratch:
+    with writing.transaction(folder) as scratch:
         for path in new:
             (scratch / path.name).write_bytes(path.read_bytes())
     return [path.name for path in new]

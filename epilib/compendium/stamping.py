@@ -1,7 +1,8 @@
-"""Turn a figure into the PNG that is kept.
+"""Save a figure as a PNG with footnotes, and with a record of what it plots.
 
-Its foot says what it rests on. Inside the file is a record of every number and word that was
-plotted, tied to the pixels by a digest. `verify` compares records, which no font can change.
+The record is a text chunk in the PNG. It holds every plotted number and piece of text, and a hash
+of the pixels, which shows that it belongs to this picture. `verify` compares records and not
+pixels, because fonts differ from one machine to another.
 """
 
 import base64
@@ -10,62 +11,86 @@ import io
 import json
 import textwrap
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 DPI = 150
-RECORD = "epilib record"
+RECORD_KEY = "epilib record"
+# Applied to a float32, this mask keeps 14 of the 23 bits of the mantissa. That is a relative
+# precision of 6e-5, well within the tolerance of `verify`, and the rest would not compress.
+PRECISION_MASK = 0xFFFFFE00
 
 
 class Record(NamedTuple):
+    """The text and the series of numbers that a figure plots."""
+
     words: list[str]
     series: list[np.ndarray]
 
 
 def stamped_png(figure: Figure, *notes: str) -> bytes:
-    """The figure above the notes, in 256 colours, which keeps the files small."""
-    width = figure.get_figwidth()
-    lines = [line for note in notes for line in textwrap.wrap(note, int(width * 19.5))]
-    foot = Figure(figsize=(width, 0.115 * len(lines) + 0.08))
-    foot.text(0.008, 0.9, "\n".join(lines), size=6.5, color="0.35", va="top", parse_math=False)
-    image, file = Image.fromarray(np.vstack([_pixels(figure), _pixels(foot)])), io.BytesIO()
-    image, info = image.quantize(256, Image.Quantize.MAXCOVERAGE), PngInfo()
-    series: list[np.ndarray]
-    series = [np.ma.filled(np.ma.asarray(part, float), np.nan).ravel() for part in _numbers(figure)]
-    # 14 bits of each number are enough, and their bytes compress better side by side.
-    kept = np.concatenate([np.zeros(0), *series]).astype("<f4").view("<u4") & 0xFFFFFE00
-    packed = zlib.compress(kept.astype("<u4").view(np.uint8).reshape(-1, 4).T.tobytes(), 9)
+    """Return the figure as a PNG with the notes below it. 256 colours keep the file small."""
+    pixels = np.vstack([_render(figure), _render(_draw_footnotes(notes, figure.get_figwidth()))])
+    image = Image.fromarray(pixels).quantize(256, Image.Quantize.MAXCOVERAGE)
+    series: list[np.ndarray] = [
+        np.ma.asarray(part, float).filled(np.nan).ravel() for part in _find_numbers(figure)
+    ]
     record = {
-        "pixels": _digest(image),
-        "words": [*_words(figure), *notes],
+        "pixels": _hash_pixels(image),
+        "words": [*_find_text(figure), *notes],
         "lengths": [len(part) for part in series],
-        "numbers": base64.b85encode(packed).decode(),
+        "numbers": _encode(np.concatenate([np.zeros(0), *series])),
     }
-    info.add_text(RECORD, json.dumps(record), zip=True)
+    info, file = PngInfo(), io.BytesIO()
+    info.add_text(RECORD_KEY, json.dumps(record), zip=True)
     image.save(file, "png", dpi=(DPI, DPI), pnginfo=info)
     return file.getvalue()
 
 
-def record_of(path: Path) -> Record:
+def read_record(path: Path) -> Record:
+    """Return the record in a PNG. Raise a ValueError if it has none, or its pixels were edited."""
     with Image.open(path) as image:
-        if RECORD not in image.info:
+        if RECORD_KEY not in image.info:
             raise ValueError("it holds no record of what it plots")
-        record = json.loads(image.info[RECORD])
-        if record["pixels"] != _digest(image):
+        record = json.loads(image.info[RECORD_KEY])
+        if record["pixels"] != _hash_pixels(image):
             raise ValueError("its picture has been changed since it was drawn")
-    planes = np.frombuffer(zlib.decompress(base64.b85decode(record["numbers"])), np.uint8)
-    numbers = planes.reshape(4, -1).T.copy().view("<f4").ravel()
-    return Record(record["words"], np.split(numbers, np.cumsum(record["lengths"], dtype=int)[:-1]))
+    ends = np.cumsum(record["lengths"], dtype=int)
+    return Record(record["words"], np.split(_decode(record["numbers"]), ends[:-1]))
 
 
-def _numbers(figure: Figure) -> Iterator[Any]:
+def _encode(numbers: np.ndarray) -> str:
+    """Compress numbers into text. Grouping their bytes by significance helps zlib."""
+    bits = numbers.astype("<f4").view("<u4") & PRECISION_MASK
+    shuffled = bits.astype("<u4").view(np.uint8).reshape(-1, 4).T
+    return base64.b85encode(zlib.compress(shuffled.tobytes(), 9)).decode()
+
+
+def _decode(text: str) -> np.ndarray:
+    """Recover the numbers that `_encode` compressed."""
+    shuffled = np.frombuffer(zlib.decompress(base64.b85decode(text)), np.uint8)
+    return shuffled.reshape(4, -1).T.copy().view("<f4").ravel()
+
+
+def _draw_footnotes(notes: Iterable[str], width: float) -> Figure:
+    """Draw the notes on a strip that is `width` inches wide."""
+    letters_per_inch, line_height = 19.5, 0.115  # of 6.5-point text
+    lines = [line for note in notes for line in textwrap.wrap(note, int(width * letters_per_inch))]
+    strip = Figure(figsize=(width, line_height * len(lines) + 0.08))
+    strip.text(0.008, 0.9, "\n".join(lines), size=6.5, color="0.35", va="top", parse_math=False)
+    return strip
+
+
+def _find_numbers(figure: Figure) -> Iterator[ArrayLike]:
+    """Yield the coordinates of lines and points, and the values and colour limits of maps."""
     for axes in figure.axes:
         if axes.get_label() == "<colorbar>":
             continue
@@ -78,8 +103,8 @@ def _numbers(figure: Figure) -> Iterator[Any]:
             yield from np.transpose(points.get_offsets())
 
 
-def _words(figure: Figure) -> Iterator[str]:
-    """All text but the ticks, whose number may depend on the room that a font leaves."""
+def _find_text(figure: Figure) -> Iterator[str]:
+    """Yield all text except the tick labels, whose number may depend on the font."""
     legends = [*figure.legends, *(axes.get_legend() for axes in figure.axes)]
     texts = [*figure.texts, *(text for legend in legends if legend for text in legend.texts)]
     for axes in figure.axes:
@@ -87,11 +112,12 @@ def _words(figure: Figure) -> Iterator[str]:
     return (text.get_text() for text in texts if text.get_text())
 
 
-def _digest(image: Image.Image) -> str:
+def _hash_pixels(image: Image.Image) -> str:
     return hashlib.sha256(image.convert("RGB").tobytes()).hexdigest()
 
 
-def _pixels(figure: Figure) -> np.ndarray:
+def _render(figure: Figure) -> np.ndarray:
+    """Return the figure's RGB pixels, by row and column."""
     figure.set_dpi(DPI)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

@@ -1,126 +1,130 @@
-"""Compare stored results with fresh ones."""
+"""Compare stored results with freshly computed ones."""
 
 import csv
 import math
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from epilib.compendium.stamping import record_of
+from epilib.compendium.stamping import read_record
 from epilib.core.results import load
 from epilib.papers import KEYS
 
 TOLERANCE = 1e-3  # relative: far above what another machine changes, and far below 1%
+# Values near 0 need an absolute tolerance too. These are relative to the largest of their series.
+FIGURE_FLOOR, RUN_FLOOR = 1e-4, 1e-5
 NUMBER = re.compile(r"(\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
 def differences(stored: Path, fresh: Path, keys: Sequence[str] = KEYS) -> Iterator[str]:
-    """What differs, a line each, in these papers' folders and in their parts of the joint files.
+    """Yield a line for each difference between two results folders.
 
-    Runs are not committed, so they are compared only if stored.
+    It covers the folders of the papers in `keys`, and those papers' parts of the joint tables and
+    the report. The `.nc` runs are not committed, so they are compared only if they are stored.
     """
-    others = set(KEYS) - set(keys)
-    readers: dict[str, Any] = {".png": _figure, ".nc": _run}
-    readers |= {".csv": partial(_table, others=others), ".html": partial(_page, others=others)}
-    for new in sorted(
-        [*fresh.glob("*"), *(path for key in keys for path in fresh.glob(f"{key}/*"))]
-    ):
+    skipped = set(KEYS) - set(keys)
+    comparers: dict[str, Callable[[Path, Path], Iterator[str]]] = {
+        ".png": _compare_figures,
+        ".nc": _compare_runs,
+        ".csv": partial(_compare_tables, skipped=skipped),
+        ".html": partial(_compare_reports, skipped=skipped),
+    }
+    paths = [*fresh.glob("*"), *(path for key in keys for path in fresh.glob(f"{key}/*"))]
+    for new in sorted(paths):
         name = new.relative_to(fresh).as_posix()
-        if new.suffix not in readers or (new.suffix == ".nc" and not (stored / name).exists()):
+        old = stored / name
+        if new.suffix not in comparers or (new.suffix == ".nc" and not old.exists()):
             continue
-        if not (stored / name).is_file():
+        if not old.is_file():
             yield f"{name}: missing"
             continue
         try:
-            yield from (f"{name}: {found}" for found in readers[new.suffix](stored / name, new))
+            for difference in comparers[new.suffix](old, new):
+                yield f"{name}: {difference}"
         except (OSError, ValueError, SyntaxError, KeyError, csv.Error, zlib.error) as error:
             yield f"{name}: cannot be read ({error})"
 
 
-def agree(stored: str, fresh: str) -> bool:
-    """Whether two texts have the same words, and numbers within the tolerance."""
-    old, new = NUMBER.split(stored), NUMBER.split(fresh)
-    pairs = (
-        [float(text.replace(",", "")) for text in pair]
-        for pair in zip(old[1::2], new[1::2], strict=True)
+def texts_agree(stored: str, fresh: str) -> bool:
+    """Return whether two texts have the same words, and the same numbers within the tolerance."""
+    old, new = NUMBER.split(stored), NUMBER.split(fresh)  # words and numbers alternate
+    return old[::2] == new[::2] and all(
+        math.isclose(float(a.replace(",", "")), float(b.replace(",", "")), rel_tol=TOLERANCE)
+        for a, b in zip(old[1::2], new[1::2], strict=True)
     )
-    return old[::2] == new[::2] and all(math.isclose(a, b, rel_tol=TOLERANCE) for a, b in pairs)
 
 
-def _table(stored: Path, fresh: Path, others: set[str]) -> Iterator[str]:
-    old, new = (
-        [
-            row
-            for row in csv.reader(path.read_text("utf-8-sig").splitlines())
-            if row and others.isdisjoint(row[1:2])
-        ]
-        for path in (stored, fresh)
-    )
+def _compare_tables(stored: Path, fresh: Path, skipped: set[str]) -> Iterator[str]:
+    """Yield each cell that differs, outside the rows of the skipped papers."""
+
+    def read_rows(path: Path) -> list[list[str]]:
+        rows = csv.reader(path.read_text("utf-8-sig").splitlines())
+        # The joint tables have the paper's key in their second column.
+        return [row for row in rows if row and skipped.isdisjoint(row[1:2])]
+
+    old, new = read_rows(stored), read_rows(fresh)
     if len(old) != len(new):
         yield f"has {len(old)} rows, and the recomputed table {len(new)}"
         return
-    for line, (was, now) in enumerate(zip(old, new, strict=True), 1):
-        for column, a, b in zip_longest(new[0], was, now, fillvalue=""):
-            if not agree(a, b):
-                yield (
-                    f"line {line} ({', '.join(now[:2])[:50]}), {column}: stored {a!r}, recomputed "
-                    f"{b!r}"
-                )
+    for line, (old_row, new_row) in enumerate(zip(old, new, strict=True), 1):
+        label = ", ".join(new_row[:2])[:50]
+        for column, a, b in zip_longest(new[0], old_row, new_row, fillvalue=""):
+            if not texts_agree(a, b):
+                yield f"line {line} ({label}), {column}: stored {a!r}, recomputed {b!r}"
 
 
-def _page(stored: Path, fresh: Path, others: set[str]) -> Iterator[str]:
-    """The report, less the other papers' parts, the versions, and where the notebooks lie."""
+def _compare_reports(stored: Path, fresh: Path, skipped: set[str]) -> Iterator[str]:
+    """Yield the first line that differs, outside the parts of the skipped papers."""
 
-    def lines(path: Path) -> list[str]:
+    def read_lines(path: Path) -> list[str]:
         text = path.read_text("utf-8")
-        text = re.sub(
-            r'(?<=<p class="versions">)[^<]*|href="(\.\./notebooks|\w+)/(?=\w+\.ipynb")', "", text
-        )
-        for key in others:
+        # The versions of packages may differ, and so may the folder in a link to a notebook.
+        text = re.sub(r'(?<=<p class="versions">)[^<]*', "", text)
+        text = re.sub(r'href="(\.\./notebooks|\w+)/(?=\w+\.ipynb")', "", text)
+        for key in skipped:
             text = re.sub(f"<!-- {key} -->.*?<!-- end -->\n", "", text, flags=re.S)
         return text.splitlines()
 
-    old, new = lines(stored), lines(fresh)
-    for a, b in zip_longest(old, new, fillvalue=""):
-        if not agree(a, b):
-            yield (f"differs where it should read {re.sub('<.*?>', ' ', b).strip()!r:.200}")
+    for a, b in zip_longest(read_lines(stored), read_lines(fresh), fillvalue=""):
+        if not texts_agree(a, b):
+            without_tags = re.sub("<.*?>", " ", b).strip()
+            yield f"differs where it should read {without_tags!r:.200}"
             return
 
 
-def _figure(stored: Path, fresh: Path) -> Iterator[str]:
-    """Fonts differ from machine to machine, so compare what was plotted and not the pixels."""
-    old, new = record_of(stored), record_of(fresh)
+def _compare_figures(stored: Path, fresh: Path) -> Iterator[str]:
+    """Yield the first difference in the text or the numbers that two figures plot."""
+    old, new = read_record(stored), read_record(fresh)
     for a, b in zip_longest(old.words, new.words, fillvalue=""):
-        if not agree(a, b):
+        if not texts_agree(a, b):
             yield f"reads {a!r:.80}, and the recomputed figure {b!r:.80}"
             return
     if [*map(len, old.series)] != [*map(len, new.series)]:
-        yield "plots something else than the recomputed figure"
+        yield "plots other series than the recomputed figure"
         return
     for was, now in zip(old.series, new.series, strict=True):
-        floor = 1e-4 * abs(now[np.isfinite(now)]).max(initial=0) + 1e-12
+        floor = FIGURE_FLOOR * abs(now[np.isfinite(now)]).max(initial=0) + 1e-12
         differs = ~np.isclose(was, now, TOLERANCE, floor, equal_nan=True)
         if differs.any():
             yield f"plots {was[differs][0]:.5g}, and the recomputed figure {now[differs][0]:.5g}"
             return
 
 
-def _run(stored: Path, fresh: Path) -> Iterator[str]:
+def _compare_runs(stored: Path, fresh: Path) -> Iterator[str]:
+    """Yield a line if J differs, and one for each variable over time that differs."""
     old, new = load(stored), load(fresh)
-    if not math.isclose(
-        old.attrs.get("objective", math.nan), new.attrs["objective"], rel_tol=TOLERANCE
-    ):
-        yield f"objective: stored {old.attrs.get('objective')}, recomputed {new.attrs['objective']}"
+    old_objective = old.attrs.get("objective", math.nan)
+    if not math.isclose(old_objective, new.objective, rel_tol=TOLERANCE):
+        yield f"objective: stored {old_objective}, recomputed {new.objective}"
     for name, values in new.data_vars.items():
         if "time" not in values.dims:
             continue
-        floor = 1e-5 * float(abs(values).max())
+        floor = RUN_FLOOR * float(abs(values).max())
         if (
             name not in old
             or old[name].shape != values.shape

@@ -1,8 +1,14 @@
-"""Put results in place so that nobody's work is lost.
+"""Replace earlier results in a transaction: with all the new files, or with none of them.
 
-Files are written to a scratch folder, and then replace the earlier ones all together or not at
-all. Only files that epilib wrote are replaced. The scratch folder of a run that was killed is
-found by the next, which undoes whatever that run had half done.
+A transaction works in a scratch folder inside its destination, which holds
+
+    owner.json   the process that is writing
+    new/         the new files, until they are moved into place
+    old/         the earlier files that they have displaced
+    moves.json   a journal of the files to move, which exists only while they are being moved
+
+If the process is killed, the next transaction in that folder reads the journal, and rolls back
+whatever was half done.
 """
 
 import itertools
@@ -19,35 +25,42 @@ from pathlib import Path
 
 import psutil
 
-PREFIX = ".epilib.partial"
+SCRATCH_PREFIX = ".epilib.partial"
 
 
 @contextmanager
-def staged(folder: Path, may_replace: Callable[[Path], bool] = lambda path: True) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` if the block ends well. Others there stay."""
+def transaction(
+    folder: Path, may_replace: Callable[[Path], bool] = lambda path: True
+) -> Iterator[Path]:
+    """Yield an empty folder, and move its files into `folder` if the block ends without an error.
+
+    Other files in `folder` stay. If an existing file cannot be replaced, or `may_replace` refuses
+    it, nothing is replaced, and the new files are kept in a folder that the ValueError names.
+    """
     require_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     clean_up(folder)
-    scratch = Path(tempfile.mkdtemp(prefix=PREFIX, dir=folder))
+    scratch = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX, dir=folder))
     try:
-        (scratch / "owner.json").write_text(json.dumps(_identity(os.getpid())))
+        (scratch / "owner.json").write_text(json.dumps(_identify_process(os.getpid())))
         (scratch / "new").mkdir()
         yield scratch / "new"
         try:
-            _replace_all(scratch, folder, may_replace)
+            _commit(scratch, folder, may_replace)
         except (ValueError, OSError) as error:
-            kept = new_folder(folder / "unplaced")
-            shutil.copytree(scratch / "new", kept, dirs_exist_ok=True)
+            rescue = new_folder(folder / "unplaced")
+            shutil.copytree(scratch / "new", rescue, dirs_exist_ok=True)
             raise ValueError(
-                f"{error}. Nothing was replaced; the finished run is in {kept}"
+                f"{error}. Nothing was replaced; the finished run is in {rescue}"
             ) from None
     finally:
-        if not (scratch / "moves.json").exists():  # else it holds earlier files, for `clean_up`
+        # If the journal is still there, `clean_up` needs the scratch folder to roll back.
+        if not (scratch / "moves.json").exists():
             shutil.rmtree(scratch, ignore_errors=True)
 
 
 def new_folder(stem: Path) -> Path:
-    """An empty folder under the first number that is free, such as runs/sis_cell-001."""
+    """Create and return a folder with the first free number, such as runs/sis_cell-001."""
     numbers = itertools.count(1)
     while True:
         path = Path(f"{stem}-{next(numbers):03}")
@@ -57,6 +70,7 @@ def new_folder(stem: Path) -> Path:
 
 
 def require_folder(folder: Path) -> None:
+    """Raise a ValueError unless the folder can be written, or can be created."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise ValueError(
@@ -64,36 +78,39 @@ def require_folder(folder: Path) -> None:
         )
 
 
-def refuse_foreign(place: Path, may_replace: Callable[[Path], bool]) -> None:
-    if place.is_dir():
-        raise ValueError(f"{place} is a folder, where a result belongs; move it away")
-    if place.exists() and not may_replace(place):
+def refuse_foreign(destination: Path, may_replace: Callable[[Path], bool]) -> None:
+    """Raise a ValueError if something that may not be replaced is where a result belongs."""
+    if destination.is_dir():
+        raise ValueError(f"{destination} is a folder, where a result belongs; move it away")
+    if destination.exists() and not may_replace(destination):
         raise ValueError(
-            f"{place} is not a file that epilib wrote, and a result belongs there; move it away, "
-            "or name another folder"
+            f"{destination} is not a file that epilib wrote, and a result belongs there; move it "
+            "away, or name another folder"
         )
 
 
 def clean_up(folder: Path) -> None:
-    """Undo and remove what runs that are no longer alive have left here, or a level down."""
-    for scratch in [*folder.glob(f"{PREFIX}*"), *folder.glob(f"*/{PREFIX}*")]:
+    """Roll back and remove the transactions of dead processes, here and one level down."""
+    for scratch in [*folder.glob(f"{SCRATCH_PREFIX}*"), *folder.glob(f"*/{SCRATCH_PREFIX}*")]:
         try:
             owner = json.loads((scratch / "owner.json").read_text())
-            is_alive = owner[0] != socket.gethostname() or owner == _identity(owner[1])
+            host, pid = owner[:2]  # a process on another host cannot be checked, so it is left
+            is_alive = host != socket.gethostname() or owner == _identify_process(pid)
         except (OSError, ValueError):
             is_alive = False
         if scratch.is_dir() and not is_alive:
-            _undo(scratch, scratch.parent)
+            _roll_back(scratch, scratch.parent)
             shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _replace_all(scratch: Path, folder: Path, may_replace: Callable[[Path], bool]) -> None:
+def _commit(scratch: Path, folder: Path, may_replace: Callable[[Path], bool]) -> None:
+    """Move all the new files into `folder`, or roll back if a move fails."""
     new = scratch / "new"
     names = sorted(path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
     for name in names:
         require_folder((folder / name).parent)
         refuse_foreign(folder / name, may_replace)
-    with _uninterrupted():
+    with _ignore_interrupts():
         (scratch / "moves.json").write_text(json.dumps(names))
         try:
             for name in names:
@@ -101,12 +118,12 @@ def _replace_all(scratch: Path, folder: Path, may_replace: Callable[[Path], bool
                     _move(folder / name, scratch / "old" / name)
                 _move(new / name, folder / name)
         except BaseException:
-            _undo(scratch, folder)
+            _roll_back(scratch, folder)
             raise
         (scratch / "moves.json").unlink()
 
 
-def _undo(scratch: Path, folder: Path) -> None:
+def _roll_back(scratch: Path, folder: Path) -> None:
     """Take back the new files that have been moved, and put the earlier ones in their places."""
     journal = scratch / "moves.json"
     with suppress(FileNotFoundError, json.JSONDecodeError):
@@ -118,32 +135,32 @@ def _undo(scratch: Path, folder: Path) -> None:
     journal.unlink(missing_ok=True)
 
 
-def _move(path: Path, place: Path) -> None:
-    place.parent.mkdir(parents=True, exist_ok=True)
-    os.replace(path, place)
+def _move(path: Path, destination: Path) -> None:
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    os.replace(path, destination)
 
 
-def _identity(pid: int) -> list[object]:
-    """A process, told apart from a later one with the same number. A dead one has no start."""
-    try:
+def _identify_process(pid: int) -> list[object]:
+    """Return a process's host, id and start time, which is None if the process is dead.
+
+    The start time tells it apart from a later process that is given the same id.
+    """
+    start_time = None
+    with suppress(psutil.Error):
         process = psutil.Process(pid)
-        began = None if process.status() == psutil.STATUS_ZOMBIE else round(process.create_time())
-    except psutil.Error:
-        began = None
-    return [socket.gethostname(), pid, began]
+        if process.status() != psutil.STATUS_ZOMBIE:
+            start_time = round(process.create_time())
+    return [socket.gethostname(), pid, start_time]
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Let the renames, which take a moment, finish whatever signal arrives."""
-    main = threading.current_thread() is threading.main_thread()
-    before = {
-        kind: signal.signal(kind, signal.SIG_IGN)
-        for kind in (signal.SIGINT, signal.SIGTERM)
-        if main
-    }
+def _ignore_interrupts() -> Iterator[None]:
+    """Ignore Ctrl-C and SIGTERM within the block, which should take only a moment."""
+    is_main = threading.current_thread() is threading.main_thread()  # no other may set handlers
+    kinds = [signal.SIGINT, signal.SIGTERM] if is_main else []
+    handlers = {kind: signal.signal(kind, signal.SIG_IGN) for kind in kinds}
     try:
         yield
     finally:
-        for kind, handler in before.items():
+        for kind, handler in handlers.items():
             signal.signal(kind, handler)

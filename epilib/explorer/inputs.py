@@ -11,7 +11,7 @@ from epilib.explorer import clicks
 from epilib.explorer.changes import Times
 from epilib.explorer.guide import Example, guide_to, keywords
 from epilib.explorer.sliders import sliders
-from epilib.plot.words import USUAL, place_name
+from epilib.plot.words import DEFAULT_LABELS, place_name
 
 KINDS = {
     "total": "over the whole run",
@@ -53,7 +53,7 @@ class Inputs:
         steps = "steps" if given.dt is None else f"steps of {given.dt:g} {clock.unit}".strip()
         found = {"steps": Meaning("length of the run", steps)}
         for name in given.initial:
-            text, unit = given.meanings.get(name, Meaning(USUAL.get(name, name)))
+            text, unit = given.meanings.get(name, Meaning(DEFAULT_LABELS.get(name, name)))
             found[f"initial_{name}"] = Meaning(f"{text} at the start", unit)
         for name, control in given.controls.items():
             found[control.lower] = Meaning(f"the least that {name} can be", own(name).unit)

@@ -1,7 +1,15 @@
-"""What sis_cell and sir_patch share: travel blocking around a patch, and its three readings."""
+"""The travel-blocking problem that sis_cell and sir_patch share.
 
-from collections.abc import Callable
-from typing import Any
+A control u on each link into a protected patch is the share of contact that the link lets through.
+The papers' text, equations and figures disagree about its cost, so there are three readings:
+
+    effort problem       J charges (1 − u)² for blocking, as the text describes. The default.
+    printed problem      J charges u², as the equations do, so blocking is free.
+    sign-reversed sweep  The printed forward-backward sweep, with the sign of its control formula
+                         reversed. It gives the figures of sir_patch, but minimises no cost.
+"""
+
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -12,10 +20,13 @@ from epilib.core.spaces import Grid
 from epilib.core.stepping import Links, Named
 from epilib.core.terms import Control
 from epilib.core.values import choice
-from epilib.papers.building import ILLNESS, OUTBREAK, checked, meanings
+from epilib.papers.building import ILLNESS, OUTBREAK, Places, Value, check_rates, common_meanings
+from epilib.papers.paper import Keywords
+from epilib.papers.remarks import CostateStep
 from epilib.solver import ConvergenceError, solve
+from epilib.steppers import State
 
-SOURCES = {
+SOURCES = {  # see Paper.sources
     "control_weight of the sweep": ("inferred", "refit(), to two digits"),
     "infected_weight": ("assumed", "only its ratio to control_weight matters"),
     "control_weight": (
@@ -40,67 +51,87 @@ MEANINGS = {
     "in_patch": ("marks the protected cells", "1 or 0"),
     "cases": ("illness in the protected cells", ILLNESS),
 }
-SWEPT = {"cost": "printed", "u_min": 0}  # in the sign-reversed sweep
-KEYWORDS = OUTBREAK | {
+REVERSED_SWEEP_KEYWORDS = {"cost": "printed", "u_min": 0}
+KEYWORD_MEANINGS = OUTBREAK | {
     "cost": ("'effort' charges for blocking a link, and 'printed' for leaving it open", "")
 }
 
 
-def travel_blocking(
-    step: Any,
+def build_problem(
+    step: Callable[..., State],
     space: Grid,
-    steps: Any,
-    initial: Any,
-    values: Any,
-    patch: Any,
-    open_cells: Any,
-    cost: Any,
+    steps: int,
+    initial: Mapping[str, Value],
+    parameters: dict[str, Value],
+    patch: Places,
+    open_cells: Places,
+    cost: str,
 ) -> Problem:
-    """The problem: a control on each link into a patch from outside it."""
-    several = isinstance(patch, list | tuple) and any(_depth(part) > 1 for part in patch)
-    patches = [space.indices("patch", part) for part in (patch if several else [patch])]
-    member = np.zeros(space.size)
-    for count, cells in enumerate(patches, 1):
-        member[cells] = count
-    if not member.any():
+    """Build the problem, with a control on each link that enters a patch from outside it.
+
+    `patch` is a list of cells, or a list of such lists. Links into `open_cells` get no control.
+    """
+    has_several = isinstance(patch, list | tuple) and any(_depth(part) > 1 for part in patch)
+    patch_number = np.zeros(space.size)  # 0 for a cell in no patch
+    for number, cells in enumerate(patch if has_several else [patch], 1):  # type: ignore[arg-type]
+        patch_number[space.indices("patch", cells)] = number
+    if not patch_number.any():
         raise ValueError("patch is empty; name at least one cell, such as [(5, 5)]")
-    links = space.links_into(
-        np.setdiff1d(np.flatnonzero(member), space.indices("open_cells", open_cells))
-    )
-    links = links[member[links[:, 0]] != member[links[:, 1]]]
+    protected = np.setdiff1d(np.flatnonzero(patch_number), space.indices("open_cells", open_cells))
+    links = space.links_into(protected)
+    links = links[patch_number[links[:, 0]] != patch_number[links[:, 1]]]
+    rows_and_columns = np.stack(np.divmod(links, space.shape[1]), axis=-1) + 1
     control = Control(
         lower="u_min",
         upper="u_max",
         price="control_weight",
-        links=(np.stack(np.divmod(links, space.shape[1]), axis=-1) + 1).tolist(),
+        links=rows_and_columns.tolist(),
         idle=1,
-        free={"effort": 1, "printed": 0}[choice("cost", cost, ["effort", "printed"])],
+        free=1 if choice("cost", cost, ["effort", "printed"]) == "effort" else 0,
     )
+    # Saved scan folders hash the two lambdas and the order of the parameters, so keep them as is.
     problem = Problem(
         step,
         space,
         steps=steps,
         initial=initial,
-        parameters=values | {"in_patch": (member > 0).reshape(space.shape)},
+        parameters=parameters | {"in_patch": (patch_number > 0).reshape(space.shape)},
         controls={"u": control},
         cost=lambda x, p: p.infected_weight * p.in_patch * x.I,
         cases=lambda x, p: p.in_patch * x.I,
-        meanings=meanings([*initial, *values], MEANINGS),
+        meanings=common_meanings([*initial, *parameters]) | MEANINGS,
     )
-    outflow = [name for name in ("alpha", "d", "theta", "gamma") if name in values]
-    return checked(problem, ["beta", "u_min", "u_max", *outflow], outflow)
+    outflow = [name for name in ("alpha", "d", "theta", "gamma") if name in parameters]
+    check_rates(problem, ["beta", "u_min", "u_max", *outflow], outflow)
+    return problem
 
 
-def _depth(value: Any) -> int:
+def _depth(value: object) -> int:
+    """Return how deeply lists are nested: 1 for a cell, and 2 for a list of cells."""
     return 1 + _depth(value[0]) if isinstance(value, list | tuple) and value else 0
 
 
 def patch_cells(problem: Problem) -> list[list[int]]:
+    """Return the protected cells as [row, column], counted from 1."""
     return (np.argwhere(problem.value("in_patch")) + 1).tolist()
 
 
-def printed_control(x: Named, u: Named, z: Named, p: Named, space: Links) -> dict[str, Any]:
-    """The control formula before clipping: (9) in sis_cell and (11) in sir_patch."""
+def infected_in_patch(run: xr.Dataset) -> xr.DataArray:
+    """Return I by step and cell, with 0 outside the protected cells."""
+    return run.I * run.input_in_patch
+
+
+def infected_at_origins(run: xr.Dataset) -> np.ndarray:
+    """Return I by step and controlled link, in the cell that the link comes from."""
+    rows, columns = np.array([label.split(",") for label in run.origin.values], dtype=int).T - 1
+    return run.I.values[:, rows, columns]
+
+
+def printed_control(x: Named, u: Named, z: Named, p: Named, space: Links) -> State:
+    """Return the control formula before clipping: equation (9) of sis_cell, and (11) of sir_patch.
+
+    On the link from cell k into cell j, it is u = (ζS_j − ζI_j) · S_j · β I_k / control_weight.
+    """
     return {
         "u": space.at_destination((z.S - z.I) * x.S)
         * space.at_origin(p.beta * x.I)
@@ -108,39 +139,41 @@ def printed_control(x: Named, u: Named, z: Named, p: Named, space: Links) -> dic
     }
 
 
-def reversed_control(x: Named, u: Named, z: Named, p: Named, space: Links) -> dict[str, Any]:
-    """That formula with its sign reversed. It follows infection, and minimises nothing."""
+def reversed_control(x: Named, u: Named, z: Named, p: Named, space: Links) -> State:
+    """Return the printed formula with its sign reversed, so that u follows the infection."""
     return {"u": -printed_control(x, u, z, p, space)["u"]}
 
 
-def figure_run(
+def run_for_figure(
     build: Callable[..., Problem],
-    costates: Any,
+    costates: CostateStep,
     weight: float,
-    keywords: dict[str, Any],
+    keywords: Keywords,
     printed: bool,
 ) -> xr.Dataset:
-    """The run behind a controlled figure: the sign-reversed sweep, which meets the text.
+    """Return the run behind a figure with control, which is normally the sign-reversed sweep.
 
-    With the printed values, or a `cost` of the user's choice, it is that problem's optimum.
+    If the user asks for the printed values or chooses a `cost`, it is that problem's optimum.
     """
     if printed or "cost" in keywords:
-        return solve(build(**{"cost": "printed"} | keywords), progress=False)
-    return reversed_sweep(build, costates, weight, keywords)
+        return solve(build(**{"cost": "printed", **keywords}), progress=False)
+    return build_and_sweep(build, costates, weight, keywords)
 
 
-def reversed_sweep(
-    build: Callable[..., Problem], costates: Any, weight: float, keywords: dict[str, Any]
+def build_and_sweep(
+    build: Callable[..., Problem], costates: CostateStep, weight: float, keywords: Keywords
 ) -> xr.Dataset:
-    """The printed costates and control formula, with the sign of the formula reversed."""
-    return sweep_reversed(build(**SWEPT | {"control_weight": weight} | keywords), costates)
+    """Build the printed problem with this `control_weight`, and run the sign-reversed sweep."""
+    problem = build(**{**REVERSED_SWEEP_KEYWORDS, "control_weight": weight, **keywords})
+    return run_reversed_sweep(problem, costates)
 
 
-def sweep_reversed(problem: Problem, costates: Any) -> xr.Dataset:
+def run_reversed_sweep(problem: Problem, costates: CostateStep) -> xr.Dataset:
+    """Run the forward-backward sweep with the printed costates and the sign-reversed formula."""
     run = Derivation(problem, costates, reversed_control, where=patch_cells(problem)).sweep()
     if not run.attrs["settled"]:
         raise ConvergenceError(
-            "the sign-reversed sweep does not settle; raise control_weight, or set cost='effort'",
+            "the sign-reversed sweep does not converge; raise control_weight, or set cost='effort'",
             run,
         )
     return run

@@ -1,55 +1,65 @@
-"""The tests that the conclusions of sis_cell and sir_patch share."""
+"""The tests of conclusions that sis_cell and sir_patch share."""
 
-import xarray as xr
+import math
 
 from epilib.analysis.audit.derivation import Derivation
-from epilib.papers.blocking import patch_cells, printed_control
-from epilib.papers.conclusions import Conclusion, Test
+from epilib.papers.blocking import infected_in_patch, patch_cells, printed_control
+from epilib.papers.conclusions import OPTIMAL_SHARE, Conclusion, Test
 from epilib.papers.paper import Runs
 from epilib.solver import simulate, solve
 
-
-def inside(run: xr.Dataset) -> xr.DataArray:
-    """The infected in the protected cells, by step."""
-    return (run.I * run.input_in_patch).sum(["row", "column"])
+NEGLIGIBLE_GAIN = 1e-3  # relative to J; a share of a smaller gain would be mostly rounding error
 
 
-def peak_left(controlled: str, uncontrolled: str, what: str, at_most: float) -> Test:
-    def measure(r: Runs) -> float:
-        return float(inside(r[controlled]).max() / inside(r[uncontrolled]).max())
+def peak_ratio(r: Runs, scenario: str, reference: str) -> float:
+    """Return the peak of the infected in all protected cells, relative to another scenario's."""
+    peak, reference_peak = (
+        infected_in_patch(r[name]).sum(["row", "column"]).max() for name in (scenario, reference)
+    )
+    return float(peak / reference_peak)
 
-    says = f"With blocking, the peak in the {what} is {{}} of the peak without"
+
+def peak_test(controlled: str, uncontrolled: str, place: str, at_most: float) -> Test:
+    """Return a test that blocking lowers the peak in the "cell" or "patch" to at most a share."""
     return Test(
-        f"peak in the {what}, with over without", measure, says, at_most=at_most, form="{:.1%}"
+        f"peak in the {place}, with over without",
+        lambda r: peak_ratio(r, controlled, uncontrolled),
+        f"With blocking, the peak in the {place} is {{}} of the peak without",
+        at_most=at_most,
+        template="{:.1%}",
     )
 
 
-def gain(r: Runs, cost: str) -> float:
-    """The share of the optimum's gain in J that the paper's own costates and sweep reach."""
-    problem, costates = r.problem(r.paper.main, cost=cost), r.paper.part("printed").costates
+def share_of_best_gain(r: Runs, cost: str) -> float:
+    """Return the decrease in J from the paper's own sweep, as a share of the best decrease."""
+    problem = r.problem(r.paper.main_scenario, cost=cost)
+    costates = r.paper.module("printed").costates
     formula = printed_control if cost == "printed" else None  # it is derived for that cost alone
     swept = Derivation(problem, costates, formula, where=patch_cells(problem)).sweep().objective
-    none, best = (run(problem, times=[0], progress=False).objective for run in (simulate, solve))
-    return (none - swept) / (none - best) if none - best > 1e-3 * none else float("nan")
+    uncontrolled = simulate(problem, times=[0], progress=False).objective
+    best_gain = uncontrolled - solve(problem, times=[0], progress=False).objective
+    if best_gain <= NEGLIGIBLE_GAIN * uncontrolled:
+        return math.nan
+    return (uncontrolled - swept) / best_gain
 
 
-OPTIMAL = Conclusion(
+BLOCKING_IS_OPTIMAL = Conclusion(
     "The blocking that the paper derives is optimal.",
     "Abstract",
     [
         Test(
             "gain reached, printed J",
-            lambda r: gain(r, "printed"),
+            lambda r: share_of_best_gain(r, "printed"),
             "Under the printed J, in which blocking is free, its sweep reaches {} of the best gain",
-            at_least=0.99,
-            form="{:.1%}",
+            at_least=OPTIMAL_SHARE,
+            template="{:.1%}",
         ),
         Test(
             "gain reached, if blocking has a price",
-            lambda r: gain(r, "effort"),
+            lambda r: share_of_best_gain(r, "effort"),
             "If blocking has a price, as the text describes, it reaches {}",
-            at_least=0.99,
-            form="{:.1%}",
+            at_least=OPTIMAL_SHARE,
+            template="{:.1%}",
         ),
     ],
 )

@@ -1,7 +1,9 @@
-"""The audits and the remarks that sis_cell and sir_patch share."""
+"""The audits and remarks that sis_cell and sir_patch share.
+
+Notebooks that users have copied import `readings` and `compared` from here, so those names stay.
+"""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -9,16 +11,24 @@ import xarray as xr
 from epilib.analysis.audit import Audit, audit
 from epilib.analysis.audit.derivation import Derivation
 from epilib.core.results import recorded_optima
-from epilib.papers.blocking import patch_cells, printed_control, reversed_sweep
-from epilib.papers.paper import Runs
-from epilib.papers.remarks import Remark, faults, gradient_errors, literal_reading
+from epilib.papers.blocking import build_and_sweep, infected_in_patch, patch_cells, printed_control
+from epilib.papers.paper import Keywords, Runs
+from epilib.papers.remarks import (
+    Remark,
+    backward_pass_without_control,
+    describe_gradient_errors,
+    has_fault,
+    remark_on_literal_costates,
+)
 from epilib.solver import simulate, solve
 
 PRINTED, EFFORT = "the printed problem", "the problem that charges for blocking"
 
 
 def audits(printed: Runs, reconciled: Runs) -> dict[str, Audit]:
-    costates, where = printed.paper.part("printed").costates, patch_cells(printed.problem())
+    """Audit the printed costates, under the printed cost and under the cost of blocking."""
+    costates = printed.paper.module("printed").costates
+    where = patch_cells(printed.problem())
     return {
         PRINTED: audit(printed.problem(cost="printed"), costates, printed_control, where=where),
         EFFORT: audit(printed.problem(), costates, where=where),
@@ -26,75 +36,67 @@ def audits(printed: Runs, reconciled: Runs) -> dict[str, Audit]:
 
 
 def readings(printed: Runs, reconciled: Runs, scenario: str) -> dict[str, xr.Dataset]:
-    """The three readings of a controlled scenario."""
+    """Return a scenario's run under each of the three readings that `blocking` describes."""
     paper = printed.paper
-    weight, costates = (
-        paper.more_values["control_weight of the sweep"],
-        paper.part("printed").costates,
-    )
+    weight, costates = paper.module("values").SWEEP_WEIGHT, paper.module("printed").costates
+    keywords = reconciled.keywords(scenario)
     return {
         "printed problem": printed[scenario],
-        "sign-reversed sweep": reversed_sweep(
-            paper.problem, costates, weight, reconciled.keywords(scenario)
-        ),
+        "sign-reversed sweep": build_and_sweep(paper.problem, costates, weight, keywords),
         "effort problem": solve(printed.problem(scenario, cost="effort"), progress=False),
     }
 
 
 def compared(runs: dict[str, xr.Dataset]) -> pd.DataFrame:
-    rows = {
-        name: [run.u.min(), run.u.max(), (run.I * run.input_in_patch).max(), run.attrs["cases"]]
+    """Return a table that compares the controls and the infection in the runs of `readings`."""
+    rows = [
+        {
+            "reading": name,
+            "lowest u": float(run.u.min()),
+            "highest u": float(run.u.max()),
+            "highest I in a protected cell": float(infected_in_patch(run).max()),
+            "I summed over patch and steps": run.cases,
+        }
         for name, run in runs.items()
-    }
-    columns = [
-        "lowest u",
-        "highest u",
-        "highest I in a protected cell",
-        "I summed over patch and steps",
     ]
-    return (
-        pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-        .astype(float)
-        .rename_axis("reading")
-        .reset_index()
-    )
+    return pd.DataFrame(rows)
 
 
 def shared_remarks(
-    printed: Runs, audited: dict[str, Audit], scenario: str, two_optima: dict[str, Any]
+    printed: Runs, audited: dict[str, Audit], scenario: str, two_optima: Keywords
 ) -> Iterator[Remark]:
-    problem, costates = printed.problem(cost="printed"), printed.paper.part("printed").costates
-    u, low = printed[scenario].u, printed.value("u_min")
-    hand = Derivation(problem, costates, printed_control, where=patch_cells(problem))
-    formula = hand.compute(
-        "backward", hand.along(hand.objective.forward(hand.objective.bounds.no_intervention()))
-    )[2][1]
+    """Yield the remarks on both papers. The keywords `two_optima` give J two local minima."""
+    problem = printed.problem(cost="printed")
+    costates = printed.paper.module("printed").costates
+    u, lower_bound = printed[scenario].u, printed.value("u_min")
+    derivation = Derivation(problem, costates, printed_control, where=patch_cells(problem))
+    _, formula = backward_pass_without_control(derivation)
     yield Remark(
         "Blocking travel does protect, but the printed problem has nothing to trade off: u is "
         "the share of contact let through, and J charges u², so blocking is free. The optimum is "
-        f"the lower bound, u = {float(u.max()):g}, throughout; the printed formula is negative, "
+        f"the lower bound, u = {u.max():g}, throughout; the printed formula is negative, "
         "and clips to it.",
-        u.max() <= low + 1e-9
+        u.max() <= lower_bound + 1e-9
         and formula.max() <= 0
-        and printed[scenario].attrs["cases"] < simulate(problem).attrs["cases"] / 2,
+        and printed[scenario].cases < simulate(problem).cases / 2,
     )
     effort = audited[EFFORT]
     yield Remark(
         "The printed costates leave out how a cell infects its neighbours. Once blocking has a "
-        f"price, their gradient is off by {gradient_errors(effort)}, and their sweep ends at J = "
-        f"{effort.fixed_point.attrs['objective']:,.1f} against the optimum's "
+        f"price, their gradient is off by {describe_gradient_errors(effort)}, and their sweep "
+        f"ends at J = {effort.fixed_point.objective:,.1f} against the optimum's "
         f"{effort.optimum:,.1f}.",
-        faults(effort, "I", "missing", "other places")
-        and effort.fixed_point.attrs["objective"] > effort.optimum,
+        has_fault(effort, "I", "missing", "other places")
+        and effort.fixed_point.objective > effort.optimum,
     )
     problem = printed.problem(**two_optima)
     best = solve(problem, times=[0], progress=False)
-    textbook = solve(problem, times=[0], starts=["none"], method="averaging", progress=False).attrs
+    textbook = solve(problem, times=[0], starts=["none"], method="averaging", progress=False)
     yield Remark(
         "The problem that charges for blocking is not convex. With "
         f"{', '.join(f'{k}={v}' for k, v in two_optima.items())}, the textbook sweep from no "
-        f"intervention converges to J = {textbook['objective']:,.1f}, while the best of several "
-        f"starts reaches {best.attrs['objective']:,.1f}.",
-        len(recorded_optima(best)) == 1 and textbook["objective"] > best.attrs["objective"],
+        f"intervention converges to J = {textbook.objective:,.1f}, while the best of several "
+        f"starts reaches {best.objective:,.1f}.",
+        len(recorded_optima(best)) == 1 and textbook.objective > best.objective,
     )
-    yield literal_reading(printed.problem(), costates, patch_cells(problem))
+    yield remark_on_literal_costates(printed.problem(), costates, patch_cells(problem))

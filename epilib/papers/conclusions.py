@@ -1,138 +1,146 @@
-"""A conclusion is what a paper's abstract or closing section says, with tests that decide it.
+"""Conclusions, which a paper draws in its abstract or closing section, and the verdicts on them.
 
-Each test is run on the paper's own run, and beyond it: with the printed values, twice the horizon,
-each rate moved by a quarter, and the price of control moved tenfold.
+Each conclusion has one or two tests. A test is run at the paper's own values, and then in a
+one-at-a-time sensitivity analysis: with the printed values, with twice the horizon, with each rate
+moved by a quarter, and with the cost of control moved tenfold. These are the variations.
 
-    holds              every test passes in the paper's own run, and none fails beyond it
-    holds in part      some test passes in the paper's own run, but one fails there or beyond it
-    does not hold      no test passes in the paper's own run
-    cannot be judged   no test decides the paper's own run
+    holds              every test passes at the paper's values, and none fails in a variation
+    holds in part      some test passes at the paper's values, but one fails there or in a variation
+    does not hold      no test passes at the paper's values
+    cannot be judged   no test gives a clear outcome at the paper's values
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epilib.papers.paper import Runs, attempt
+from epilib.papers.paper import Runs, compute_or_nan, format_range
 
-VERDICTS = ("holds", "holds in part", "does not hold", "cannot be judged")
-OWN = "the paper's run"
-MARKED = 0.75  # to "reduce" is read as by at least a quarter
+BASELINE = "the paper's run"  # the label of the reconciled values, from which variations start
+
+# The papers do not quantify these words, so the thresholds are ours.
+REDUCED = 0.75  # to "reduce" something is to leave at most this share of it
+RAISED = 1.25  # to "raise" something is to multiply it by at least this
+OPTIMAL_SHARE = 0.99  # a control is "optimal" if it achieves this share of the best decrease in J
 
 
 class Test(NamedTuple):
+    """A quantity that is computed from a paper's runs, and the limit that it must meet."""
+
     label: str  # what is measured, in a few words
-    measure: Callable[[Runs], float]  # NaN where it does not apply
-    says: str  # a clause, with {} for the value
+    measure: Callable[[Runs], float]  # returns NaN where the test does not apply
+    sentence: str  # reports the value, which replaces {}
     at_most: float = np.inf
     at_least: float = -np.inf
-    form: str = "{:.0%}"
-
-    def show(self, low: float, high: float) -> str:
-        return " to ".join(dict.fromkeys(self.form.format(value + 0.0) for value in (low, high)))
+    template: str = "{:.0%}"  # formats the value and the limit
 
     @property
     def criterion(self) -> str:
+        """The limit as text, such as "≤ 75%"."""
         sign, limit = ("≤", self.at_most) if self.at_most < np.inf else ("≥", self.at_least)
-        return f"{sign}\N{NO-BREAK SPACE}{self.form.format(limit)}"
+        return f"{sign}\N{NO-BREAK SPACE}{self.template.format(limit)}"
+
+    def run(self, stand_ins: list[Runs]) -> tuple[str, str]:
+        """Return the value as text, and the outcome, which is undecided if stand-ins disagree."""
+        values = np.array([compute_or_nan(self.measure, runs) for runs in stand_ins], dtype=float)
+        values = values[~np.isnan(values)] + 0.0  # adding 0.0 turns −0.0 into 0.0
+        if not values.size:
+            return "", "does not apply"
+        text = format_range(self.template.format(values.min()), self.template.format(values.max()))
+        passes = (self.at_least <= values) & (values <= self.at_most)
+        if passes.all():
+            return text, "passes"
+        return text, "is undecided" if passes.any() else "fails"
 
 
 class Conclusion(NamedTuple):
+    """One of a paper's conclusions, with the tests that decide it."""
+
     text: str  # in our words
-    where: str
+    where: str  # the part of the paper that draws it
     tests: list[Test]
     note: str = ""
 
 
-def variations(printed: Runs, reconciled: Runs) -> dict[str, Runs]:
-    paper, found = reconciled.paper, {OWN: reconciled}
-    if any(printed.keywords(name) != reconciled.keywords(name) for name in paper.scenarios) or (
-        paper.controlled_run
-    ):
-        found["the printed values"] = printed
-    found["twice the horizon"] = reconciled.varied({"steps": 2})
+def list_variations(printed: Runs, reconciled: Runs) -> dict[str, Runs]:
+    """Return the baseline and each variation of it, by label."""
+    paper = reconciled.paper
+    variations = {BASELINE: reconciled}
+    values_differ = any(printed.keywords(k) != reconciled.keywords(k) for k in paper.scenarios)
+    if values_differ or paper.controlled_run:
+        variations["the printed values"] = printed
+    variations["twice the horizon"] = reconciled.vary({"steps": 2})
     for rate, keywords in paper.rates.items():
-        for words, factor in (("−25%", 0.75), ("+25%", 1.25)):
-            found[f"{rate} {words}"] = reconciled.varied(dict.fromkeys(keywords, factor))
-    for words, factor in (("÷ 10", 0.1), ("× 10", 10.0)):
-        factors = {name: factor**power for name, power in paper.price.items()}
-        found[f"price of control {words}"] = reconciled.varied(factors)
-    return found
+        for change, factor in (("−25%", 0.75), ("+25%", 1.25)):
+            variations[f"{rate} {change}"] = reconciled.vary(dict.fromkeys(keywords, factor))
+    for change, factor in (("÷ 10", 0.1), ("× 10", 10.0)):
+        factors = {name: factor**power for name, power in paper.price_exponents.items()}
+        variations[f"price of control {change}"] = reconciled.vary(factors)
+    return variations
 
 
-def trials(conclusions: Iterable[Conclusion], printed: Runs, reconciled: Runs) -> pd.DataFrame:
-    """A row for each test in each variation. It is undecided if stand-ins disagree."""
+def run_trials(conclusions: Sequence[Conclusion], printed: Runs, reconciled: Runs) -> pd.DataFrame:
+    """Run every test in every variation, and return a table with a row for each such trial."""
     rows = []
-    for variation, runs in variations(printed, reconciled).items():
-        each = runs.each_stand_in()
+    for variation, runs in list_variations(printed, reconciled).items():
+        stand_ins = runs.each_stand_in()
         for number, conclusion in enumerate(conclusions, 1):
+            name = f"{runs.paper.key}-C{number}"
             for test in conclusion.tests:
-                values = np.array([attempt(test.measure, one) for one in each], dtype=float)
-                values = values[~np.isnan(values)]
-                passes = (test.at_least <= values) & (values <= test.at_most)
-                row = [f"{runs.paper.key}-C{number}", test.label, test.criterion, variation]
-                if not values.size:
-                    rows.append([*row, "", "does not apply"])
-                    continue
-                outcome = "passes" if passes.all() else "fails"
-                if passes.any() and not passes.all():
-                    outcome = "is undecided"
-                rows.append([*row, test.show(values.min(), values.max()), outcome])
+                rows.append((name, test.label, test.criterion, variation, *test.run(stand_ins)))
     columns = ["id", "test", "criterion", "variation", "value", "outcome"]
     return pd.DataFrame(rows, columns=columns).sort_values("id", kind="stable")
 
 
-def verdicts(conclusions: Iterable[Conclusion], tried: pd.DataFrame) -> pd.DataFrame:
-    """A row for each conclusion, with its verdict and the reason."""
+def judge_conclusions(conclusions: Sequence[Conclusion], trials: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with each conclusion's verdict and its reason, from the table of trials."""
     rows = []
-    for conclusion, (name, own) in zip(conclusions, tried.groupby("id"), strict=True):
-        first, beyond = own[own.variation == OWN].set_index("test"), own[own.variation != OWN]
-        if not first.outcome.isin(["passes", "fails"]).any():
-            verdict = "cannot be judged"
-        elif (first.outcome == "passes").all() and not (beyond.outcome == "fails").any():
-            verdict = "holds"
+    for conclusion, (name, own) in zip(conclusions, trials.groupby("id"), strict=True):
+        baseline = own[own.variation == BASELINE].set_index("test")
+        varied = own[(own.variation != BASELINE) & (own.outcome != "does not apply")]
+        survives, fails_with = [], []
+        for variation, results in varied.set_index("test").groupby("variation", sort=False):
+            # A test that does not apply in this variation keeps its outcome at the baseline.
+            if (results.outcome.combine_first(baseline.outcome) == "passes").all():
+                survives.append(str(variation))
+            if (results.outcome == "fails").any():
+                fails_with.append(str(variation))
+        outcomes = set(baseline.outcome)
+        if "passes" in outcomes:
+            verdict = "holds" if outcomes == {"passes"} and not fails_with else "holds in part"
         else:
-            verdict = "holds in part" if (first.outcome == "passes").any() else "does not hold"
-        # Where a test does not apply, it is taken to stand as in the paper's run.
-        is_tried = beyond.outcome != "does not apply"
-        standing = beyond.outcome.where(is_tried, beyond.test.map(first.outcome))
-        tried_in = is_tried.groupby(beyond.variation, sort=False).any()
-        survives = (standing == "passes").groupby(beyond.variation, sort=False).all() & tried_in
-        fails = (beyond.outcome == "fails").groupby(beyond.variation, sort=False).any()
-        first, beyond = first[first.outcome != "does not apply"], beyond[is_tried]
+            verdict = "does not hold" if "fails" in outcomes else "cannot be judged"
         rows.append(
             {
                 "id": name,
                 "paper": str(name).rpartition("-")[0],
                 "conclusion": conclusion.text,
                 "verdict": verdict,
-                "reason": " ".join(_reasons(conclusion, first, beyond)),
+                "reason": " ".join(_explain(conclusion, baseline, varied)),
                 "where": conclusion.where,
-                "survives": "; ".join(survives.index[survives]),
-                "fails_with": "; ".join(fails.index[fails]),
+                "survives": "; ".join(survives),
+                "fails_with": "; ".join(fails_with),
             }
         )
     return pd.DataFrame(rows)
 
 
-def _reasons(conclusion: Conclusion, first: pd.DataFrame, beyond: pd.DataFrame) -> Iterator[str]:
-    """For each test, its value in the paper's run, and the variations that change its outcome."""
+def _explain(conclusion: Conclusion, baseline: pd.DataFrame, varied: pd.DataFrame) -> Iterator[str]:
+    """Yield a sentence on each test: its baseline value, and where its outcome changes."""
     for test in conclusion.tests:
-        if test.label not in first.index:
+        outcome, value = baseline.outcome[test.label], baseline.value[test.label]
+        if outcome == "does not apply":
             continue
-        outcome, others = first.outcome[test.label], beyond[beyond.test == test.label]
-        sentence = (
-            f"{test.says.format(first.value[test.label])}, which {outcome} ({test.criterion})"
-        )
-        unlike = others[others.outcome != outcome]
-        if unlike.empty:
-            yield sentence + (f", as in all {len(others)} variations." if len(others) else ".")
-        else:
-            for other, group in unlike.groupby("outcome"):
-                listed = ", ".join(f"{row.variation} ({row.value})" for row in group.itertuples())
-                sentence += f"; it {other} with {listed}"
-            yield f"{sentence}."
+        sentence = f"{test.sentence.format(value)}, which {outcome} ({test.criterion})"
+        trials = varied[varied.test == test.label]
+        changed = trials[trials.outcome != outcome]
+        if changed.empty and len(trials):
+            sentence += f", as in all {len(trials)} variations"
+        for other_outcome, group in changed.groupby("outcome"):
+            listed = ", ".join(f"{row.variation} ({row.value})" for row in group.itertuples())
+            sentence += f"; it {other_outcome} with {listed}"
+        yield f"{sentence}."
     if conclusion.note:
         yield conclusion.note

@@ -1,4 +1,4 @@
-"""What epilib records about a paper, and the runs behind its figures."""
+"""The record that epilib keeps of a paper, and the runs behind the paper's figures."""
 
 import copy
 import inspect
@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -15,20 +16,62 @@ from epilib.core.values import choice, parse, refuse_unknown
 from epilib.papers import KEYS
 from epilib.solver import ConvergenceError, simulate, solve
 
-if TYPE_CHECKING:
-    from epilib.explorer.guide import Guide
+Keywords = Mapping[str, Any]  # keyword arguments by name, whose values are of many types
 
 
 class Scenario(NamedTuple):
-    """A run that a paper shows."""
+    """One of the situations that a paper simulates."""
 
-    controlled: bool
-    keywords: Mapping[str, Any] = {}
-    inferred: Mapping[str, Any] = {}  # reconciled values that hold for this run alone
+    controlled: bool  # whether the controls act
+    keywords: Mapping[str, Any] = {}  # the keywords of `problem` that define it
+    inferred: Mapping[str, Any] = {}  # reconciled values that apply to this scenario alone
 
 
 @dataclass(frozen=True)
 class Paper:
+    """A paper's citation, its problem, its scenarios, and the origin of its values.
+
+    Attributes
+    ----------
+    question
+        The question that the paper asks, which heads its part of the report.
+    figures
+        The numbers of the figures that show results.
+    problem
+        Builds the problem from keywords. "Keyword" below means one of these.
+    sources
+        For each value that is not simply the printed one: "assumed" or "inferred", the reason,
+        and optionally the different value that the paper prints.
+    main_scenario
+        The scenario whose values appear in the parameters cell of the paper's notebook.
+    rates
+        The keywords of the most important rates, grouped by kind, such as "transmission". The
+        sensitivity analysis of the conclusions scales one group at a time.
+    price_exponents
+        To multiply the cost of control by c, relative to that of illness, multiply each of these
+        keywords by c to the given power.
+    meanings
+        The description and unit of each keyword that is not a parameter of the problem.
+    printed_rates
+        The keywords that `claims.try_misprints` tests for a typing error in the paper.
+    stand_ins
+        For a paper whose values were unavailable: a function from the user's keywords to several
+        sets of values that were fitted to the paper's results.
+    notebook_values
+        Values that the parameters cell shows in place of those of the main scenario.
+    other_values
+        Values that are not the default of any keyword, but belong in the table of values.
+    reconciled
+        The keywords that must differ from their defaults to reproduce the paper's results.
+    footnote
+        What a figure's footnote says of a departure from the paper that `reconciled` cannot hold.
+    solver_options
+        The keywords of `solve` with which the figures are computed.
+    controlled_run
+        For a paper whose figures with control do not show an optimum: a function that replaces
+        `solve`. It takes the keywords, and whether the printed values were asked for.
+    """
+
     key: str
     title: str
     authors: tuple[str, ...]
@@ -36,124 +79,142 @@ class Paper:
     journal: str
     doi: str | None
     question: str
-    figures: range  # the numbers of its result figures
+    figures: range
     problem: Callable[..., Problem]
     scenarios: Mapping[str, Scenario]
-    # For each keyword that is not simply printed: "assumed" or "inferred", and the reason.
-    # A third entry is the value that the paper prints instead.
-    sources: Mapping[str, tuple[Any, ...]]
-    main: str  # the scenario whose values a notebook's parameters show
-    rates: Mapping[str, Sequence[str]]  # the keywords of the rates that matter most, by kind
-    price: Mapping[str, int]  # the price of control is the product of these keywords' powers
-    # The text and unit of each keyword that is no parameter of the problem, which has the rest.
+    sources: Mapping[str, tuple]
+    main_scenario: str
+    rates: Mapping[str, Sequence[str]]
+    price_exponents: Mapping[str, int]
     meanings: Mapping[str, tuple[str, str]] = field(default_factory=dict)
-    printed_rates: Sequence[str] = ()  # the keywords in which a slip is looked for
-    # For a paper whose values were not at hand: from the given keywords, sets that stand in.
-    stand_ins: Callable[[Mapping[str, Any]], list[dict[str, Any]]] | None = None
-    shown: Mapping[str, Any] = field(default_factory=dict)  # if not the main scenario's keywords
-    # Values that are no default of a keyword, for the table of values.
-    more_values: Mapping[str, float] = field(default_factory=dict)
-    reconciled: Mapping[str, Any] = field(default_factory=dict)
-    stamp: str = ""  # what a figure says of values that are not in `reconciled`
+    printed_rates: Sequence[str] = ()
+    stand_ins: Callable[[Keywords], list[Keywords]] | None = None
+    notebook_values: Keywords = field(default_factory=dict)
+    other_values: Mapping[str, float] = field(default_factory=dict)
+    reconciled: Mapping[str, float] = field(default_factory=dict)
+    footnote: str = ""
     has_printed_values: bool = True
-    solver: Mapping[str, Any] = field(default_factory=dict)  # keywords of `solve` for its figures
-    # For a paper whose controlled figures are no optimum: (keywords, printed) → the run.
-    controlled_run: Callable[[dict[str, Any], bool], xr.Dataset] | None = None
-
-    def __post_init__(self) -> None:
-        self.problem.guide = self.guide  # type: ignore[attr-defined]  # the explorer looks there
-
-    def guide(self) -> "Guide":
-        return import_module("epilib.papers.guides").guide(self.key)
+    solver_options: Keywords = field(default_factory=dict)
+    controlled_run: Callable[[Keywords, bool], xr.Dataset] | None = None
 
     @property
     def citation(self) -> str:
+        """The short citation, such as "Zakary et al. (2017)"."""
         return f"{self.authors[0].split(',')[0]} et al. ({self.year})"
 
     @property
-    def defaults(self) -> dict[str, Any]:
+    def defaults(self) -> Keywords:
+        """Each keyword of `problem` with its default."""
         return {k: p.default for k, p in inspect.signature(self.problem).parameters.items()}
 
     @property
-    def transmission(self) -> Sequence[str]:
-        return self.rates["transmission"]
+    def parameters(self) -> Keywords:
+        """The values in the notebook's parameters cell: those behind the main scenario."""
+        keywords = Runs(self, printed=False).keywords(self.main_scenario)
+        return {**self.defaults, **keywords, **self.notebook_values}
 
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """The values behind the main scenario's figures."""
-        return self.defaults | Runs(self, printed=False).keywords(self.main) | dict(self.shown)
-
-    def part(self, name: str) -> Any:
-        """The paper's module of that name."""
+    def module(self, name: str) -> ModuleType:
+        """Import one module of the paper's subpackage, such as "claims"."""
         return import_module(f"epilib.papers.{self.key}.{name}")
 
 
-def paper(key: str) -> Paper:
+def load_paper(key: str) -> Paper:
+    """Return the record of the paper with this key."""
     return import_module(f"epilib.papers.{choice('the paper', key, KEYS)}.values").PAPER
 
 
 class Runs:
-    """A paper's scenarios by name, each computed once. The `given` keywords always win."""
+    """A paper's scenarios at one set of values. `runs[scenario]` is computed once, on first use.
 
-    def __init__(self, paper: Paper, printed: bool, given: Mapping[str, Any] | None = None) -> None:
+    Parameters
+    ----------
+    printed
+        Whether to use the printed values. Otherwise the reconciled ones are used.
+    given
+        The user's keywords, which override all others.
+    """
+
+    def __init__(self, paper: Paper, printed: bool, given: Keywords | None = None) -> None:
         self.paper, self.printed = paper, printed
         self.given = {name: parse(value) for name, value in (given or {}).items()}
         refuse_unknown(self.given, paper.defaults)
-        self.done: dict[str, xr.Dataset] = {}
-        self.asked: set[str] = set()
-        self.factors: Mapping[str, float] = {}  # on the values that a scenario would have had
-        self.is_idle = False  # no control acts, even in a controlled scenario
+        self.cache: dict[str, xr.Dataset] = {}
+        self.requested: set[str] = set()  # scenarios; this reveals what a claim depends on
+        self.factors: Mapping[str, float] = {}  # multipliers on keywords; see `vary`
+        self.controls_off = False
         self.stand_ins = paper.stand_ins(self.given) if paper.stand_ins else [{}]
 
-    def varied(self, factors: Mapping[str, float] | None = None, is_idle: bool = False) -> "Runs":
+    def vary(self, factors: Mapping[str, float], controls_off: bool = False) -> "Runs":
+        """Return a copy in which some keywords are multiplied by factors, or no control acts."""
         other = copy.copy(self)
-        other.factors, other.is_idle, other.done, other.asked = factors or {}, is_idle, {}, set()
+        other.factors, other.controls_off = factors, controls_off
+        other.cache, other.requested = {}, set()
         return other
 
     def each_stand_in(self) -> list["Runs"]:
-        """These runs, which use the first stand-in, and the same under each of the others."""
-        others = [self.varied(self.factors, self.is_idle) for _ in self.stand_ins[1:]]
-        for runs, values in zip(others, self.stand_ins[1:], strict=True):
+        """Return one Runs for each stand-in. The first is this one, which may be the only one."""
+        each = [self]
+        for values in self.stand_ins[1:]:
+            runs = self.vary(self.factors, self.controls_off)
             runs.stand_ins = [values]
-        return [self, *others]
+            each.append(runs)
+        return each
 
-    def keywords(self, name: str | None = None) -> dict[str, Any]:
-        paper, scenario = self.paper, self.paper.scenarios[name] if name else Scenario(False)
-        inferred = {} if self.printed else {**paper.reconciled, **scenario.inferred}
-        found = {**self.stand_ins[0], **inferred, **scenario.keywords, **self.given}
-        for keyword, factor in self.factors.items():
-            value = found.get(keyword, paper.defaults[keyword])
-            is_by_place = isinstance(value, dict)
-            found[keyword] = (
-                {k: factor * v for k, v in value.items()} if is_by_place else factor * value
-            )
-        return found
-
-    def value(self, keyword: str, name: str | None = None) -> Any:
-        return (self.paper.defaults | self.keywords(name))[keyword]
-
-    def problem(self, name: str | None = None, **defaults: Any) -> Problem:
-        return self.paper.problem(**self.keywords(name) | defaults | self.given)
-
-    def __getitem__(self, name: str) -> xr.Dataset:
-        self.asked.add(name)
-        if name not in self.done:
-            if self.is_idle and self.paper.scenarios[name].controlled:
-                self.done[name] = simulate(self.problem(name), {}, progress=False)
-            elif not self.paper.scenarios[name].controlled:
-                self.done[name] = simulate(self.problem(name), progress=False)
-            elif self.paper.controlled_run:
-                self.done[name] = self.paper.controlled_run(self.keywords(name), self.printed)
+    def keywords(self, scenario: str | None = None) -> Keywords:
+        """Return the keywords of `problem` for a scenario, or those that all scenarios share."""
+        own = self.paper.scenarios[scenario] if scenario else Scenario(False)
+        inferred = {} if self.printed else {**self.paper.reconciled, **own.inferred}
+        keywords = {**self.stand_ins[0], **inferred, **own.keywords, **self.given}
+        for name, factor in self.factors.items():
+            value = {**self.paper.defaults, **keywords}[name]
+            if isinstance(value, dict):
+                keywords[name] = {place: factor * v for place, v in value.items()}
             else:
-                self.done[name] = solve(self.problem(name), progress=False, **self.paper.solver)
-        return self.done[name]
+                keywords[name] = factor * value
+        return keywords
+
+    def value(self, keyword: str, scenario: str | None = None) -> Any:
+        """Return the value that one keyword has in a scenario."""
+        return self.keywords(scenario).get(keyword, self.paper.defaults[keyword])
+
+    def problem(self, scenario: str | None = None, **changes: object) -> Problem:
+        """Build a scenario's problem with some changes. The user's keywords override those too."""
+        return self.paper.problem(**{**self.keywords(scenario), **changes, **self.given})
+
+    def __getitem__(self, scenario: str) -> xr.Dataset:
+        self.requested.add(scenario)
+        if scenario not in self.cache:
+            self.cache[scenario] = self._compute(scenario)
+        return self.cache[scenario]
+
+    def _compute(self, scenario: str) -> xr.Dataset:
+        paper = self.paper
+        if not paper.scenarios[scenario].controlled:
+            return simulate(self.problem(scenario), progress=False)
+        if self.controls_off:  # with {}, the result still has a variable for each control
+            return simulate(self.problem(scenario), {}, progress=False)
+        if paper.controlled_run:
+            return paper.controlled_run(self.keywords(scenario), self.printed)
+        return solve(self.problem(scenario), progress=False, **paper.solver_options)
+
+    def used_control(self) -> bool:
+        """Return whether any of the scenarios in `requested` has control."""
+        return any(self.paper.scenarios[scenario].controlled for scenario in self.requested)
 
 
-def attempt(compute: Callable[[Runs], Any], runs: Runs) -> Any:
-    """The value, or NaN if varied values break the model or its sweep. The paper's own must not."""
+def compute_or_nan(compute: Callable[[Runs], float], runs: Runs) -> float:
+    """Return `compute(runs)`, or NaN if varied values make the model or its sweep fail.
+
+    A failure at the paper's own values is a fault in epilib, so it is raised.
+    """
     try:
         return compute(runs)
     except (ValueError, ConvergenceError):
         if not runs.factors:
             raise
         return math.nan
+
+
+def format_range(low: str, high: str) -> str:
+    """Return "low to high", or just one of the two if they are the same."""
+    return low if low == high else f"{low} to {high}"

@@ -1,6 +1,6 @@
-"""Cost-effectiveness and sensitivity."""
+"""Plots of cost-effectiveness, and of the sensitivity of J to parameters."""
 
-from typing import Any
+from os import PathLike
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ from epilib.analysis.costeffect import best_strategy, icer
 from epilib.plot.style import COLOURS, Figure, legend, panels, plain_numbers, styled
 from epilib.plot.words import shortened, wrapped
 
-STATUS = {
+MAX_BARS = 20  # in a tornado diagram; more would not fit on a page
+STATUS = {  # the label, marker and colour for each status in an ICER table
     "ND": ("on the frontier", "o", COLOURS[0]),
     "ED": ("extendedly dominated", "^", COLOURS[5]),
     "D": ("dominated", "x", "0.45"),
@@ -18,11 +19,16 @@ STATUS = {
 
 
 @styled
-def plane(table: Any, willingness: float | None = None, *, title: str | None = None) -> Figure:
-    """The cost-effectiveness plane of a table as `icer` takes it, with its frontier.
+def plane(
+    table: pd.DataFrame | str | PathLike[str],
+    willingness: float | None = None,
+    *,
+    title: str | None = None,
+) -> Figure:
+    """Draw the cost-effectiveness plane and its frontier, for any table that `epilib.icer` takes.
 
-    Given a willingness to pay, a dashed line of that slope touches the best strategy. The axes are
-    labelled from `table.attrs["meanings"]`, which `epilib.strategies` fills.
+    If `willingness` to pay is given, a dashed line with that slope passes through the best
+    strategy. The axes are labelled from `table.attrs["meanings"]`, which `epilib.strategies` sets.
     """
     figure, grid = panels(1, 1, (6.6, 4.1), title)
     axes, table = grid[0, 0], icer(table)
@@ -50,51 +56,48 @@ def plane(table: Any, willingness: float | None = None, *, title: str | None = N
     axes.locator_params(axis="x", nbins=6)
     handles, entries = axes.get_legend_handles_labels()
     legend(figure, handles, entries, below=True)
-    _name_points(axes, table)
+    _label_points(axes, table)
     return figure
 
 
-def _name_points(axes: Axes, table: pd.DataFrame) -> None:
-    """Put each name on the side of its point that is most clear of other points and names."""
-    width, height = 370, 230  # of the axes, in points, nearly
+def _label_points(axes: Axes, table: pd.DataFrame) -> None:
+    """Label each strategy's point, on the side where the label overlaps the fewest others.
+
+    Lengths are in typographic points. They are estimates, since nothing has been laid out yet.
+    """
+    axes_width, axes_height = 370, 230
+    half_letter_width, line_height = 2.4, 8
     axes.autoscale_view()
-    points = axes.transLimits.transform(table[["effect", "cost"]].to_numpy()) * [width, height]
-    taken = [(x, y, 4.0) for x, y in points]  # centre and half width
-    for (x, y), row in zip(points, table.itertuples(), strict=True):
-        name = shortened(str(row.strategy), 32)
-        half = 2.4 * max(map(len, name.split("\n")))
-        sides = [
-            (half + 6, -5),
-            (-half - 6, 5),
-            (0, 10),
-            (0, -11),
-            (half + 6, 6),
-            (-half - 6, -6),
-            (0, 20),
-            (0, -21),
-        ]
-        clashes = [
-            sum(abs(x + dx - a) < half + c and abs(y + dy - b) < 8 for a, b, c in taken)
-            + 2 * (not half <= x + dx <= width + 10 - half)
-            for dx, dy in sides
-        ]
-        dx, dy = sides[int(np.argmin(clashes))]
-        taken.append((x + dx, y + dy, half))
-        at: Any = (row.effect, row.cost)
+    data = table[["effect", "cost"]].to_numpy()
+    points = axes.transLimits.transform(data) * [axes_width, axes_height]
+    occupied = [(x, y, 4.0) for x, y in points]  # the centre and half width of markers and labels
+    for strategy, anchor, (x, y) in zip(table.strategy, data, points, strict=True):
+        name = shortened(str(strategy), 32)
+        half = half_letter_width * max(map(len, name.split("\n")))
+        side = half + 6
+        offsets = [(side, -5), (-side, 5), (0, 10), (0, -11)]  # in order of preference
+        offsets += [(side, 6), (-side, -6), (0, 20), (0, -21)]
+        penalties = []
+        for dx, dy in offsets:
+            overlaps = sum(
+                abs(x + dx - other_x) < half + other_half and abs(y + dy - other_y) < line_height
+                for other_x, other_y, other_half in occupied
+            )
+            is_outside = not half <= x + dx <= axes_width + 10 - half
+            penalties.append(overlaps + 2 * is_outside)
+        dx, dy = offsets[np.argmin(penalties)]
+        occupied.append((x + dx, y + dy, half))
         axes.annotate(
-            name,
-            at,
-            (dx, dy),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            size=8,
+            name, anchor, (dx, dy), textcoords="offset points", ha="center", va="center", size=8
         )
 
 
 @styled
 def acceptability(shares: pd.DataFrame, *, title: str | None = None) -> Figure:
-    """The curves of `epilib.acceptability`. `attrs["meanings"]["effect"]` names the effect."""
+    """Draw the cost-effectiveness acceptability curves in a table from `epilib.acceptability`.
+
+    The effect is named in the axis label by `shares.attrs["meanings"]["effect"]`, if that is set.
+    """
     effect = shares.attrs.get("meanings", {}).get("effect", "effect")
     figure, grid = panels(1, 1, (6.6, 3.7), title)
     axes = grid[0, 0]
@@ -112,15 +115,19 @@ def acceptability(shares: pd.DataFrame, *, title: str | None = None) -> Figure:
 
 @styled
 def tornado(table: pd.DataFrame, change: float = 0.1, *, title: str | None = None) -> Figure:
-    """From `epilib.sensitivity`: how J moves, to first order, as each value moves by `change`."""
-    moves = (table.scaled * change).sort_values(key=abs)
-    moves = moves[moves != 0].tail(20)
-    figure, grid = panels(1, 1, (6.6, 1.3 + 0.24 * len(moves)), title)
-    axes, rows = grid[0, 0], np.arange(len(moves))
-    axes.barh(rows, moves, color=COLOURS[1], label=f"value {100 * change:g}% higher")
-    axes.barh(rows, -moves, color=COLOURS[0], label=f"value {100 * change:g}% lower")
+    """Draw a tornado diagram of a table from `epilib.sensitivity`.
+
+    Each bar is the change in J, to first order, when one value rises or falls by the fraction
+    `change`. The 20 longest bars are shown.
+    """
+    effects = (table.scaled * change).sort_values(key=abs)
+    effects = effects[effects != 0].tail(MAX_BARS)
+    figure, grid = panels(1, 1, (6.6, 1.3 + 0.24 * len(effects)), title)
+    axes, rows = grid[0, 0], np.arange(len(effects))
+    axes.barh(rows, effects, color=COLOURS[1], label=f"value {100 * change:g}% higher")
+    axes.barh(rows, -effects, color=COLOURS[0], label=f"value {100 * change:g}% lower")
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set_yticks(rows, list(map(str, moves.index)))
+    axes.set_yticks(rows, list(map(str, effects.index)))
     axes.set(xlabel="change in J, to first order")
     axes.xaxis.set_major_formatter(plain_numbers())
     axes.locator_params(axis="x", nbins=5)

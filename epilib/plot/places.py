@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.colorizer import ColorizingArtist
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
@@ -16,18 +18,38 @@ from matplotlib.ticker import MaxNLocator
 
 from epilib.core.spaces import Grid, OnePopulation, Regions, Space
 from epilib.plot import words
-from epilib.plot.style import COLOURS, Figure, Runs, by_label, legend, panels, plain_numbers, styled
+from epilib.plot.style import (
+    COLOURS,
+    LETTERS_PER_INCH,
+    Figure,
+    Runs,
+    by_label,
+    legend,
+    panels,
+    plain_numbers,
+    styled,
+)
 
-MAX_NAMED = 64  # tiles
-TAG = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "boxstyle": "round,pad=0.15"}
-MARKS = ["#000000", "#C51B8A", "#0072B2", "#009E73"]
+# Regions without outlines are drawn as square tiles. These limits keep the labels legible.
+MAX_NAMED_TILES = 64
+MAX_TILES_AT_NORMAL_SIZE = 25  # maps with more named tiles than this are drawn larger
+MAX_NUMBERED_REGIONS = 20  # in a layout, where the legend lists them
+MAX_SIDE_WITH_VALUES = 6  # the cells of a grid this small have their values written in them
+MAX_SIDE_WITH_LINES = 40  # in a layout, lines between more cells would hide the cells
+OUTLINE_POINTS = 500  # a ring with more points is thinned, as a map this small cannot show them
+LABEL_BOX = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "boxstyle": "round,pad=0.15"}
+LABEL_STYLE: dict[str, Any] = {"ha": "center", "va": "center", "bbox": LABEL_BOX}
+MARK_WIDTH = 1.3  # of the outline around a marked place, in points
+MARK_COLOURS = ["#000000", "#C51B8A", "#0072B2", "#009E73"]
 
 
 def colour_map(name: str) -> str:
+    """Return the name of the colour map for a compartment or control."""
     return {"S": "Blues", "Sa": "Blues", "R": "Greens", "Q": "Purples"}.get(name, "YlOrRd")
 
 
 def space_of(run: xr.Dataset) -> Space:
+    """Return a space with the places of a result, though without their links or outlines."""
     if "row" in run.dims:
         return Grid(run.sizes["row"], run.sizes["column"])
     if "region" not in run.dims:
@@ -37,63 +59,65 @@ def space_of(run: xr.Dataset) -> Space:
 
 
 def in_heads(run: xr.Dataset, name: str, space: Space) -> tuple[np.ndarray, str]:
-    """A compartment per head, by time and place, and a label that says what it is divided by.
+    """Return a compartment per head, by time and place, and a label that names the denominator.
 
-    That is the regions' population, or without one, the compartments that have the same unit.
+    That is the population of each region, if it is known. Otherwise it is the sum of the
+    compartments that have the same unit, so that people and animals are not added together.
     """
     compartments, meaning = words.inputs(run).get("initial", ()), words.meaning(run, name)
     if name not in compartments:
-        raise ValueError(f"{name} is no compartment, so it has no value per head; drop per_head")
+        raise ValueError(f"{name} is not a compartment, so it has no value per head; drop per_head")
     if isinstance(space, Regions) and space.population.notna().all():
         heads, label = space.population.to_numpy(), f"{meaning.text} per head"
     else:
-        alike = [k for k in compartments if words.meaning(run, k).unit == meaning.unit]
-        heads = np.sum([run[k].values for k in alike], axis=0)
-        label = f"{meaning.text}, as a share of {' + '.join(alike)}"
+        same_unit = [k for k in compartments if words.meaning(run, k).unit == meaning.unit]
+        heads = np.sum([run[k].values for k in same_unit], axis=0)
+        label = f"{meaning.text}, as a share of {' + '.join(same_unit)}"
     return run[name].values / np.where(heads > 0, heads, np.nan), label
 
 
 def shapes(space: Regions) -> list[Path]:
-    """Each region's outline, with longitude scaled to true distances; or else a square tile."""
+    """Return each region's outline in an equirectangular projection, or else a square tile."""
     if not space.outlines:
         across = math.ceil(math.sqrt(space.size))
-        square = np.array([(0, 0), (0.94, 0), (0.94, 0.94), (0, 0.94), (0, 0)])
-        return [
-            Path(square + np.array([i % across, -(i // across)]), closed=True)
-            for i in range(space.size)
-        ]
+        square = 0.94 * np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)])  # leaves a gap
+        corners = [(i % across, -(i // across)) for i in range(space.size)]
+        return [Path(square + corner, closed=True) for corner in corners]
     regions = [
         [np.asarray(ring, float) for ring in space.outlines.get(key, ())]
         for key in space.coords["region"]
     ]
     latitudes = np.concatenate([ring[:, 1] for rings in regions for ring in rings])
-    stretch = np.array(
-        [math.cos(math.radians(latitudes.mean())) if abs(latitudes).max() <= 90 else 1, 1]
-    )
-    thinned = [
-        [np.vstack([r[:: 1 + len(r) // 500], r[:1]]) * stretch for r in rings] for rings in regions
-    ]
-    return [
-        Path.make_compound_path(*(Path(ring, closed=True) for ring in rings)) for rings in thinned
-    ]
+    is_in_degrees = abs(latitudes).max() <= 90
+    x_scale = math.cos(math.radians(latitudes.mean())) if is_in_degrees else 1
+
+    def project(ring: np.ndarray) -> Path:
+        thinned = ring[:: 1 + len(ring) // OUTLINE_POINTS]
+        return Path(np.vstack([thinned, ring[:1]]) * (x_scale, 1), closed=True)
+
+    return [Path.make_compound_path(*map(project, rings)) for rings in regions]
 
 
 def centre(path: Path) -> np.ndarray:
-    """The centroid of an outline."""
+    """Return the centroid of an outline, by the shoelace formula over its edges from a to b."""
     rings = [np.asarray(ring) for ring in path.to_polygons()]
     a, b = np.vstack([r[:-1] for r in rings]), np.vstack([r[1:] for r in rings])
     cross = a[:, 0] * b[:, 1] - b[:, 0] * a[:, 1]
     return cross @ (a + b) / (3 * cross.sum())
 
 
-def paint(axes: Axes, space: Space, values: np.ndarray, inches: float, **colours: Any) -> Any:
-    """Colour each place by its value, on a map that will be about so many inches wide."""
+def paint(
+    axes: Axes, space: Space, values: np.ndarray, inches: float, **colours: Any
+) -> ColorizingArtist:
+    """Colour each place by its value, and return the artist, from which a colour bar can be made.
+
+    `inches` is about how wide the map will be, and `colours` are matplotlib's `cmap` and `norm`.
+    """
     if not isinstance(space, Regions):
         rows, columns = space.shape
+        ticks = 10 if max(space.shape) <= 10 else 5
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(
-                MaxNLocator(10 if max(space.shape) <= 10 else 5, integer=True, min_n_ticks=1)
-            )
+            axis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1))
         axes.tick_params(length=0, labelsize=7)
         axes.spines[:].set(visible=True, linewidth=0.5, color="0.6")
         return axes.imshow(
@@ -106,39 +130,27 @@ def paint(axes: Axes, space: Space, values: np.ndarray, inches: float, **colours
     axes.autoscale_view()
     axes.set_aspect("equal")
     axes.set_axis_off()
-    if not space.outlines and space.size <= MAX_NAMED:
-        tile = 0.9 * 72 * inches / math.ceil(math.sqrt(space.size))  # in points
-        size = float(np.clip(tile / 6, 5, 8))
+    if not space.outlines and space.size <= MAX_NAMED_TILES:
+        tile_width = 0.9 * 72 * inches / math.ceil(math.sqrt(space.size))  # in points
+        font_size = np.clip(tile_width / 6, 5, 8)
+        letters = max(int(tile_width / (0.64 * font_size)), 2)  # a letter is 0.64 em wide
         for name, path in zip(words.region_names(space), paths, strict=True):
-            text = words.shortened(name, max(int(tile / (0.64 * size)), 2))
             x, y = centre(path)
-            axes.text(x, y, text, ha="center", va="center", size=size, bbox=TAG)
+            axes.text(x, y, words.shortened(name, letters), size=font_size, **LABEL_STYLE)
     return patches
 
 
-def outline(axes: Axes, space: Space, places: Any, colour: str) -> None:
+def outline(axes: Axes, space: Space, places: object, colour: str) -> None:
+    """Draw a coloured line around each of some places."""
     chosen = space.indices("marks", places)
+    style: dict[str, Any] = {"facecolor": "none", "edgecolor": colour, "linewidth": MARK_WIDTH}
     if isinstance(space, Regions):
         paths = shapes(space)
-        axes.add_collection(
-            PathCollection(
-                [paths[i] for i in chosen], facecolor="none", edgecolor=colour, linewidth=1.3
-            )
-        )
+        axes.add_collection(PathCollection([paths[i] for i in chosen], **style))
         return
-    for row, column in zip(*np.divmod(chosen, space.shape[1]), strict=True):
-        axes.add_patch(
-            Rectangle(
-                (column + 0.5, row + 0.5),
-                1,
-                1,
-                fill=False,
-                color=colour,
-                linewidth=1.3,
-                clip_on=False,
-                zorder=3,
-            )
-        )
+    for index in chosen:
+        row, column = divmod(index, space.shape[1])
+        axes.add_patch(Rectangle((column + 0.5, row + 0.5), 1, 1, clip_on=False, zorder=3, **style))
 
 
 @styled
@@ -148,91 +160,96 @@ def maps(
     times: Sequence[float] | None = None,
     *,
     space: Space | None = None,
-    marks: Mapping[str, Any] | None = None,
+    marks: Mapping[str, object] | None = None,
     vmax: float | None = None,
     per_head: bool = False,
     title: str | None = None,
 ) -> Figure:
-    """Snapshots of a compartment or control, all on one colour scale.
+    """Draw maps of a compartment or control at several times, all on one colour scale.
 
-    runs: a result, or a dict of results by label, each of which gets a row.
-    space: pass `problem.space` to draw regions by their outlines; otherwise they are tiles.
-    marks: places to outline, by label.
-    per_head: divide by the population of `space`. If it has none, divide by the sum of the
+    Parameters
+    ----------
+    runs
+        A result, or a dict of results by label, each of which gets a row of maps.
+    times
+        The times to draw. By default they are spread evenly over the run.
+    space
+        Pass `problem.space` to draw regions by their outlines. Otherwise they are square tiles.
+    marks
+        Places to outline, by the label that they get in the legend.
+    vmax
+        The top of the colour scale; by default the highest value drawn.
+    per_head
+        Whether to divide by the population of `space`. If it has none, divide by the sum of the
         compartments with the same unit; the colour bar then names them.
     """
-    runs = by_label(runs)
+    runs, marks = by_label(runs), marks or {}
     first = next(iter(runs.values()))
-    space, kept, clock = space or space_of(first), first.time.values, words.meaning(first, "time")
-    _refuse_no_space(space)
+    space = space or space_of(first)
+    _require_places(space)
     if not set(space.dims) <= set(words.variable(first, name).dims):
         raise ValueError(
             f"{name} has no value per place; draw a control on links with plot.controls"
         )
     if times is None:
-        count = 6 if len(runs) == 1 else 4
-        times = np.unique(kept[np.linspace(0, len(kept) - 1, count).astype(int)]).tolist()
-    shown, quantity = [], str(words.meaning(first, name))
+        indices = np.linspace(0, first.sizes["time"] - 1, 6 if len(runs) == 1 else 4).astype(int)
+        times = np.unique(first.time[indices]).tolist()
+
+    headings, snapshots = [], []
+    quantity, clock = str(words.meaning(first, name)), words.meaning(first, "time")
     for label, run in runs.items():
         values = words.variable(run, name).values
         if per_head:
             values, quantity = in_heads(run, name, space)
-        shown += [(label, time, values[_row(run, time)]) for time in times]
-    has_small_tiles = (
-        isinstance(space, Regions) and not space.outlines and 25 < space.size <= MAX_NAMED
-    )
-    columns = min(len(shown), 2 if has_small_tiles else 3)
-    if len(runs) > 1 and len(times) > 1:
-        columns = len(times)
-    rows, side = (
-        math.ceil(len(shown) / columns),
-        min(7.0 / columns, 3.5 if has_small_tiles else 3.0),
-    )
-    tall = (
-        float(np.clip(space.shape[0] / space.shape[1], 0.4, 1.5))
-        if isinstance(space, Grid)
-        else 0.86
-    )
-    figure, grid = panels(
-        rows,
-        columns,
-        (side * columns + 1.1, (side * tall + 0.2) * rows + (0.7 if marks else 0.4)),
-        title,
-    )
-    everything = np.array([values for _, _, values in shown])
-    scale = Normalize(min(0, np.nanmin(everything)), vmax or np.nanmax(everything) or 1)
-    for axes, (label, time, values) in zip(grid.flat, shown, strict=False):
-        painted = paint(axes, space, values, side, cmap=colour_map(name), norm=scale)
+        for time in times:
+            snapshots.append(values[_time_index(run, time)])
+            headings.append(", ".join(filter(None, [label, words.moment(clock, time)])))
+
+    rows, columns, width, height = _arrange_maps(space, len(runs), len(times))
+    # The extra inches are for the colour bar, the headings, the title and the legend.
+    size = (width * columns + 1.1, (height + 0.2) * rows + (0.7 if marks else 0.4))
+    figure, grid = panels(rows, columns, size, title)
+    top = vmax or np.nanmax(snapshots) or 1
+    scale = Normalize(min(0, np.nanmin(snapshots)), top)
+    for axes, heading, values in zip(grid.flat, headings, snapshots, strict=False):
+        artist = paint(axes, space, values, width, cmap=colour_map(name), norm=scale)
         axes.label_outer()
-        heading = ", ".join(filter(None, [label, words.moment(clock, time)]))
-        axes.set_title(words.wrapped(heading, int(14 * side)))
-        for places, colour in zip((marks or {}).values(), MARKS, strict=False):
+        axes.set_title(words.wrapped(heading, int(14 * width)))
+        for places, colour in zip(marks.values(), MARK_COLOURS, strict=False):
             outline(axes, space, places, colour)
-        if isinstance(space, Grid) and max(space.shape) <= 6 and scale.vmax and scale.vmax >= 10:
+        # The values are written as whole numbers, which tell nothing on a scale below 10.
+        if isinstance(space, Grid) and max(space.shape) <= MAX_SIDE_WITH_VALUES and top >= 10:
             for (row, column), value in np.ndenumerate(values):
                 ink = "white" if scale(value) > 0.6 else "black"
                 axes.text(
                     column + 1, row + 1, f"{value:.0f}", ha="center", va="center", size=7, color=ink
                 )
-    for axes in grid.flat[len(shown) :]:
+    for axes in grid.flat[len(snapshots) :]:
         axes.set_visible(False)
     if isinstance(space, Grid):
         grid[-1, 0].set(xlabel="column", ylabel="row")
-    figure.colorbar(
-        painted,
-        ax=grid,
-        label=words.wrapped(quantity, int(12 * figure.get_figheight())),
-        format=plain_numbers(),
-        shrink=0.8,
-        aspect=28,
-    )
+    label = words.wrapped(quantity, int(LETTERS_PER_INCH * figure.get_figheight()))
+    figure.colorbar(artist, ax=grid, label=label, format=plain_numbers(), shrink=0.8, aspect=28)
     if marks:
-        keys = [Patch(fill=False, edgecolor=colour, linewidth=1.3) for colour in MARKS]
-        legend(figure, keys[: len(marks)], [*map(str, marks)][: len(keys)], below=True)
+        handles = [Patch(fill=False, edgecolor=c, linewidth=MARK_WIDTH) for c in MARK_COLOURS]
+        legend(figure, handles[: len(marks)], [*map(str, marks)][: len(handles)], below=True)
     return figure
 
 
-def _refuse_no_space(space: Any) -> None:
+def _arrange_maps(space: Space, runs: int, times: int) -> tuple[int, int, float, float]:
+    """Return the numbers of rows and columns of maps, and each map's width and height in inches."""
+    most_columns, most_width = 3, 3.0
+    is_tiled = isinstance(space, Regions) and not space.outlines
+    if is_tiled and MAX_TILES_AT_NORMAL_SIZE < space.size <= MAX_NAMED_TILES:
+        most_columns, most_width = 2, 3.5
+    columns = times if runs > 1 and times > 1 else min(runs * times, most_columns)
+    width = min(7.0 / columns, most_width)  # a row is at most as wide as a page
+    aspect = np.clip(space.shape[0] / space.shape[1], 0.4, 1.5) if isinstance(space, Grid) else 0.86
+    return math.ceil(runs * times / columns), columns, width, width * aspect
+
+
+def _require_places(space: object) -> None:
+    """Raise a ValueError unless `space` is a grid or regions."""
     if not isinstance(space, Space):
         raise ValueError(f"space is {space!r:.60}; give problem.space")
     if not space.dims:
@@ -242,65 +259,55 @@ def _refuse_no_space(space: Any) -> None:
         )
 
 
-def _row(run: xr.Dataset, time: float) -> int:
-    kept = run.time.values
-    nearest = int(abs(kept - time).argmin())
-    if not math.isclose(kept[nearest], time):
+def _time_index(run: xr.Dataset, time: float) -> int:
+    """Return the index of a time in a result, which must have stored that time."""
+    stored = run.time.values
+    nearest = int(abs(stored - time).argmin())
+    if not math.isclose(stored[nearest], time):
         raise ValueError(
             f"times has {words.moment(words.meaning(run, 'time'), time)}, which the result did "
-            f"not keep; choose a kept one, such as {kept[nearest]:.10g}"
+            f"not keep; choose a kept one, such as {stored[nearest]:.10g}"
         )
     return nearest
 
 
 @styled
 def layout(
-    space: Space, marks: Mapping[str, Any] | None = None, *, title: str | None = None
+    space: Space, marks: Mapping[str, object] | None = None, *, title: str | None = None
 ) -> Figure:
-    """A diagram of a space: links as thick as their weights, and marked places by label."""
-    _refuse_no_space(space)
+    """Draw a diagram of a grid or of regions, whose links are as thick as their weights.
+
+    `marks` holds places to colour, by the label that they get in the legend.
+    """
+    _require_places(space)
     figure, grid = panels(1, 1, (6.4, 4.4), title)
     axes, marks = grid[0, 0], marks or {}
     fills = ["#F2F2F2", "#F0A070", "#7DB7DE", "#CFE5F3", "#8FD3BC", "#E6BCD3"][: len(marks) + 1]
-    kinds = np.zeros(space.size)
-    for kind, places in reversed(list(enumerate(marks.values(), 1))):
-        kinds[space.indices("marks", places)] = kind
-    paint(
-        axes,
-        space,
-        kinds.reshape(space.shape),
-        inches=4.2,
-        cmap=ListedColormap(fills),
-        norm=Normalize(-0.5, len(fills) - 0.5),
-    )
-    keys: list[Any] = [Patch(facecolor=fill, edgecolor="0.3", linewidth=0.4) for fill in fills[1:]]
+    fill_index = np.zeros(space.shape)
+    for index, places in reversed(list(enumerate(marks.values(), 1))):  # the first mark is on top
+        fill_index.flat[space.indices("marks", places)] = index
+    norm = Normalize(-0.5, len(fills) - 0.5)
+    paint(axes, space, fill_index, inches=4.2, cmap=ListedColormap(fills), norm=norm)
+    handles: list[Artist] = [Patch(facecolor=c, edgecolor="0.3", linewidth=0.4) for c in fills[1:]]
     labels = [*map(str, marks)]
     if isinstance(space, Regions):
         centres = np.array([centre(path) for path in shapes(space)])
         widths = space.weights / (space.weights.max(initial=0) or 1)
-        axes.add_collection(
-            LineCollection(list(centres[space.pairs]), linewidths=widths, color=COLOURS[0])
-        )
-        keys, labels = [*keys, Line2D([], [], color=COLOURS[0], linewidth=0.7)], [*labels, "link"]
-        if space.outlines and space.size <= 20:
-            for number, (key, point) in enumerate(
-                zip(words.region_names(space), centres, strict=True), 1
-            ):
-                axes.text(
-                    *point,
-                    str(number),
-                    ha="center",
-                    va="center",
-                    size=8,
-                    weight="bold",
-                    bbox=TAG,
-                )
-                keys, labels = [*keys, Patch(visible=False)], [*labels, f"{number}  {key}"]
+        links = LineCollection(list(centres[space.pairs]), linewidths=widths, color=COLOURS[0])
+        axes.add_collection(links)
+        handles.append(Line2D([], [], color=COLOURS[0], linewidth=0.7))
+        labels.append("link")
+        if space.outlines and space.size <= MAX_NUMBERED_REGIONS:
+            for number, name in enumerate(words.region_names(space), 1):
+                axes.text(*centres[number - 1], str(number), size=8, weight="bold", **LABEL_STYLE)
+                handles.append(Patch(visible=False))
+                labels.append(f"{number}  {name}")
     else:
+        rows, columns = space.shape
         axes.set(xlabel="column", ylabel="row")
-        if max(space.shape) <= 40:
-            axes.hlines(np.arange(1.5, space.shape[0]), 0.5, space.shape[1] + 0.5, color="white")
-            axes.vlines(np.arange(1.5, space.shape[1]), 0.5, space.shape[0] + 0.5, color="white")
-    if keys:
-        legend(figure, keys, labels)
+        if max(rows, columns) <= MAX_SIDE_WITH_LINES:
+            axes.hlines(np.arange(1.5, rows), 0.5, columns + 0.5, color="white")
+            axes.vlines(np.arange(1.5, columns), 0.5, rows + 0.5, color="white")
+    if handles:
+        legend(figure, handles, labels)
     return figure

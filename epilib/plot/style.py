@@ -1,4 +1,4 @@
-"""The look that all figures share."""
+"""The style and the layout that all figures share."""
 
 import functools
 import io
@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from cycler import cycler
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.ticker import FuncFormatter
 
 from epilib.plot.words import wrapped
@@ -31,6 +32,7 @@ COLOURS = [
 # Fonts with Chinese, Japanese and Korean letters, on Linux, macOS and Windows.
 CJK_FONTS = ["Noto Sans CJK SC", "Noto Sans CJK JP", "Source Han Sans SC", "WenQuanYi Zen Hei"]
 CJK_FONTS += ["Arial Unicode MS", "Hiragino Sans GB", "Microsoft YaHei", "Malgun Gothic"]
+LETTERS_PER_INCH = 12  # of a title, for wrapping it
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -44,7 +46,7 @@ STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # users' names stay text, dollar signs and all
     "text.usetex": False,
 }
-Runs = xr.Dataset | Mapping[str, xr.Dataset]
+Runs = xr.Dataset | Mapping[str, xr.Dataset]  # one result, or several by label
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -57,24 +59,27 @@ class Figure(matplotlib.figure.Figure):
 
 
 def png(figure: matplotlib.figure.Figure, dpi: int) -> bytes:
+    """Return a figure as a PNG, without the version of matplotlib in its metadata."""
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=dpi, metadata={"Software": None})
     return file.getvalue()
 
 
 def styled(draw: Callable[P, T]) -> Callable[P, T]:
+    """Make a drawing function use STYLE, without changing matplotlib's global settings."""
+
     @functools.wraps(draw)
-    def within_style(*arguments: P.args, **keywords: P.kwargs) -> T:
+    def draw_in_style(*arguments: P.args, **keywords: P.kwargs) -> T:
         families: Any = {"font.family": [*mpl.rcParams["font.family"], *_cjk_fonts()]}
         with mpl.rc_context(STYLE | families):
             return draw(*arguments, **keywords)
 
-    return within_style
+    return draw_in_style
 
 
 @functools.cache
 def _cjk_fonts() -> list[str]:
-    """The installed ones. They supply the letters that the first font lacks."""
+    """Return the installed CJK_FONTS, which supply the letters that the main font lacks."""
     manager = font_manager.fontManager
     if not set(CJK_FONTS) & set(manager.get_font_names()):  # its list may be older than the font
         for path in font_manager.findSystemFonts():
@@ -84,53 +89,56 @@ def _cjk_fonts() -> list[str]:
 
 
 def panels(
-    rows: int, columns: int, size: tuple[float, float], title: str | None, **shared: Any
+    rows: int, columns: int, size: tuple[float, float], title: str | None, **options: Any
 ) -> tuple[Figure, np.ndarray]:
+    """Return a figure of `size` inches and a 2-D array of its axes. `options` go to `subplots`."""
     figure = Figure(figsize=size, layout="constrained")
     if title:
-        figure.suptitle(wrapped(title, int(12 * size[0])))
-    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+        figure.suptitle(wrapped(title, int(LETTERS_PER_INCH * size[0])))
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
 def legend(
     figure: Figure,
-    handles: Sequence[Any],
+    handles: Sequence[Artist],
     labels: Sequence[str],
     below: bool = False,
     title: str | None = None,
 ) -> None:
-    """A legend below the panels or to their right. The figure grows to hold it."""
+    """Add a legend below the panels or to their right, and enlarge the figure to hold it."""
     width, height = figure.get_size_inches()
     labels = [wrapped(label, 60 if below else 32) for label in labels]
     side: Any = "outside lower center" if below else "outside right center"
+    # A legend below gets as many columns as fit across the figure, up to six.
     for columns in range(min(len(labels), 6) if below else 1, 0, -1):
-        drawn = figure.legend(
-            handles, labels, loc=side, ncols=columns, title=title, title_fontsize=8
-        )
-        across, down = np.divide(drawn.get_window_extent().size, figure.dpi)
-        if across < width - 0.2 or columns == 1:
+        box = figure.legend(handles, labels, loc=side, ncols=columns, title=title, title_fontsize=8)
+        box_width, box_height = np.divide(box.get_window_extent().size, figure.dpi)
+        if box_width < width - 0.2 or columns == 1:
             break
-        drawn.remove()
+        box.remove()
     if below:
-        figure.set_size_inches(width, height + round(down, 1))
-    else:
-        figure.set_size_inches(width + max(round(across - 1.5, 1), 0), max(height, down + 0.7))
+        figure.set_size_inches(width, height + round(box_height, 1))
+    else:  # the panels give up the first 1.5 inches of the legend's width
+        extra_width = max(round(box_width - 1.5, 1), 0)
+        figure.set_size_inches(width + extra_width, max(height, box_height + 0.7))
 
 
 def plain_numbers() -> FuncFormatter:
-    """Tick labels such as 12,000 and 0.00007, with no offset or power to overlook."""
-    return FuncFormatter(
-        lambda x, _: (
-            f"{x:,.10g}" if not 0 < abs(x) < 1e-4 else np.format_float_positional(x, 12, trim="-")
-        ).replace("-", "−")
-    )
+    """Return a formatter for ticks such as 12,000 and 0.00007, with no offset or power of ten."""
+
+    def format_tick(x: float, _: int) -> str:
+        text = np.format_float_positional(x, 12, trim="-") if 0 < abs(x) < 1e-4 else f"{x:,.10g}"
+        return text.replace("-", "−")
+
+    return FuncFormatter(format_tick)
 
 
 def by_label(runs: Runs) -> dict[str, xr.Dataset]:
-    found = {"": runs} if isinstance(runs, xr.Dataset) else runs
-    is_mapping = isinstance(found, Mapping) and len(found) > 0
-    if not is_mapping or not all(isinstance(run, xr.Dataset) for run in found.values()):
+    """Return results as a dict by label. A single result gets the empty label."""
+    labelled = {"": runs} if isinstance(runs, xr.Dataset) else runs
+    is_mapping = isinstance(labelled, Mapping) and len(labelled) > 0
+    if not is_mapping or not all(isinstance(run, xr.Dataset) for run in labelled.values()):
         raise ValueError(
             f"runs is {runs!r:.60}; give a result of simulate or solve, or a dict of them by label"
         )
-    return {str(label): run for label, run in found.items()}
+    return {str(label): run for label, run in labelled.items()}

@@ -1,6 +1,5 @@
-"""What figures and the explorer call a result's variables, its time and its places."""
+"""The labels that figures and the explorer give to a result's variables, times and places."""
 
-import json
 import textwrap
 import unicodedata
 from collections import Counter
@@ -9,11 +8,12 @@ from typing import Any
 
 import xarray as xr
 
+from epilib.core.results import recorded_inputs
 from epilib.core.spaces import Grid, Regions, Space
 from epilib.core.terms import Meaning
 from epilib.core.values import hint
 
-USUAL = {  # for a problem that does not say
+DEFAULT_LABELS = {  # for names that a problem's `meanings` do not describe
     "S": "Susceptible",
     "E": "Exposed",
     "I": "Infected",
@@ -25,10 +25,12 @@ USUAL = {  # for a problem that does not say
 
 
 def inputs(run: xr.Dataset) -> dict[str, Any]:
-    return json.loads(run.attrs.get("inputs", "{}"))
+    """Return the inputs that a result records. Any other Dataset can be plotted, and has none."""
+    return recorded_inputs(run) if "inputs" in run.attrs else {}
 
 
 def variable(run: xr.Dataset, name: str) -> xr.DataArray:
+    """Return a variable of a result, or raise a ValueError that lists the variables it has."""
     if name not in run.data_vars:
         raise ValueError(
             f"the result has no variable {name!r}. {hint(name, map(str, run.data_vars))}"
@@ -37,33 +39,38 @@ def variable(run: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def meaning(run: xr.Dataset, name: str) -> Meaning:
-    """The words for a variable, "time", "cases" or "spending". A variable's own attrs go first."""
-    described = inputs(run)
-    usual = USUAL | {"time": "time" if "dt" in described else "step"}
-    given = Meaning(*described.get("meanings", {}).get(name, [usual.get(name, name)]))
-    own = run[name].attrs if name in run else {}
-    return Meaning(own.get("long_name", given.text), own.get("units", given.unit))
+    """Return the description and unit of a variable, or of "time", "cases" or "spending".
+
+    They come from the variable's own attributes, or else from the problem's `meanings`, or else
+    from DEFAULT_LABELS.
+    """
+    recorded = inputs(run)
+    defaults = DEFAULT_LABELS | {"time": "time" if "dt" in recorded else "step"}
+    given = Meaning(*recorded.get("meanings", {}).get(name, [defaults.get(name, name)]))
+    attrs = run[name].attrs if name in run else {}
+    return Meaning(attrs.get("long_name", given.text), attrs.get("units", given.unit))
 
 
 def moment(clock: Meaning, time: float) -> str:
-    """Such as "step 30" or "time = 2.5 days"."""
+    """Return a label such as "step 30" or "time = 2.5 days". `clock` is the meaning of "time"."""
     if clock.unit:
         return f"{clock.text} = {time:.10g} {clock.unit}"
     return f"{clock.text} {time:.10g}"
 
 
 def distinct(texts: Mapping[str, str]) -> dict[str, str]:
-    """Texts by key. Where two are the same, each gets its key."""
+    """Return texts by key, with the key added in brackets to any text that is not unique."""
     counts = Counter(texts.values())
     return {k: text if counts[text] == 1 else f"{text} ({k})" for k, text in texts.items()}
 
 
 def region_names(space: Regions) -> list[str]:
+    """Return the regions' names. Regions that share a name get their ids too."""
     return list(distinct(dict(zip(space.coords["region"], space.names, strict=True))).values())
 
 
 def place_name(space: Space, index: int) -> str:
-    """A place in a sentence, such as "cell (3, 4)", "region 2" or "Texas"."""
+    """Return a place's name for use in a sentence, such as "cell (3, 4)", "region 2" or "Texas"."""
     if isinstance(space, Grid):
         return f"cell ({space.label(index).replace(',', ', ')})"
     if not isinstance(space, Regions):
@@ -75,18 +82,18 @@ def place_name(space: Space, index: int) -> str:
 
 
 def short_name(space: Space, index: int) -> str:
-    """A place in a legend, such as "3,4" or "Texas"."""
+    """Return a place's name for use in a legend, such as "3,4" or "Texas"."""
     return place_name(space, index) if isinstance(space, Regions) else space.label(index)
 
 
 def wrapped(text: str, letters: int) -> str:
-    """On lines of about that many letters."""
-    fitting = max(letters * len(text) // (_width(text) or 1), 1)
-    return "\n".join(textwrap.fill(line, fitting) for line in text.split("\n"))
+    """Break text into lines that are about as wide as `letters` Latin letters."""
+    characters = max(letters * len(text) // (_width(text) or 1), 1)
+    return "\n".join(textwrap.fill(line, characters) for line in text.split("\n"))
 
 
 def shortened(text: str, letters: int) -> str:
-    """On at most two lines of that many letters, with an ellipsis where something is cut."""
+    """Fit text on at most two lines of `letters` letters, with an ellipsis where it is cut."""
     lines = textwrap.wrap(text, letters, break_long_words=False) or [""]
     lines = [lines[0], " ".join(lines[1:])]
     for number, line in enumerate(lines):
@@ -98,5 +105,5 @@ def shortened(text: str, letters: int) -> str:
 
 
 def _width(text: str) -> int:
-    """In Latin letters. A Chinese character takes the room of two."""
+    """Return the width of text in Latin letters. An East Asian character is as wide as two."""
     return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)

@@ -5,10 +5,12 @@ import io
 import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
 import sys
+import time
 from functools import partial
 from pathlib import Path
 
@@ -19,19 +21,19 @@ import pandas as pd
 import psutil
 import pytest
 import yaml
+from epilib.solver import Objective
 from models import own, small
 from PIL import Image, PngImagePlugin
 
 import epilib
 from epilib.cli import main
 from epilib.compendium import Study, files, report, writing
-from epilib.compendium.ownership import is_ours
-from epilib.compendium.stamping import record_of, stamped_png
+from epilib.compendium.files import is_ours
+from epilib.compendium.stamping import read_record, stamped_png
 from epilib.compendium.verify import differences
 from epilib.papers import KEYS
-from epilib.papers.claims import PASSES
-from epilib.papers.paper import paper
-from epilib.solver import Objective
+from epilib.papers.claims import PASSING_VERDICTS
+from epilib.papers.paper import load_paper
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results"
@@ -43,18 +45,19 @@ def contents(folder):
     }
 
 
+def copy_results(destination, *left_out):
+    """Copy the committed results, except the files that match some patterns."""
+    ignore = shutil.ignore_patterns("*.nc", "*.ipynb", *left_out)
+    return shutil.copytree(RESULTS, destination, ignore=ignore)
+
+
 @pytest.fixture
 def stored(tmp_path):
-    """A copy of the committed results."""
-    return Path(
-        shutil.copytree(
-            RESULTS, tmp_path / "stored", ignore=shutil.ignore_patterns("*.nc", "*.ipynb")
-        )
-    )
+    return copy_results(tmp_path / "stored")
 
 
 def test_every_figure_is_there_and_codecheck_lists_the_outputs(stored):
-    figures = {f"{key}/fig{n:02d}.png" for key in KEYS for n in paper(key).figures}
+    figures = {f"{key}/fig{n:02d}.png" for key in KEYS for n in load_paper(key).figures}
     outputs = {path.as_posix() for path in contents(stored)}
     assert len(figures) == 77
     assert figures <= outputs
@@ -75,7 +78,7 @@ def test_the_readme_has_the_verdicts_and_every_remark_is_borne_out():
         assert pd.read_csv(RESULTS / key / "remarks.csv").shown.all()
     ledger = pd.read_csv(RESULTS / "claims.csv")
     assert ledger.id.is_unique
-    assert (ledger.holds_reconciled[ledger.verdict.isin(PASSES)] == "yes").all()
+    assert (ledger.holds_reconciled[ledger.verdict.isin(PASSING_VERDICTS)] == "yes").all()
 
 
 def cells(key):
@@ -88,7 +91,7 @@ def cells(key):
 def test_a_notebook_shows_every_value_and_its_outputs_and_has_no_widget_state(key):
     source, shown = cells(key)["parameters"], {}
     exec(source, {}, shown)
-    assert shown == {"output_dir": None, "printed": False} | paper(key).parameters
+    assert shown == {"output_dir": None, "printed": False} | load_paper(key).parameters
     assert source.count("#") >= len(shown)  # each value says what it means
     assert not Study(key, shown, shows_values=True).runs.given
     notebook = nbformat.read(ROOT / "notebooks" / f"{key}.ipynb", 4)
@@ -98,7 +101,7 @@ def test_a_notebook_shows_every_value_and_its_outputs_and_has_no_widget_state(ke
 
 @pytest.mark.parametrize("key", KEYS)
 def test_the_model_cell_stands_alone_and_is_the_papers_problem(key):
-    blank, theirs = {}, paper(key).problem()
+    blank, theirs = {}, load_paper(key).problem()
     exec(cells(key)["model"], blank)
     mine, both = blank["problem"], [Objective.of(theirs), Objective.of(blank["problem"])]
     for field in ("lower", "upper", "price", "idle", "free"):
@@ -115,12 +118,12 @@ def test_the_model_cell_stands_alone_and_is_the_papers_problem(key):
 
     exec(cells(key)["audit"].rpartition("epilib.audit")[0], blank)
     read = partial(both[0].reader.trace, "costates", takes="x u z p space", gives="anything")
-    assert read(blank["costates"]) == read(paper(key).part("printed").costates)
+    assert read(blank["costates"]) == read(load_paper(key).module("printed").costates)
 
 
 def test_verify_notices_one_percent_in_any_number(stored, tmp_path):
     """Move every number of every table at once: each cell that holds one must be named."""
-    fresh, changed = Path(shutil.copytree(stored, tmp_path / "fresh")), 0
+    fresh, changed = copy_results(tmp_path / "fresh", "*.png"), 0
     assert list(differences(stored, fresh)) == []
     for path in stored.rglob("*.csv"):
         rows = list(csv.reader(io.StringIO(path.read_text("utf-8"))))
@@ -135,7 +138,9 @@ def test_verify_notices_one_percent_in_any_number(stored, tmp_path):
 
 
 def test_verify_allows_another_machine_but_no_other_verdict_or_picture(stored, tmp_path):
-    fresh = Path(shutil.copytree(stored, tmp_path / "fresh"))
+    fresh = copy_results(tmp_path / "fresh", "*.png")
+    for name in ("sis_cell/fig01.png", "sir_patch/fig20.png"):
+        shutil.copy(stored / name, fresh / name)
 
     def edit(name, old, new):
         text = (stored / name).read_text("utf-8")
@@ -160,11 +165,31 @@ def test_verify_allows_another_machine_but_no_other_verdict_or_picture(stored, t
     ]
 
 
-def test_verify_fails_on_a_missing_figure_and_touches_nothing(
-    stored, capsys, tmp_path, monkeypatch
-):
+def test_verify_fails_on_a_missing_figure_and_touches_nothing(stored, capsys, monkeypatch):
+    """The figures and runs are recomputed here. The next test recomputes the verdicts."""
+
+    def execute(jobs):
+        ((folder, _),) = jobs.values()
+        shutil.copytree(RESULTS / folder.name, folder, ignore=shutil.ignore_patterns("*.png"))
+        values = paper.parameters | {"output_dir": folder, "printed": False}
+        study = Study(paper.key, values, shows_values=True)
+        study.values()
+        study.show("diagrams", "maps", "curves")
+        study.save()
+        shutil.copy(RESULTS / paper.key / "figures.csv", folder)  # it lists two more figures
+
+    paper = load_paper("sir_vaccination")
+    monkeypatch.setattr("epilib.compendium.reproduce.execute", execute)
     (stored / "sir_vaccination/fig05.png").unlink()
     before = contents(stored)
+    with mpl.rc_context({"font.family": "DejaVu Serif"}):  # another machine's font
+        assert main(["verify", "sir_vaccination", "--results", str(stored)]) == 1
+    assert "sir_vaccination/fig05.png: missing\nFAILED: 1 difference" in capsys.readouterr().out
+    assert contents(stored) == before
+
+
+def test_parameters_reach_the_figures_but_not_the_verdicts(stored, tmp_path, monkeypatch):
+    """This is the one test that runs a whole notebook through papermill."""
     # A kernel of the user's, which cannot even start, has the name that the notebooks ask for.
     kernel = tmp_path / "jupyter/kernels/python3/kernel.json"
     kernel.parent.mkdir(parents=True)
@@ -172,47 +197,28 @@ def test_verify_fails_on_a_missing_figure_and_touches_nothing(
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
     (tmp_path / "matplotlibrc").write_text("font.family: DejaVu Serif")  # another machine's font
     monkeypatch.setenv("MATPLOTLIBRC", str(tmp_path / "matplotlibrc"))
-    assert main(["verify", "sir_vaccination", "--results", str(stored)]) == 1
-    assert "sir_vaccination/fig05.png: missing\nFAILED: 1 difference" in capsys.readouterr().out
-    assert contents(stored) == before
+    given = shlex.split("-p printed true -p size '(5, 6)' -p source 5,6 -p steps 350 -p d 2e-4")
+    results = stored / "sir_vaccination"
+    (results / "notes.csv").write_bytes("région;cas\n".encode("cp1252"))
 
-
-def test_parameters_reach_the_figures_but_not_the_verdicts(stored):
-    given = [
-        "-p",
-        "printed",
-        "true",
-        "-p",
-        "size",
-        "(5, 6)",
-        "-p",
-        "source",
-        "5,6",
-        "-p",
-        "steps",
-        "350",
-        "-p",
-        "d",
-        "2e-4",
-    ]
-    theirs = stored / "sir_vaccination/notes.csv"
-    theirs.write_bytes("région;cas\n".encode("cp1252"))
     assert main(["reproduce", "sir_vaccination", "--out", str(stored), *given]) == 0
-    assert theirs.read_bytes() == "région;cas\n".encode("cp1252")
-    values = pd.read_csv(stored / "sir_vaccination/values.csv", index_col="name")
+    assert (results / "notes.csv").read_bytes() == "région;cas\n".encode("cp1252")
+    assert nbformat.read(results / "sir_vaccination.ipynb", 4).metadata.kernelspec.name == "python3"
+    values = pd.read_csv(results / "values.csv", index_col="name")
     assert values.loc[["beta", "d"], ["value", "status"]].to_numpy().tolist() == [
         ["2e-05", "printed"],
         ["0.0002", "given"],
     ]
-    changed = {line.split(":")[0] for line in differences(stored, RESULTS)}
-    assert {"sir_vaccination/numbers.csv", "sir_vaccination/fig03.png"} <= changed
-    assert (
-        not {"claims.csv", "conclusions.csv", "sir_vaccination/audit.csv", "sis_cell/fig01.png"}
-        & changed
-    )
-    assert "drawn with changed values: size, steps, d, source" in (stored / "index.html").read_text(
-        "utf-8"
-    )
+    lines = differences(stored, RESULTS, ["sir_vaccination"])
+    changed = {line.split(":")[0].removeprefix("sir_vaccination/") for line in lines}
+    figures = {f"fig{number:02d}.png" for number in range(2, 11)} | {"grid.png", "controls.png"}
+    assert changed == figures | {"figures.csv", "numbers.csv", "values.csv", "index.html"}
+    for name in ("claims.csv", "conclusions.csv"):  # the other papers' rows are still there
+        assert len(pd.read_csv(stored / name)) == len(pd.read_csv(RESULTS / name))
+    assert contents(stored / "sis_cell").items() <= contents(RESULTS / "sis_cell").items()
+    assert (stored / "sis_cell/fig01.png").is_file()
+    page = (stored / "index.html").read_text("utf-8")
+    assert "drawn with changed values: size, steps, d, source" in page
 
 
 @pytest.mark.parametrize(
@@ -225,11 +231,25 @@ def test_parameters_reach_the_figures_but_not_the_verdicts(stored):
         (["sis_cell", "-p", "beta", "0.2"], "S is negative"),
     ],
 )
-def test_a_failed_run_names_the_cause_and_leaves_results_whole(stored, capsys, arguments, message):
+def test_a_failed_run_names_the_cause_and_leaves_results_whole(
+    stored, capsys, arguments, message, tmp_path, monkeypatch
+):
+    # The verdicts ignore the parameters and take long, so the notebook goes without them.
+    notebook = nbformat.read(ROOT / "notebooks/sis_cell.ipynb", 4)
+    notebook.cells = [cell for cell in notebook.cells if "study.conclusions" not in cell.source]
+    nbformat.write(notebook, tmp_path / "sis_cell.ipynb")
+    monkeypatch.setattr("epilib.compendium.reproduce.NOTEBOOKS", tmp_path)
     before = contents(stored)
     assert main(["reproduce", *arguments, "--out", str(stored)]) == 2
     assert message in capsys.readouterr().err
     assert contents(stored) == before
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
@@ -245,12 +265,15 @@ def test_an_interrupted_run_leaves_results_whole_and_no_kernel(stored):
         run.send_signal(signal.SIGTERM)
         assert "interrupted" in run.communicate()[1]
     assert run.returncode == 130
-    assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(family, 5)[1])
+    deadline = time.monotonic() + 5
+    while any(map(is_alive, family)):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
     assert contents(stored) == before
 
 
 def test_a_notebook_refuses_a_name_that_papermill_only_warns_of():
-    namespace = dict.fromkeys(["output_dir", *paper("sis_cell").defaults], "default") | {
+    namespace = dict.fromkeys(["output_dir", *load_paper("sis_cell").defaults], "default") | {
         "printed": "false"
     }
     assert not Study("sis_cell", namespace).runs.printed
@@ -269,7 +292,7 @@ def test_copying_the_notebooks_keeps_a_users_own(tmp_path):
 
 def test_users_text_stays_text(stored):
     table = pd.DataFrame({"name": ["=1+1", "-x", "-1.5", "<b>"], "value": [1 / 3, None, -2.0, 5.0]})
-    assert files.csv(table) == b"name,value\n'=1+1,0.333333\n'-x,\n-1.5,-2\n<b>,5\n"
+    assert files.to_csv(table) == b"name,value\n'=1+1,0.333333\n'-x,\n-1.5,-2\n<b>,5\n"
     values = stored / "sis_cell/values.csv"
     values.write_text(values.read_text("utf-8") + "source,<script>x</script>,,given,\n", "utf-8")
     report.write(stored, stored)
@@ -279,7 +302,9 @@ def test_users_text_stays_text(stored):
 @pytest.mark.parametrize("name", ["claims.csv", "conclusions.csv", "index.html"])
 def test_verify_covers_the_joint_files_for_the_papers_named(name, stored, tmp_path):
     fresh = tmp_path / "fresh"
-    shutil.copytree(stored / "sir_patch", fresh / "sir_patch")
+    shutil.copytree(
+        stored / "sir_patch", fresh / "sir_patch", ignore=shutil.ignore_patterns("*.png")
+    )
     report.write(fresh, fresh)
     assert list(differences(stored, fresh, ["sir_patch"])) == []
     text = (stored / name).read_text("utf-8")
@@ -295,11 +320,9 @@ def test_verify_covers_the_joint_files_for_the_papers_named(name, stored, tmp_pa
 
 
 def test_no_figure_can_stand_in_for_another():
-    records = [record_of(path) for path in RESULTS.rglob("*.png")]
-    assert len({tuple(record.words) for record in records}) == len(records) > 100
-    assert all(
-        record.series[0].size for path in RESULTS.rglob("fig*.png") for record in [record_of(path)]
-    )
+    records = {path: read_record(path) for path in RESULTS.rglob("*.png")}
+    assert len({tuple(record.words) for record in records.values()}) == len(records) > 100
+    assert all(records[path].series[0].size for path in RESULTS.rglob("fig*.png"))
 
 
 @pytest.mark.parametrize("kind", ["maps", "regions", "curves", "controls", "plane"])
@@ -341,7 +364,7 @@ def test_changed_values_are_written_apart_unless_a_folder_is_named(
 ):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("EPILIB_RESULTS", raising=False)
-    values = {"output_dir": None, "printed": False} | paper("sis_cell").parameters
+    values = {"output_dir": None, "printed": False} | load_paper("sis_cell").parameters
     for more in (changes, changes, changes | {"output_dir": "mine"}):
         Study("sis_cell", values | more, shows_values=True).save()
     written = {path.parent.as_posix() for path in contents(tmp_path)}
@@ -401,7 +424,7 @@ def test_a_locked_file_leaves_all_as_it_was_and_the_run_is_kept(tmp_path, monkey
     monkeypatch.setattr(os, "replace", locked)
     with (
         pytest.raises(ValueError, match=r"c is in use\. Nothing was replaced.*unplaced-001"),
-        writing.staged(tmp_path) as new,
+        writing.transaction(tmp_path) as new,
     ):
         three_files(new, "new")
     assert set(contents(tmp_path / "unplaced-001").values()) == {b"new"}
@@ -415,16 +438,16 @@ def test_the_next_run_undoes_and_removes_what_a_killed_one_left(moves, tmp_path)
     before = contents(tmp_path)
     script = f"""
 import os, runpy, pathlib
-staged = runpy.run_path({writing.__file__!r})["staged"]
+transaction = runpy.run_path({writing.__file__!r})["transaction"]
 done, replace = [], os.replace
 os.replace = lambda *a: os._exit(9) if len(done) == {moves} else done.append(replace(*a))
-with staged(pathlib.Path({str(tmp_path)!r})) as new:
+with transaction(pathlib.Path({str(tmp_path)!r})) as new:
     (new / "b").mkdir()
     for name in ("a", "b/b", "c"):
         (new / name).write_text("new")
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9
     assert contents(tmp_path) != before
-    with writing.staged(tmp_path) as first, writing.staged(tmp_path):
+    with writing.transaction(tmp_path) as first, writing.transaction(tmp_path):
         assert first.is_dir()  # a live run's folder stays
     assert contents(tmp_path) == before and len(list(tmp_path.iterdir())) == 3

@@ -22,7 +22,7 @@ from epilib.explorer.inputs import Inputs
 from epilib.explorer.session import Session
 from epilib.explorer.sliders import sliders
 from epilib.explorer.widget import Widget
-from epilib.papers.paper import Runs, paper
+from epilib.papers.paper import Runs, load_paper
 
 VIEW = "application/vnd.jupyter.widget-view+json"
 
@@ -388,9 +388,9 @@ def test_csv_holds_the_numbers_shown_and_no_formula():
 def test_a_figure_opens_the_run_behind_it(key, label, scenario):
     session = Session(getattr(papers, key).problem(steps=5))
     numbers = {int(text.split()[1][:-1]) for text in session.inputs.guide.examples}
-    assert numbers == set(paper(key).figures)
+    assert numbers == set(load_paper(key).figures)
     session.open(label)
-    name, drawn = session.compartment, Runs(paper(key), printed=False)[scenario]
+    name, drawn = session.compartment, Runs(load_paper(key), printed=False)[scenario]
     assert f": {name}," in label
     xr.testing.assert_allclose(session.shown.result[name], drawn[name])
     xr.testing.assert_identical(rerun(session), session.shown.result)

@@ -5,18 +5,18 @@ import pytest
 
 import epilib
 from epilib import papers
-from epilib.papers import claims, conclusions, ledger
+from epilib.papers import claims, conclusions
 from epilib.papers.claims import Claim
 from epilib.papers.covid_regions.model import FITTED
+from epilib.papers.covid_regions.printed import END_VALUES
 from epilib.papers.covid_regions.remarks import stand_in_table
-from epilib.papers.covid_regions.stated import END_VALUES
-from epilib.papers.paper import Runs, paper
+from epilib.papers.paper import Runs, load_paper
 
 
 @pytest.mark.parametrize("key", ["sis_cell", "sir_patch"])
 def test_the_sweeps_weight_is_the_fitted_one(key):
     fitted = getattr(papers, key).refit().values["control_weight"]
-    assert float(f"{fitted:.2g}") == paper(key).more_values["control_weight of the sweep"]
+    assert float(f"{fitted:.2g}") == load_paper(key).other_values["control_weight of the sweep"]
 
 
 @pytest.mark.parametrize(
@@ -27,7 +27,7 @@ def test_the_sweeps_weight_is_the_fitted_one(key):
     ],
 )
 def test_reconciled_values_are_the_fitted_ones(key, digits):
-    fitted, runs = getattr(papers, key).refit().values, Runs(paper(key), printed=False)
+    fitted, runs = getattr(papers, key).refit().values, Runs(load_paper(key), printed=False)
     assert {k: float(f"{fitted[k]:.{n}g}") for k, n in digits.items()} == {
         k: runs.value(k) for k in digits
     }
@@ -38,9 +38,7 @@ def test_the_stand_in_meets_the_end_values():
         end = epilib.solve(papers.covid_regions.problem(strategy=strategy)).sel(
             time=100, region="1"
         )
-        assert {k: end[k].item() for k in stated} == pytest.approx(
-            {k: float(v) for k, v in stated.items()}, rel=0.05
-        )
+        assert {k: end[k].item() for k in stated} == pytest.approx(stated, rel=0.05)
 
 
 def test_the_stand_in_can_be_fitted_again_and_is_not_unique():
@@ -84,14 +82,16 @@ def test_verdicts():
         Claim(4, "", claims.at_least(100), highest, assumes="something"),
         Claim(4, "", claims.at_most(5000), lambda r: r["scenario_1"].I.max()),
         Claim(4, "", claims.target(1e5), highest),
-        Claim(4, "", claims.about(1e5), highest, helped=True),
+        Claim(4, "", claims.about(1e5), highest, guided_fit=True),
         Claim(4, "", claims.target(1.1e5), highest),
         Claim(4, "", claims.about(127), highest),  # the figure beside it shows 103,564
         claims.uncheckable(4, "", "lost"),
         Claim(4, "", claims.about(6.9e6), people),
     ]
-    runs = (Runs(paper("sirs_threshold"), printed) for printed in (True, False))
-    rows = ledger.ledger(dict(enumerate(listed, 11)), *runs, {"one cause": [17, 18]}, {16: 15})
+    runs = (Runs(load_paper("sirs_threshold"), printed) for printed in (True, False))
+    rows = claims.judge_claims(
+        dict(enumerate(listed, 11)), *runs, {"one cause": [17, 18]}, {16: 15}
+    )
     rows = rows.set_index(rows.id.str[-2:].astype(int))
     assert rows.verdict.tolist() == [
         "reproduced",
@@ -106,17 +106,26 @@ def test_verdicts():
     assert rows.survives[12] == "no control"
     assert rows.survives[14] == "transmission halved; transmission zero"
     assert rows.could_fail[[12, 14, 20]].tolist() == ["yes", "yes", "no"]
-    assert list(ledger.counts(rows).values()) == [1, 2, 1, 2, 2, 1]  # 13 holds from the start
+    assert list(claims.count_verdicts(rows).values()) == [
+        1,
+        2,
+        1,
+        2,
+        2,
+        1,
+    ]  # 13 holds from the start
 
 
 def test_a_conclusion_is_judged_in_the_papers_run_and_beyond():
     def judged(*tests):
         listed = [conclusions.Conclusion("", "", [*tests])]
-        runs = [Runs(paper("sis_cell"), printed) for printed in (True, False)]
-        return conclusions.verdicts(listed, conclusions.trials(listed, *runs)).iloc[0]
+        runs = [Runs(load_paper("sis_cell"), printed) for printed in (True, False)]
+        return conclusions.judge_conclusions(listed, conclusions.run_trials(listed, *runs)).iloc[0]
 
     def steps(limit):
-        return conclusions.Test(f"≤ {limit}", lambda r: r.value("steps"), "{}", limit, form="{:g}")
+        return conclusions.Test(
+            f"≤ {limit}", lambda r: r.value("steps"), "{}", limit, template="{:g}"
+        )
 
     assert judged(steps(1800)).verdict == "holds"
     assert judged(steps(899)).verdict == "does not hold"
@@ -127,26 +136,28 @@ def test_a_conclusion_is_judged_in_the_papers_run_and_beyond():
     assert "fails with twice the horizon (1800)" in short.reason and "deaths +25%" in short.survives
 
 
-def test_one_slip_is_looked_for():
-    printed = Runs(paper("sir_patch"), True)
-    best = ledger.slips(printed.paper.part("claims").CLAIMS, printed).iloc[0]
+def test_a_misprinted_rate_is_found():
+    printed = Runs(load_paper("sir_patch"), True)
+    best = claims.try_misprints(printed.paper.module("claims").CLAIMS, printed).iloc[0]
     assert (best.rate, best.value, best.broken) == ("gamma", pytest.approx(3e-4), 0)
-    fitted = printed.paper.part("values").refit_gamma().values["gamma"]
+    fitted = printed.paper.module("values").refit_gamma().values["gamma"]
     assert float(f"{fitted:.2g}") == Runs(printed.paper, False).value("gamma", "corner")
 
 
 def test_the_stand_ins_differ_and_each_meets_the_papers_numbers_and_their_differences():
-    table = stand_in_table(Runs(paper("covid_regions"), False))
+    table = stand_in_table(Runs(load_paper("covid_regions"), False))
     assert len(set(table.cost_of_3.round(-1))) == len(table) >= 5
     assert table.worst_miss.max() < 0.05
     assert table.fall_in_E_by_strategy_1.tolist() == pytest.approx([64.18] * len(table), rel=0.05)
-    assert Runs(paper("covid_regions"), False, {"regions": 3})["strategy_4"].status == "converged"
+    assert (
+        Runs(load_paper("covid_regions"), False, {"regions": 3})["strategy_4"].status == "converged"
+    )
 
 
 def test_a_given_value_wins_even_if_it_is_the_printed_one():
-    runs = Runs(paper("sirs_threshold"), False, {"beta": "1e-3", "travel_threshold": "None"})
+    runs = Runs(load_paper("sirs_threshold"), False, {"beta": "1e-3", "travel_threshold": "None"})
     assert runs.problem("scenario_2").parameters["beta"] == 1e-3
     assert runs.problem("scenario_2").parameters["gamma"] == 1e-4
     assert runs["scenario_2"].v.max() == 0
-    effort = Runs(paper("sis_cell"), False, {"cost": "effort"})["controlled"]
+    effort = Runs(load_paper("sis_cell"), False, {"cost": "effort"})["controlled"]
     assert effort.attrs["objective"] == pytest.approx(3163.24084)

@@ -1,13 +1,11 @@
 """The figures of covid_regions."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-import epilib
 from epilib import plot
+from epilib.analysis import costeffect
 from epilib.compendium.diagrams import compartments
 from epilib.compendium.study import Study
 from epilib.core.terms import Meaning
@@ -23,24 +21,30 @@ NAMES = {
 }
 
 
-def _figures(study: Study, first: int, names: list[str], runs: dict[str, xr.Dataset]) -> None:
-    home = study.runs.problem().controls["u"].where
+def _draw_curves(study: Study, first: int, names: list[str], runs: dict[str, xr.Dataset]) -> None:
+    """Draw a figure for each compartment in the controlled region, numbered from `first`."""
+    region = study.runs.problem().controls["u"].where
     for number, name in enumerate(names, first):
         ends = [(run[name] * run.input_counted).isel(time=-1).sum() for run in runs.values()]
-        words = " and ".join(f"{end:,.1f} ({label})" for end, label in zip(ends, runs, strict=True))
-        title = f"{NAMES[name]} in region {home}"
-        study.figure(number, plot.curves(runs, name, home, title=title), f"{title} end at {words}.")
+        summary = " and ".join(
+            f"{end:,.1f} ({label})" for end, label in zip(ends, runs, strict=True)
+        )
+        title = f"{NAMES[name]} in region {region}"
+        study.figure(
+            number, plot.curves(runs, name, region, title=title), f"{title} end at {summary}."
+        )
 
 
-def _against_none(study: Study, strategy: int) -> dict[str, xr.Dataset]:
+def _beside_no_control(study: Study, strategy: int) -> dict[str, xr.Dataset]:
+    """Return the runs without control and with a strategy, by label."""
     return {
         "no control": study["strategy_0"],
         f"strategy {strategy}": study[f"strategy_{strategy}"],
     }
 
 
-def _labelled(table: pd.DataFrame) -> pd.DataFrame:
-    """The paper's "averted infections" are a sum of E + I + Ia over the steps."""
+def _label_axes(table: pd.DataFrame) -> pd.DataFrame:
+    """Name a table's cost and effect. The paper's "averted infections" sum E + I + Ia over time."""
     counted, unit = MEANINGS["cases"]
     cost, effect = Meaning(*MEANINGS["spending"]), Meaning(f"{counted} averted", unit)
     table.attrs["meanings"] = {"cost": str(cost), "effect": str(effect)}
@@ -48,15 +52,10 @@ def _labelled(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def diagrams(study: Study) -> None:
-    boxes: dict[str, Any] = {
-        "S": (0, 0),
-        "E": (1.4, 0),
-        "I": (2.8, 0),
-        "Q": (4.2, 0),
-        "R": (5.6, 0),
-    }
+    """Draw the diagrams of the model."""
+    boxes = {"S": (0.0, 0.0), "E": (1.4, 0), "I": (2.8, 0), "Q": (4.2, 0), "R": (5.6, 0)}
     boxes |= {"S_a": (0, -1.6), "I_a": (1.4, -1.6)}
-    flows: list[Any] = [
+    flows: list[tuple] = [
         ((-0.75, 0), "S", "b_h"),
         ("S", "E", "*F(u, v)"),
         ("E", "I", r"\alpha_1"),
@@ -76,18 +75,19 @@ def diagrams(study: Study) -> None:
         "compartments",
         compartments(boxes, flows, "The flows of people and animals in one region"),
         "Infected animals, and the other regions, act through the infections F and Fa; "
-        "controls are "
-        "in orange.",
+        "controls are in orange.",
         stamp="",
     )
 
 
 def stand_ins(study: Study) -> None:
+    """Show how closely each stand-in meets the paper's numbers, and what it predicts."""
     study.table("stand_ins", stand_in_table(study.reconciled))
 
 
 def contact(study: Study) -> None:
-    _figures(
+    """Draw Figures 3 to 5, with and without contact between the regions."""
+    _draw_curves(
         study,
         3,
         ["E", "I", "Ia"],
@@ -96,10 +96,11 @@ def contact(study: Study) -> None:
 
 
 def strategies(study: Study) -> None:
-    _figures(study, 6, ["E", "I"], _against_none(study, 1))
-    _figures(study, 8, ["E", "I"], _against_none(study, 2))
-    _figures(study, 10, ["E", "I", "Q"], _against_none(study, 3))
-    _figures(study, 13, ["E", "I", "Q", "Ia"], _against_none(study, 4))
+    """Draw Figures 6 to 16, which compare each strategy with no control, and the controls."""
+    _draw_curves(study, 6, ["E", "I"], _beside_no_control(study, 1))
+    _draw_curves(study, 8, ["E", "I"], _beside_no_control(study, 2))
+    _draw_curves(study, 10, ["E", "I", "Q"], _beside_no_control(study, 3))
+    _draw_curves(study, 13, ["E", "I", "Q", "Ia"], _beside_no_control(study, 4))
     study.figure(
         "controls",
         plot.controls(study["strategy_4"], title="The optimal controls of strategy 4"),
@@ -109,11 +110,13 @@ def strategies(study: Study) -> None:
 
 
 def arithmetic(study: Study) -> None:
+    """Show the ICERs that the paper prints, beside their recomputed values."""
     study.table("icer_arithmetic", economics.arithmetic())
 
 
 def table_3(study: Study) -> None:
-    table_3 = epilib.icer(_labelled(economics.table_3()))
+    """Show the cost-effectiveness of the strategies, from the paper's own Table 3."""
+    table_3 = costeffect.icer(_label_axes(economics.table_3()))
     study.table("icer_table_3", table_3)
     study.figure(
         "plane_table_3",
@@ -124,23 +127,26 @@ def table_3(study: Study) -> None:
 
 
 def conjecture(study: Study) -> None:
-    study.table("icer_conjecture", epilib.icer(economics.table_3(economics.CONJECTURED_COST)))
+    """Show the same if the printed cost of strategy 3 has lost a leading digit."""
+    study.table("icer_conjecture", costeffect.icer(economics.table_3(economics.CONJECTURED_COST)))
 
 
 def solved(study: Study) -> None:
-    table = epilib.icer(_labelled(economics.solved(study.runs)))
+    """Show the cost-effectiveness of the strategies, from our solved runs."""
+    table = costeffect.icer(_label_axes(economics.solved(study.runs)))
     study.table("icer", table)
     study.figure(
         "plane",
         plot.plane(table, willingness=2, title="The solved strategies: total cost against effect"),
         "At a willingness to pay of 2 for each step of infection averted, the best is "
-        f"{epilib.best_strategy(table, 2)}.",
+        f"{costeffect.best_strategy(table, 2)}.",
     )
 
 
 def combinations(study: Study) -> None:
+    """Show the cost-effectiveness of every combination of the four controls."""
     problem = study.runs.problem()
-    table = epilib.icer(epilib.strategies(problem))
+    table = costeffect.icer(costeffect.strategies(problem))
     study.table("icer_combinations", table)
     frontier = table[table.status == "ND"]
     study.figure(
@@ -151,9 +157,10 @@ def combinations(study: Study) -> None:
 
 
 def uncertainty(study: Study) -> None:
+    """Draw the acceptability curves of a probabilistic sensitivity analysis."""
     problem = study.runs.problem()
     scanned = economics.uncertain(problem, draws=100)
-    shares = _labelled(epilib.acceptability(scanned, np.linspace(0, 3, 61)))
+    shares = _label_axes(costeffect.acceptability(scanned, np.linspace(0, 3, 61)))
     shares.columns = ["no control", *(f"strategy {s}" for s in range(1, 5))]
     study.table("acceptability", shares.reset_index(), show=False)
     study.figure(
@@ -161,6 +168,5 @@ def uncertainty(study: Study) -> None:
         plot.acceptability(shares, title="Cost-effectiveness acceptability curves"),
         f"Over {shares.attrs['draws']} draws, strategy 4 is the best in "
         f"{shares['strategy 4'].asof(2.0):.0%} at a willingness to pay of 2; strategy 3 is the "
-        "best "
-        f"in {shares['strategy 3'].max():.0%} at its peak.",
+        f"best in {shares['strategy 3'].max():.0%} at its peak.",
     )

@@ -1,6 +1,6 @@
 """The figures of sir_patch."""
 
-from typing import Any
+from itertools import product
 
 import xarray as xr
 
@@ -11,41 +11,51 @@ from epilib.papers.blocking import patch_cells
 from epilib.papers.blocking_remarks import compared, readings
 
 NAMES = {"S": "Susceptible", "I": "Infected", "R": "Removed"}
-STARTS = {"corner": "from the corner", "centre": "from near the centre"}
+OUTBREAKS = {"corner": "from the corner", "centre": "from near the centre"}
 
 
-def _top(study: Study, name: str, controlled: bool = True) -> float:
-    """The figures with control share a colour scale, and so do those without."""
+def _colour_limit(study: Study, name: str, controlled: bool = True) -> float:
+    """Return the top of the colour scale that all figures with, or all without, control share."""
     scenarios = [k for k, s in study.paper.scenarios.items() if s.controlled == controlled]
     return max(study[k][name].max().item() for k in scenarios if k != "corner_baseline")
 
 
-def _in_patch(study: Study, run: xr.Dataset, name: str, time: int) -> float:
+def _mean_in_patch(study: Study, run: xr.Dataset, name: str, time: int) -> float:
+    """Return the mean of a compartment over the cells of P, at one step."""
     return run[name].sel(time=time).where(study["corner"].input_in_patch > 0).mean().item()
 
 
-def _six_figures(study: Study, first: int, suffix: str, words: str) -> None:
-    times, P = study.snapshots(0, 150, 300, 450, 600, 900), patch_cells(study.runs.problem())
-    for number, (name, start) in enumerate(((k, s) for k in NAMES for s in STARTS), first):
-        run, marks = study[start + suffix], {"source": study.runs.value("source", start), "P": P}
-        title, top = f"{NAMES[name]}, {words}, {STARTS[start]}", _top(study, name, bool(suffix))
-        before, end = (_in_patch(study, run, name, time) for time in times[-2:])
+def _draw_six_figures(study: Study, first: int, suffix: str, description: str) -> None:
+    """Draw maps of S, I and R for both outbreaks. `suffix` ends the names of their scenarios."""
+    times = study.snapshots(0, 150, 300, 450, 600, 900)
+    P = patch_cells(study.runs.problem())
+    is_controlled = bool(suffix)
+    for number, (name, outbreak) in enumerate(product(NAMES, OUTBREAKS), first):
+        scenario = outbreak + suffix
+        run = study[scenario]
+        marks = {"source": study.runs.value("source", outbreak), "P": P}
+        title = f"{NAMES[name]}, {description}, {OUTBREAKS[outbreak]}"
+        vmax = _colour_limit(study, name, is_controlled)
+        before, end = (_mean_in_patch(study, run, name, time) for time in times[-2:])
         study.figure(
             number,
-            plot.maps(run, name, times, marks=marks, vmax=top, title=title),
+            plot.maps(run, name, times, marks=marks, vmax=vmax, title=title),
             f"{title}: the mean cell of P has {before:.1f} at step {times[-2]}, and {end:.1f} at "
             f"step {times[-1]}.",
-            study.stamp(controlled=bool(suffix), scenario=start + suffix),
+            study.stamp(is_controlled, scenario),
         )
 
 
 def _vicinity(study: Study) -> list[str]:
+    """Return the labels of the cells from which a controlled link enters P."""
     return sorted(set(study["corner_controlled"].origin.values))
 
 
 def diagrams(study: Study) -> None:
+    """Draw the diagrams of the model."""
     problem = study.runs.problem()
-    P, both = patch_cells(problem), patch_cells(study.runs.problem("corner_two_patches"))
+    P = patch_cells(problem)
+    both = patch_cells(study.runs.problem("corner_two_patches"))
     vicinity = _vicinity(study)
     sources = [study.runs.value("source", name) for name in ("corner", "centre")]
     places = {"sources": sources, "patch P": P, "its vicinity": vicinity, "second patch P′": both}
@@ -55,7 +65,7 @@ def diagrams(study: Study) -> None:
         f"{len(problem.sites['u'])} links lead into P from the {len(vicinity)} cells around it.",
         stamp="",
     )
-    flows: list[Any] = [
+    flows: list[tuple] = [
         ("S", "I", r"*\beta S\,(I + \Sigma\, u I_n)"),
         ("I", "R", r"\gamma I"),
         ("S", (0, -0.6), "dS"),
@@ -71,50 +81,54 @@ def diagrams(study: Study) -> None:
 
 
 def without_control(study: Study) -> None:
-    _six_figures(study, 2, "", "without control")
+    """Draw Figures 2 to 7."""
+    _draw_six_figures(study, 2, "", "without control")
 
 
 def with_control(study: Study) -> None:
-    _six_figures(study, 8, "_controlled", "with travel blocked")
+    """Draw Figures 8 to 13."""
+    _draw_six_figures(study, 8, "_controlled", "with travel blocked")
 
 
 def two_patches(study: Study) -> None:
-    times, both = study.snapshots(900), patch_cells(study.runs.problem("corner_two_patches"))
-    runs = {STARTS[start]: study[f"{start}_two_patches"] for start in STARTS}
+    """Draw Figures 14 to 16, in which a second patch is protected too."""
+    times = study.snapshots(900)
+    both = patch_cells(study.runs.problem("corner_two_patches"))
+    runs = {OUTBREAKS[outbreak]: study[f"{outbreak}_two_patches"] for outbreak in OUTBREAKS}
     for number, name in enumerate(NAMES, 14):
-        counts = [_in_patch(study, run, name, times[-1]) for run in runs.values()]
+        counts = [_mean_in_patch(study, run, name, times[-1]) for run in runs.values()]
         title = f"{NAMES[name]}, with two patches protected"
+        vmax = _colour_limit(study, name)
         study.figure(
             number,
-            plot.maps(
-                runs, name, times[-1:], marks={"patches": both}, vmax=_top(study, name), title=title
-            ),
+            plot.maps(runs, name, times, marks={"patches": both}, vmax=vmax, title=title),
             f"{title}: the mean cell of P ends with {counts[0]:.1f} on the left, and "
-            f"{counts[1]:.1f} "
-            "on the right.",
+            f"{counts[1]:.1f} on the right.",
         )
 
 
 def one_cell_open(study: Study) -> None:
+    """Draw Figures 17 to 19, in which travel into one cell of P is not blocked."""
     P = patch_cells(study.runs.problem())
     runs = {
         "all of P controlled": study["corner_controlled"],
         "one cell open": study["corner_one_open"],
     }
-    marks, (step,) = {"P": P}, study.snapshots(600)
+    (step,) = study.snapshots(600)
     for number, name in enumerate(NAMES, 17):
-        counts = [_in_patch(study, run, name, step) for run in runs.values()]
+        counts = [_mean_in_patch(study, run, name, step) for run in runs.values()]
         title = f"{NAMES[name]}, with and without a gap in the blockade"
+        vmax = _colour_limit(study, name)
         study.figure(
             number,
-            plot.maps(runs, name, [step], marks=marks, vmax=_top(study, name), title=title),
-            f"{title}: the mean cell of P has {counts[0]:.1f} on the left, and {counts[1]:.1f} "
-            "on the "
-            "right.",
+            plot.maps(runs, name, [step], marks={"P": P}, vmax=vmax, title=title),
+            f"{title}: the mean cell of P has {counts[0]:.1f} on the left, and "
+            f"{counts[1]:.1f} on the right.",
         )
 
 
 def controls(study: Study) -> None:
+    """Draw Figures 20 and 21: the controls, and the infection that they follow."""
     run = study["corner_controlled"]
     study.figure(
         20,
@@ -129,19 +143,20 @@ def controls(study: Study) -> None:
 
 
 def three_readings(study: Study) -> None:
-    three = readings(study.printed, study.reconciled, "corner_controlled")
-    study.table("readings", compared(three))
-    own = "Printed rates and assumed bounds; the sign-reversed sweep has an inferred weight."
+    """Compare the three readings of the control problem, which `papers.blocking` describes."""
+    runs = readings(study.printed, study.reconciled, "corner_controlled")
+    study.table("readings", compared(runs))
+    footnote = "Printed rates and assumed bounds; the sign-reversed sweep has an inferred weight."
     study.figure(
         "readings",
-        plot.curves(three, ["S", "I"], (4, 4), title="The cell C44 of P under each reading"),
+        plot.curves(runs, ["S", "I"], (4, 4), title="The cell C44 of P under each reading"),
         "Under every reading, the few cases that slip in start an epidemic within P.",
-        own,
+        footnote,
     )
     study.figure(
         "effort_controls",
-        plot.controls(three["effort problem"], title="The optimum when blocking has a price"),
+        plot.controls(runs["effort problem"], title="The optimum when blocking has a price"),
         "The true optimum keeps the links closed until reopening can do little harm before the "
         "horizon.",
-        own,
+        footnote,
     )

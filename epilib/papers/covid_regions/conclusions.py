@@ -1,7 +1,7 @@
-"""What the abstract of covid_regions and its closing section conclude.
+"""The conclusions in the abstract of covid_regions and in its closing section.
 
-A test on the paper's Table 3 needs no rates. The others are run with every stand-in, and decide
-only where all agree.
+A test on the paper's Table 3 needs no rates. The others are run with every stand-in, and are
+decided only if all stand-ins agree.
 """
 
 import math
@@ -14,22 +14,26 @@ from epilib.papers.covid_regions import economics
 from epilib.papers.paper import Runs
 
 
-def fall(r: Runs, strategy: int) -> float:
-    """The share of region 1's exposed and infected people that a strategy averts, at the end."""
-    with_it, without = ((r[f"strategy_{s}"].E + r[f"strategy_{s}"].I)[-1, 0] for s in (strategy, 0))
-    return float(1 - with_it / without)
+def share_averted(r: Runs, strategy: int) -> float:
+    """Return the share by which a strategy lowers region 1's final exposed and infected people."""
+    with_control, without = r[f"strategy_{strategy}"], r["strategy_0"]
+    ratio = (with_control.E + with_control.I) / (without.E + without.I)
+    return float(1 - ratio[-1, 0])
 
 
-def averted(table: pd.DataFrame) -> float:
+def effect_ratio(table: pd.DataFrame) -> float:
+    """Return the cases that strategy 3 averts, over the most that another strategy does."""
     return table.effect[3] / table.effect.drop(3).max()
 
 
-def per_case(table: pd.DataFrame) -> float:
-    each = (table.cost / table.effect).drop(0)
-    return each[3] / each.drop(3).min()
+def cost_per_case_ratio(table: pd.DataFrame) -> float:
+    """Return strategy 3's cost per case averted, over the lowest of another strategy."""
+    per_case = (table.cost / table.effect).drop(0)
+    return per_case[3] / per_case.drop(3).min()
 
 
 def in_table_3(measure: Callable[[pd.DataFrame], float]) -> Callable[[Runs], float]:
+    """Apply a measure to Table 3. The table is fixed, so it does not apply to varied values."""
     return lambda r: math.nan if r.factors else measure(economics.table_3())
 
 
@@ -40,10 +44,10 @@ CONCLUSIONS = [
         [
             Test(
                 "fall in people infected, weakest strategy",
-                lambda r: min(fall(r, strategy) for strategy in range(1, 5)),
+                lambda r: min(share_averted(r, strategy) for strategy in range(1, 5)),
                 "Over the stand-ins, the weakest lowers the exposed and infected by {}",
                 at_least=0.05,
-                form="{:.1%}",
+                template="{:.1%}",
             )
         ],
         "The paper's own run was a target of the fits, so only the variations are evidence.",
@@ -54,13 +58,13 @@ CONCLUSIONS = [
         [
             Test(
                 "cases averted, 3 over the best other: Table 3",
-                in_table_3(averted),
+                in_table_3(effect_ratio),
                 "In the paper's Table 3 it averts {} of the cases that strategy 4 does",
                 at_least=1,
             ),
             Test(
                 "the same: stand-ins",
-                lambda r: averted(economics.solved(r)),
+                lambda r: effect_ratio(economics.solved(r)),
                 "Over the stand-ins it averts {}",
                 at_least=1,
             ),
@@ -73,17 +77,17 @@ CONCLUSIONS = [
         [
             Test(
                 "cost per case, 3 over the best other: Table 3",
-                in_table_3(per_case),
+                in_table_3(cost_per_case_ratio),
                 "In Table 3 its cost per case is {} times the next lowest",
                 at_most=1,
-                form="{:.2f}",
+                template="{:.2f}",
             ),
             Test(
                 "the same: stand-ins",
-                lambda r: per_case(economics.solved(r)),
+                lambda r: cost_per_case_ratio(economics.solved(r)),
                 "Over the stand-ins, which predict its cost, that is {}",
                 at_most=1,
-                form="{:.2f}",
+                template="{:.2f}",
             ),
         ],
         "The verdict rests on one printed cost, which no stand-in comes near.",

@@ -1,4 +1,8 @@
-"""The cost-effectiveness of the four strategies: as the paper has it, and as solved."""
+"""The cost-effectiveness of the four strategies, from the paper's Table 3 and from solved runs.
+
+Notebooks that users have copied call `arithmetic`, `table_3`, `solved` and `uncertain`, so those
+names stay. ICER stands for incremental cost-effectiveness ratio.
+"""
 
 from collections.abc import Mapping
 
@@ -9,7 +13,7 @@ import xarray as xr
 from epilib.analysis.scan import scan
 from epilib.core.problem import Problem
 from epilib.papers.covid_regions.model import STRATEGIES
-from epilib.papers.covid_regions.stated import AVERTED, COSTS
+from epilib.papers.covid_regions.printed import AVERTED, COSTS
 from epilib.papers.paper import Runs
 
 # The ratios that the paper prints: strategy, the one it is compared with (0 for none), value.
@@ -25,35 +29,35 @@ CONJECTURED_COST = 93_277.5  # strategy 3's, if a leading 9 was lost
 
 
 def printed_ratio(strategy: int, against: int) -> float:
-    """Equations (19)-(20) on Table 3, with its minus sign on the cases averted."""
-    return (COSTS[strategy] - COSTS.get(against, 0)) / -(
-        AVERTED[strategy] - AVERTED.get(against, 0)
-    )
+    """Return an ICER by equations (19)-(20) from Table 3, with its minus sign on cases averted."""
+    extra_cost = COSTS[strategy] - COSTS.get(against, 0)
+    extra_averted = AVERTED[strategy] - AVERTED.get(against, 0)
+    return extra_cost / -extra_averted
 
 
-def rounding(strategy: int, against: int) -> float:
-    """How far that ratio can move within the rounding of its inputs, which have five digits."""
+def rounding_error(strategy: int, against: int) -> float:
+    """Return how far an ICER can move within the rounding of its inputs, which have five digits."""
 
-    def share(values: Mapping[int, float]) -> float:
+    def relative_error(values: Mapping[int, float]) -> float:
         used = [values[s] for s in (strategy, against) if s]
         half_units = sum(10.0 ** np.floor(np.log10(value) - 4) / 2 for value in used)
         return half_units / abs(values[strategy] - values.get(against, 0))
 
-    return abs(printed_ratio(strategy, against)) * (share(COSTS) + share(AVERTED))
+    return abs(printed_ratio(strategy, against)) * (relative_error(COSTS) + relative_error(AVERTED))
 
 
 def arithmetic() -> pd.DataFrame:
-    """The paper's own sums, beside the same sums done again."""
+    """Return a table of the ICERs that the paper prints, each beside its recomputed value."""
     rows = [
-        (
-            f"strategy {s}",
-            f"strategy {other}" if other else "nothing",
-            float(text),
-            printed_ratio(s, other),
-        )
-        for s, other, text in RATIOS
+        (f"strategy {s}", name_comparator(against), float(text), printed_ratio(s, against))
+        for s, against, text in RATIOS
     ]
     return pd.DataFrame(rows, columns=["strategy", "against", "printed_icer", "recomputed_icer"])
+
+
+def name_comparator(against: int) -> str:
+    """Return the name of the strategy that an ICER compares with."""
+    return f"strategy {against}" if against else "nothing"
 
 
 def _table(costs: dict[int, float], averted: dict[int, float]) -> pd.DataFrame:
@@ -62,31 +66,33 @@ def _table(costs: dict[int, float], averted: dict[int, float]) -> pd.DataFrame:
 
 
 def table_3(cost_of_3: float = COSTS[3]) -> pd.DataFrame:
-    """Table 3 as `icer` takes it, with the sign that equation (22) gives."""
+    """Return Table 3 in the form that `icer` takes, with the sign that equation (22) gives."""
     return _table(COSTS | {3: cost_of_3}, dict(AVERTED))
 
 
 def solved(runs: Runs) -> pd.DataFrame:
-    """The same table from solved runs, by equations (21)-(22)."""
-    found = {s: runs[f"strategy_{s}"].attrs for s in COSTS}
-    without = runs["strategy_0"].attrs["cases"]
-    return _table(
-        {s: a["spending"] for s, a in found.items()},
-        {s: without - a["cases"] for s, a in found.items()},
-    )
+    """Return the same table as `table_3` from solved runs, by equations (21)-(22)."""
+    uncontrolled_cases = runs["strategy_0"].cases
+    costs = {s: runs[f"strategy_{s}"].spending for s in COSTS}
+    averted = {s: uncontrolled_cases - runs[f"strategy_{s}"].cases for s in COSTS}
+    return _table(costs, averted)
 
 
 def uncertain(problem: Problem, draws: int, spread: float = 0.1, seed: int = 0) -> xr.Dataset:
-    """Solve each strategy under draws of assumed lognormal factors on rates and unit costs."""
+    """Run a probabilistic sensitivity analysis: solve each strategy for random rates and costs.
+
+    Each draw multiplies the main rates by lognormal factors whose logarithm has the standard
+    deviation `spread`, and the unit costs by factors with twice that. These spreads are assumed.
+    """
     rates = ["beta1", "beta3", "beta2_between", "beta5_between", "alpha1", "mu_h", "mu_a"]
     spreads = dict.fromkeys(rates, spread) | dict.fromkeys(["A1", "A2", "A3", "A4"], 2 * spread)
     random = np.random.default_rng(seed)
     factors = pd.DataFrame({name: random.lognormal(0, s, draws) for name, s in spreads.items()})
 
-    def scaled(strategy: int, **factor: float) -> Problem:
+    def build_draw(strategy: int, **factor: float) -> Problem:
         values = {name: f * problem.value(name) for name, f in factor.items()}
         for name in rates:  # the factor is on a rate's odds, which keeps it below 1
             values[name] = values[name] / (1 - problem.value(name) + values[name])
         return problem.replace(strategy=strategy, **values)
 
-    return scan(scaled, factors, strategy=list(STRATEGIES), progress=False)
+    return scan(build_draw, factors, strategy=list(STRATEGIES), progress=False)

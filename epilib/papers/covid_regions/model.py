@@ -1,9 +1,12 @@
-"""The problem of covid_regions, with stand-in values for the tables that were not at hand."""
+"""The problem of covid_regions, with stand-in values for the paper's unavailable tables."""
+
+from __future__ import annotations
 
 import json
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 from epilib import steppers
@@ -12,9 +15,9 @@ from epilib.core.spaces import Regions
 from epilib.core.stepping import Links, Named
 from epilib.core.terms import Control
 from epilib.core.values import integer, within
-from epilib.papers.building import SHARE, by_link, checked, mask
+from epilib.papers.building import SHARE, LinkValue, Places, Value, by_link, check_rates, indicator
 
-MAX_REGIONS = 300  # when every region is linked to every other
+MAX_REGIONS = 300  # every region is linked to every other, so the links grow as its square
 STRATEGIES = {0: (), 1: ("u",), 2: ("u", "v"), 3: ("u", "v", "w"), 4: ("u", "v", "w", "theta")}
 COMPARTMENTS = ("S", "E", "I", "Q", "R", "Sa", "Ia")
 MEANINGS = {
@@ -64,8 +67,9 @@ MEANINGS = {
     "spending": ("cost of the controls", "price × heads reached"),
 }
 
-# None of these numbers is the paper's. values.py gives the reasons, and the fit that made the file.
-SMALL = [
+# None of these numbers is the paper's. values.py gives the reasons for the assumed ones, and its
+# `refit` is the fit that made stand_in.json.
+SMALL_RATES = [
     "alpha3",
     "delta1",
     "delta2",
@@ -75,25 +79,30 @@ SMALL = [
     "beta1_others",
     "beta3_others",
 ]
-ASSUMED = dict.fromkeys(SMALL, 0.002) | {"b_h_others": 1, "Sa0": 20_000}
+ASSUMED = dict.fromkeys(SMALL_RATES, 0.002) | {"b_h_others": 1, "Sa0": 20_000}
 ASSUMED |= {"E0": 1, "I0": 1, "Q0": 0, "R0": 0, "Ia0": 1}
 FITTED = json.loads(Path(__file__).with_name("stand_in.json").read_text())
 
 
-def stand_in(space: Regions, fitted: dict[str, float]) -> dict[str, Any]:
-    """The stand-in as keywords. `<name>_others` is the value in every region but the first."""
-    values: dict[str, Any] = ASSUMED | fitted
-    inflow = np.bincount(space.pairs[:, 1], space.weights, minlength=1).max()
-    for name in list(values):
+def stand_in_keywords(space: Regions, fitted: dict[str, float]) -> dict[str, Any]:
+    """Combine fitted and assumed values into keywords of `problem` for these regions.
+
+    `<name>_others` is the value in every region but the first. The rates between regions were
+    fitted for one neighbour, so they are divided among the links into a region.
+    """
+    keywords: dict[str, Any] = ASSUMED | fitted
+    most_inflow = np.bincount(space.pairs[:, 1], space.weights, minlength=1).max()
+    for name in list(keywords):
         if name.endswith("_between"):
-            values[name] /= max(float(inflow), 1)
+            keywords[name] /= max(float(most_inflow), 1)
         elif name.endswith("_others"):
-            own = name.removesuffix("_others")
-            values[own] = {space.label(0): values[own], "default": values.pop(name)}
-    return values
+            base = name.removesuffix("_others")
+            keywords[base] = {space.label(0): keywords[base], "default": keywords.pop(name)}
+    return keywords
 
 
-def spending(x: Named, u: Named, p: Named, space: Links) -> Any:
+# Saved scan folders hash this function's name, code and docstring, so keep them as they are.
+def spending(x: Named, u: Named, p: Named, space: Links) -> jax.Array:
     """One step of equation (21): each control is paid for by the head that it reaches."""
     return (
         p.A1 * u.u * x.S
@@ -106,43 +115,43 @@ def spending(x: Named, u: Named, p: Named, space: Links) -> Any:
 @builder
 def problem(
     *,
-    strategy: Any = 4,
-    steps: Any = 100,
-    regions: Any = 2,
-    controlled: Any = None,
-    b_h: Any = None,
-    mu_h: Any = None,
-    beta1: Any = None,
-    beta2: Any = None,
-    beta3: Any = None,
-    alpha1: Any = None,
-    alpha2: Any = None,
-    alpha3: Any = None,
-    delta1: Any = None,
-    delta2: Any = None,
-    b_a: Any = None,
-    mu_a: Any = None,
-    beta4: Any = None,
-    delta3: Any = None,
-    beta1_between: Any = None,
-    beta2_between: Any = None,
-    beta4_between: Any = None,
-    beta5_between: Any = None,
-    S0: Any = None,
-    E0: Any = None,
-    I0: Any = None,
-    Q0: Any = None,
-    R0: Any = None,
-    Sa0: Any = None,
-    Ia0: Any = None,
-    A1: Any = 1,
-    A2: Any = 1,
-    A3: Any = 1,
-    A4: Any = 1,
-    u_max: Any = None,
-    v_max: Any = None,
-    w_max: Any = None,
-    theta_max: Any = None,
+    strategy: int = 4,
+    steps: int = 100,
+    regions: int | Regions = 2,
+    controlled: Places | None = None,
+    b_h: Value | None = None,
+    mu_h: Value | None = None,
+    beta1: Value | None = None,
+    beta2: Value | None = None,
+    beta3: Value | None = None,
+    alpha1: Value | None = None,
+    alpha2: Value | None = None,
+    alpha3: Value | None = None,
+    delta1: Value | None = None,
+    delta2: Value | None = None,
+    b_a: Value | None = None,
+    mu_a: Value | None = None,
+    beta4: Value | None = None,
+    delta3: Value | None = None,
+    beta1_between: LinkValue | None = None,
+    beta2_between: LinkValue | None = None,
+    beta4_between: LinkValue | None = None,
+    beta5_between: LinkValue | None = None,
+    S0: Value | None = None,
+    E0: Value | None = None,
+    I0: Value | None = None,
+    Q0: Value | None = None,
+    R0: Value | None = None,
+    Sa0: Value | None = None,
+    Ia0: Value | None = None,
+    A1: Value = 1,
+    A2: Value = 1,
+    A3: Value = 1,
+    A4: Value = 1,
+    u_max: Value | None = None,
+    v_max: Value | None = None,
+    w_max: Value | None = None,
+    theta_max: Value | None = None,
 ) -> Problem:
     """Covid-19 in people and animals, with four controls. J is equation (4), over `controlled`:
 
@@ -153,25 +162,26 @@ def problem(
     strategy: 0 for no control, 1 for u, 2 adds v, 3 adds w, 4 adds theta.
     regions: how many, each linked to every other and named "1", "2", …; or an epilib.Regions.
     controlled: the regions that act and are counted in J; the first by default.
-    beta…_between: the paper's β with a second index r, by link if you like. The stand-in's are
-        shared out over the links into a region.
+    beta…_between: the paper's β with a second index r, which may differ by link. The stand-in's
+        are divided among the links into a region.
     S0 … Ia0: the state at step 0.
     """
     given = {name: value for name, value in locals().items() if value is not None}
-    space = space_of(regions)
+    space = build_regions(regions)
     controlled = space.label(0) if controlled is None else controlled
-    defaults = stand_in(space, FITTED) | {"A1": A1, "A2": A2, "A3": A3, "A4": A4}
+    defaults = stand_in_keywords(space, FITTED) | {"A1": A1, "A2": A2, "A3": A3, "A4": A4}
     values = {name: given.get(name, value) for name, value in defaults.items()}
-    initial = {
-        k: within(f"{k}0", space.field(f"{k}0", values.pop(f"{k}0")), 0) for k in COMPARTMENTS
-    }
+    initial = {}
+    for compartment in COMPARTMENTS:
+        keyword = f"{compartment}0"
+        initial[compartment] = within(keyword, space.field(keyword, values.pop(keyword)), 0)
     values = {k: by_link(v) if k.endswith("_between") else v for k, v in values.items()}
     built = Problem(
         steppers.covid,
         space,
         steps=steps,
         initial=initial,
-        parameters=values | {"counted": mask(space, "controlled", controlled)},
+        parameters=values | {"counted": indicator(space, "controlled", controlled)},
         controls={
             "u": Control(upper="u_max", price="A1", where=controlled),
             "v": Control(upper="v_max", price="A2", where=controlled, links="all"),
@@ -183,7 +193,7 @@ def problem(
         spending=spending,
         meanings=MEANINGS,
     )
-    return checked(
+    check_rates(
         built,
         [name for name in values if name not in ("b_h", "b_a", "A1", "A2", "A3", "A4")],
         ["mu_h", "alpha1", "w_max"],
@@ -191,9 +201,11 @@ def problem(
         ["mu_h", "alpha3", "delta2"],
         ["mu_a", "delta3", "theta_max"],
     )
+    return built
 
 
-def space_of(regions: Any) -> Regions:
+def build_regions(regions: int | Regions) -> Regions:
+    """Return the given Regions, or that many regions with a link from each to every other."""
     if isinstance(regions, Regions):
         return regions
     ids = range(1, integer("regions", regions, 1, MAX_REGIONS) + 1)

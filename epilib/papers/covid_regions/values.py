@@ -1,27 +1,35 @@
 """Where the values of covid_regions come from, and the runs that it shows.
 
-The figures and the verdicts use the sets in `stand_ins`. The defaults of `problem` are a rougher
-stand-in, which `refit` makes: it meets each stated value, but not the differences between them.
+The figures and the verdicts use the sets of values in `stand_ins`. The defaults of `problem` are a
+rougher stand-in, which `refit` makes: it meets each stated value, but not the differences between
+them.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING
 
-import epilib
 from epilib.core.spaces import Regions
-from epilib.papers.covid_regions.model import ASSUMED, STRATEGIES, problem, stand_in
-from epilib.papers.covid_regions.stand_ins import fitted, stand_ins
-from epilib.papers.covid_regions.stated import AVERTED, COSTS, END_VALUES
+from epilib.papers.covid_regions.model import (
+    ASSUMED,
+    COMPARTMENTS,
+    STRATEGIES,
+    problem,
+    stand_in_keywords,
+)
+from epilib.papers.covid_regions.printed import AVERTED, COSTS, END_VALUES
+from epilib.papers.covid_regions.stand_ins import fit_quantities, load_fitted_values, stand_ins
 from epilib.papers.paper import Paper, Scenario
+from epilib.solver import solve
+
+if TYPE_CHECKING:
+    from epilib.analysis.fit import Fit
 
 # Strategy 3's cost is in doubt, so it stays out of the fit, which then predicts it.
-TARGETS = {
-    f"{name}, strategy {s}": float(v) for s, ends in END_VALUES.items() for name, v in ends.items()
-}
+TARGETS = {f"{name}, strategy {s}": v for s, ends in END_VALUES.items() for name, v in ends.items()}
 TARGETS |= {f"cost, strategy {s}": cost for s, cost in COSTS.items() if s != 3}
 TARGETS |= {f"averted, strategy {s}": averted for s, averted in AVERTED.items()}
 
-# Lower bound, first guess, upper bound. The bounds keep every outflow below 1. The guesses are
-# round numbers from a search from random starts.
+# The lower bound, first guess and upper bound of each fitted value. The bounds keep every outflow
+# below 1. The guesses are round numbers that a search from random starts found.
 UNKNOWNS = {
     "b_h": (1, 700, 5000),
     "mu_h": (0.001, 0.3, 0.35),
@@ -58,9 +66,11 @@ PAPER = Paper(
     figures=range(3, 17),
     problem=problem,
     scenarios={
-        "no_contact": Scenario(False, {f"beta{k}_between": 0 for k in (1, 2, 4, 5)}),
-        "strategy_0": Scenario(False),
-        **{f"strategy_{s}": Scenario(True, {"strategy": s}) for s in COSTS},
+        "no_contact": Scenario(
+            controlled=False, keywords={f"beta{k}_between": 0 for k in (1, 2, 4, 5)}
+        ),
+        "strategy_0": Scenario(controlled=False),
+        **{f"strategy_{s}": Scenario(controlled=True, keywords={"strategy": s}) for s in COSTS},
     },
     sources={
         "steps": ("assumed", "the cases averted are about 100 times the differences at the end"),
@@ -71,43 +81,44 @@ PAPER = Paper(
             ("E0", "I0", "Q0", "R0", "Ia0"),
             ("assumed", "stand-in: an outbreak that is just beginning"),
         ),
-        **dict.fromkeys(fitted()[0], ("inferred", "stand-in: the first of several fits")),
+        **dict.fromkeys(
+            load_fitted_values()[0], ("inferred", "stand-in: the first of several fits")
+        ),
         **{
             f"{k}_max": ("inferred", "stand-in: fitted; the control rests on it", 1)
             for k in STRATEGIES[4]
         },
     },
-    main="strategy_4",
-    shown={"controlled": "1"},
+    main_scenario="strategy_4",
+    notebook_values={"controlled": "1"},
     rates={
         "transmission": [*(f"beta{k}" for k in "1234"), *(f"beta{k}_between" for k in "1245")],
         "progression": ["alpha1", "alpha2", "alpha3"],
         "deaths": ["mu_h", "mu_a", "delta1", "delta2", "delta3"],
     },
-    price=dict.fromkeys(["A1", "A2", "A3", "A4"], 1),
+    price_exponents=dict.fromkeys(["A1", "A2", "A3", "A4"], 1),
     stand_ins=stand_ins,
-    more_values=dict(sorted((ASSUMED | fitted()[0]).items())),
-    stamp="Stand-in values, fitted to the paper's results: its Tables 1 and 2 were not at hand",
+    other_values=dict(sorted((ASSUMED | load_fitted_values()[0]).items())),
+    footnote="Stand-in values, fitted to the paper's results: its Tables 1 and 2 were not at hand",
     has_printed_values=False,
 )
 
 
-def outcomes(**fitted: float) -> dict[str, float]:
-    """The quantities in TARGETS, from solved runs."""
-    keywords = stand_in(Regions([1, 2]), fitted)
-    runs = [
-        epilib.solve(problem(strategy=s, **keywords), times=[100], starts=["full"])
-        for s in END_VALUES
-    ]
-    found: dict[str, float] = {}
-    for s, run in enumerate(runs):
-        found |= {f"{name}, strategy {s}": run[name].values[0, 0] for name in END_VALUES[s]}
-        found[f"cost, strategy {s}"] = run.attrs["spending"]
-        found[f"averted, strategy {s}"] = runs[0].attrs["cases"] - run.attrs["cases"]
-    return found
+def predict_targets(**fitted: float) -> dict[str, float]:
+    """Solve each strategy with these values, and return the quantities in TARGETS, among others."""
+    keywords = stand_in_keywords(Regions([1, 2]), fitted)
+    problems = [problem(strategy=s, **keywords) for s in STRATEGIES]
+    runs = [solve(each, times=[100], starts=["full"]) for each in problems]
+    ends = [{name: run[name].values[0, 0] for name in COMPARTMENTS} for run in runs]
+    costs = [run.spending for run in runs]
+    averted = [runs[0].cases - run.cases for run in runs]
+    return fit_quantities(ends, costs, averted, left_out=[3])
 
 
-def refit() -> Any:
+def refit() -> "Fit":
     """Run the fit that made stand_in.json. It warns, rightly, that its values are not unique."""
+    from epilib.analysis.fit import fit  # slow to import, and a solve does not need it
+
     bounds = {name: (low, high) for name, (low, _, high) in UNKNOWNS.items()}
-    return epilib.fit(outcomes, TARGETS, bounds, start={name: v[1] for name, v in UNKNOWNS.items()})
+    start = {name: guess for name, (_, guess, _) in UNKNOWNS.items()}
+    return fit(predict_targets, TARGETS, bounds, start=start)

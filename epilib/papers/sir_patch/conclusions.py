@@ -1,38 +1,42 @@
-"""What the abstract of sir_patch and its section 5 conclude."""
+"""The conclusions in the abstract of sir_patch and in its section 5."""
 
 import numpy as np
 
-from epilib.papers.blocking_conclusions import OPTIMAL, inside, peak_left
-from epilib.papers.conclusions import MARKED, Conclusion, Test
+from epilib.papers.blocking import infected_at_origins
+from epilib.papers.blocking_conclusions import BLOCKING_IS_OPTIMAL, peak_ratio, peak_test
+from epilib.papers.claims import NEGLIGIBLE
+from epilib.papers.conclusions import RAISED, REDUCED, Conclusion, Test
 from epilib.papers.paper import Runs
 from epilib.solver import solve
 
-FREE, BLOCKED, OPEN = "corner_baseline", "corner_controlled", "corner_one_open"
+UNCONTROLLED, BLOCKED, ONE_OPEN = "corner_baseline", "corner_controlled", "corner_one_open"
 
 
 def centre_over_corner(r: Runs) -> float:
+    """Return the peak of all infected from an outbreak near the centre, over that from a corner."""
     centre, corner = (r[name].I.sum(["row", "column"]).max() for name in ("centre", "corner"))
     return float(centre / corner)
 
 
-def following(r: Runs, cost: str) -> float:
-    """How optimal blocking correlates in time with infection across a link; the median link's."""
+def correlation_with_infection(r: Runs, cost: str) -> float:
+    """Return the correlation over time of optimal blocking with I at a link's origin.
+
+    This is the median over the links. A control that is constant has a correlation of 0.
+    """
     run = solve(r.problem(BLOCKED, cost=cost), progress=False)
-    origins = np.array([label.split(",") for label in run.origin.values], dtype=int) - 1
-    effort, infected = 1 - run.u.values[:-1], run.I.values[:-1, *origins.T]
-    pairs = zip(effort.T, infected.T, strict=True)
-    return float(np.median([np.corrcoef(a, b)[0, 1] if np.ptp(a) > 1e-6 else 0 for a, b in pairs]))
-
-
-def with_a_gap(r: Runs, against: str) -> float:
-    return float(inside(r[OPEN]).max() / inside(r[against]).max())
+    blocking, infected = 1 - run.u.values[:-1], infected_at_origins(run)[:-1]
+    correlations = [
+        np.corrcoef(effort, cases)[0, 1] if np.ptp(effort) > NEGLIGIBLE else 0
+        for effort, cases in zip(blocking.T, infected.T, strict=True)
+    ]
+    return float(np.median(correlations))
 
 
 CONCLUSIONS = [
     Conclusion(
         "Blocking travel into a patch keeps it safe from major infection.",
         "Section 5",
-        [peak_left(BLOCKED, FREE, "patch", at_most=0.5)],
+        [peak_test(BLOCKED, UNCONTROLLED, "patch", at_most=0.5)],
         "The few cases that slip in start an epidemic inside the patch, so blocking mostly delays. "
         "The paper's run is the sign-reversed sweep, in which a higher price blocks more.",
     ),
@@ -45,7 +49,7 @@ CONCLUSIONS = [
                 centre_over_corner,
                 "The peak over all cells is {} times as high",
                 at_least=1,
-                form="{:.2f}",
+                template="{:.2f}",
             )
         ],
     ),
@@ -55,18 +59,18 @@ CONCLUSIONS = [
         [
             Test(
                 "correlation, printed J",
-                lambda r: following(r, "printed"),
+                lambda r: correlation_with_infection(r, "printed"),
                 "Under the printed J the optimum is constant, so its correlation with "
                 "infection is {}",
                 at_least=0.5,
-                form="{:.2f}",
+                template="{:.2f}",
             ),
             Test(
                 "correlation, if blocking has a price",
-                lambda r: following(r, "effort"),
+                lambda r: correlation_with_infection(r, "effort"),
                 "If blocking has a price, the correlation is {}",
                 at_least=0.5,
-                form="{:.2f}",
+                template="{:.2f}",
             ),
         ],
         "The paper's shapes appear if the sign of its formula is reversed, which minimises "
@@ -79,18 +83,18 @@ CONCLUSIONS = [
         [
             Test(
                 "peak with a gap, over no gap",
-                lambda r: with_a_gap(r, BLOCKED),
+                lambda r: peak_ratio(r, ONE_OPEN, BLOCKED),
                 "With one cell open the patch's peak is {} times that with none",
-                at_least=1.25,
-                form="{:.2f}",
+                at_least=RAISED,
+                template="{:.2f}",
             ),
             Test(
                 "peak with a gap, over no control",
-                lambda r: with_a_gap(r, FREE),
+                lambda r: peak_ratio(r, ONE_OPEN, UNCONTROLLED),
                 "It is {} of the peak without any control",
-                at_least=MARKED,
+                at_least=REDUCED,
             ),
         ],
     ),
-    OPTIMAL,
+    BLOCKING_IS_OPTIMAL,
 ]

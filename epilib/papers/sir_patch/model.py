@@ -1,33 +1,33 @@
 """The problem of sir_patch."""
 
-from typing import Any
+from __future__ import annotations
 
 from epilib import steppers
 from epilib.core.problem import Problem, builder
-from epilib.papers.blocking import travel_blocking
-from epilib.papers.building import grid, outbreak
+from epilib.papers.blocking import build_problem
+from epilib.papers.building import Places, Value, build_grid, initial_state
 
-P = ((3, 3), (3, 4), (4, 3), (4, 4))
+P = ((3, 3), (3, 4), (4, 3), (4, 4))  # the protected patch, by the paper's name for it
 
 
 @builder
 def problem(
     *,
-    size: Any = 10,
-    steps: Any = 900,
-    beta: Any = 1e-4,
-    alpha: Any = 2e-3,
-    d: Any = 1e-4,
-    gamma: Any = 3e-3,
-    population: Any = 50,
-    first_cases: Any = 10,
-    source: Any = (10, 10),
-    patch: Any = P,
-    open_cells: Any = (),
-    infected_weight: Any = 1,
-    control_weight: Any = 1,
-    u_min: Any = 1e-4,
-    u_max: Any = 1,
+    size: int | tuple[int, int] = 10,
+    steps: int = 900,
+    beta: Value = 1e-4,
+    alpha: Value = 2e-3,
+    d: Value = 1e-4,
+    gamma: Value = 3e-3,
+    population: Value = 50,
+    first_cases: float = 10,
+    source: Places = (10, 10),
+    patch: Places = P,
+    open_cells: Places = (),
+    infected_weight: Value = 1,
+    control_weight: Value = 1,
+    u_min: Value = 1e-4,
+    u_max: Value = 1,
     cost: str = "effort",
 ) -> Problem:
     """Keep an SIR epidemic out of a patch of cells by blocking travel into it.
@@ -36,8 +36,15 @@ def problem(
     several patches, which are then shielded from each other too. open_cells belong to a patch
     but have no controls.
     """
-    space = grid(size)
-    values = {"beta": beta, "alpha": alpha, "d": d, "gamma": gamma, "u_min": u_min, "u_max": u_max}
-    values |= {"infected_weight": infected_weight, "control_weight": control_weight}
-    initial = outbreak(space, population, source, first_cases) | {"R": 0}
-    return travel_blocking(steppers.sir, space, steps, initial, values, patch, open_cells, cost)
+    space = build_grid(size)
+    parameters = {
+        "beta": beta,
+        "alpha": alpha,
+        "d": d,
+        "gamma": gamma,
+        "u_min": u_min,
+        "u_max": u_max,
+    }
+    parameters |= {"infected_weight": infected_weight, "control_weight": control_weight}
+    initial = initial_state(space, population, source, first_cases) | {"R": 0}
+    return build_problem(steppers.sir, space, steps, initial, parameters, patch, open_cells, cost)

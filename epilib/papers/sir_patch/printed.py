@@ -1,11 +1,10 @@
-"""The costates of sir_patch, as printed."""
-
-from typing import Any
+"""The costate equations of sir_patch, as printed. `z` holds the costates ζ of the next step."""
 
 from epilib.core.stepping import Links, Named
+from epilib.steppers import State
 
 
-def costates(x: Named, u: Named, z: Named, p: Named, space: Links) -> dict[str, Any]:
+def costates(x: Named, u: Named, z: Named, p: Named, space: Links) -> State:
     """Equations (8)-(10), for the cells of the patch, read as ζ rather than −Δζ."""
     force = p.beta * x.I + space.inflow(p.beta * x.I, through=u.u)
     return {

@@ -1,18 +1,21 @@
 """Where the values of sir_patch come from, and the runs that it shows."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
-import epilib
+from epilib.core.problem import Problem
 from epilib.papers import blocking
 from epilib.papers.paper import Paper, Runs, Scenario
 from epilib.papers.sir_patch.model import P, problem
 from epilib.papers.sir_patch.printed import costates
 
+if TYPE_CHECKING:
+    from epilib.analysis.fit import Fit
+
 SWEEP_WEIGHT = 6.8e5  # control_weight in the sign-reversed sweep: refit(), to two digits
-SLOW = {"gamma": 3.4e-4}  # for the figures without control: refit_gamma(), to two digits
+SLOW_RECOVERY = {"gamma": 3.4e-4}  # in the figures without control: refit_gamma(), to two digits
 CENTRE, TWO_PATCHES = {"source": (6, 5)}, {"patch": [P, [(2, 6)]]}
 
 PAPER = Paper(
@@ -27,15 +30,17 @@ PAPER = Paper(
     figures=range(2, 22),
     problem=problem,
     scenarios={
-        "corner": Scenario(False, {}, SLOW),
-        "centre": Scenario(False, CENTRE, SLOW),
-        "corner_baseline": Scenario(False),  # with the values of the controlled runs
-        "corner_controlled": Scenario(True),
-        "centre_controlled": Scenario(True, CENTRE),
-        "corner_two_patches": Scenario(True, TWO_PATCHES),
-        "centre_two_patches": Scenario(True, CENTRE | TWO_PATCHES),
-        "corner_one_open": Scenario(True, {"open_cells": [(3, 3)]}),
-        "upper_right_one_open": Scenario(True, {"open_cells": [(3, 3)], "source": (1, 10)}),
+        "corner": Scenario(controlled=False, inferred=SLOW_RECOVERY),
+        "centre": Scenario(controlled=False, keywords=CENTRE, inferred=SLOW_RECOVERY),
+        "corner_baseline": Scenario(controlled=False),  # with the values of the controlled runs
+        "corner_controlled": Scenario(controlled=True),
+        "centre_controlled": Scenario(controlled=True, keywords=CENTRE),
+        "corner_two_patches": Scenario(controlled=True, keywords=TWO_PATCHES),
+        "centre_two_patches": Scenario(controlled=True, keywords=CENTRE | TWO_PATCHES),
+        "corner_one_open": Scenario(controlled=True, keywords={"open_cells": [(3, 3)]}),
+        "upper_right_one_open": Scenario(
+            controlled=True, keywords={"open_cells": [(3, 3)], "source": (1, 10)}
+        ),
     },
     sources=blocking.SOURCES
     | {
@@ -46,44 +51,49 @@ PAPER = Paper(
         ),
         "gamma of Figures 2 to 7": ("inferred", "refit_gamma(), to two digits", 3e-3),
     },
-    meanings=blocking.KEYWORDS,
-    main="corner_controlled",
-    shown={"control_weight": SWEEP_WEIGHT, "u_min": 0, "cost": "reversed"},
+    meanings=blocking.KEYWORD_MEANINGS,
+    main_scenario="corner_controlled",
+    notebook_values={"control_weight": SWEEP_WEIGHT, "u_min": 0, "cost": "reversed"},
     rates={"transmission": ["beta"], "recovery": ["gamma"], "deaths": ["alpha"]},
-    price={"infected_weight": -1},
+    price_exponents={"infected_weight": -1},
     printed_rates=["beta", "gamma", "alpha", "d"],
-    more_values={
+    other_values={
         "control_weight of the sweep": SWEEP_WEIGHT,
-        "gamma of Figures 2 to 7": SLOW["gamma"],
+        "gamma of Figures 2 to 7": SLOW_RECOVERY["gamma"],
     },
-    stamp="Reconciled: the printed sweep with its sign reversed, and an inferred weight of "
+    footnote="Reconciled: the printed sweep with its sign reversed, and an inferred weight of "
     f"{SWEEP_WEIGHT:,.0f}",
-    controlled_run=partial(blocking.figure_run, problem, costates, SWEEP_WEIGHT),
+    controlled_run=partial(blocking.run_for_figure, problem, costates, SWEEP_WEIGHT),
 )
 
 
-def reversed_sweep(built: epilib.Problem) -> xr.Dataset:
-    """A problem's run under the sweep behind the figures with control. It is no optimum."""
-    return blocking.sweep_reversed(built, costates)
+def reversed_sweep(built: Problem) -> xr.Dataset:
+    """Run the sign-reversed sweep on a problem, and return the result, which is not an optimum.
+
+    This is the sweep behind the paper's figures with control. `papers.blocking` describes it.
+    """
+    return blocking.run_reversed_sweep(built, costates)
 
 
-def refit() -> Any:
+def refit() -> "Fit":
     """Fit the sweep's weight to the paper's highest count in a cell of the patch, eight."""
+    from epilib.analysis.fit import fit  # slow to import, and a solve does not need it
 
-    def outcome(control_weight: float) -> dict[str, Any]:
-        run = Runs(PAPER, False, {"control_weight": control_weight})["corner_controlled"]
-        return {"infected": (run.I * run.input_in_patch).max()}
+    def outcome(control_weight: float) -> dict[str, object]:
+        run = blocking.build_and_sweep(problem, costates, control_weight, {})
+        return {"infected": blocking.infected_in_patch(run).max()}
 
-    return epilib.fit(
+    return fit(
         outcome, {"infected": 8}, {"control_weight": (1e2, 1e8)}, start={"control_weight": 1e6}
     )
 
 
-def refit_gamma() -> Any:
+def refit_gamma() -> "Fit":
     """Fit gamma to the three counts of the removed that the text gives for step 900."""
+    from epilib.analysis.fit import fit  # slow to import, and a solve does not need it
 
-    def outcome(gamma: float) -> dict[str, Any]:
-        runs = Runs(PAPER, True, {"gamma": gamma})
+    def outcome(gamma: float) -> dict[str, object]:
+        runs = Runs(PAPER, printed=True, given={"gamma": gamma})
         corner, centre = (runs[name].R.values[-1] for name in ("corner", "centre"))
         return {
             "every cell, from the corner": corner.mean(),
@@ -92,4 +102,4 @@ def refit_gamma() -> Any:
         }
 
     targets = dict(zip(outcome(1e-3), [5, 5, 6], strict=True))
-    return epilib.fit(outcome, targets, {"gamma": (1e-5, 1e-2)}, start={"gamma": 1e-3})
+    return fit(outcome, targets, {"gamma": (1e-5, 1e-2)}, start={"gamma": 1e-3})

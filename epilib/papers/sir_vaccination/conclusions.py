@@ -1,27 +1,33 @@
-"""What the abstract of sir_vaccination and its section 5 conclude."""
+"""The conclusions in the abstract of sir_vaccination and in its section 5."""
 
 from epilib.analysis.audit.derivation import Derivation
-from epilib.papers.conclusions import MARKED, Conclusion, Test
+from epilib.papers.conclusions import OPTIMAL_SHARE, RAISED, REDUCED, Conclusion, Test
 from epilib.papers.paper import Runs
 from epilib.papers.sir_vaccination.printed import control, costates
 from epilib.papers.sir_vaccination.values import TARGET, W
 
 
-def peak_left(r: Runs) -> float:
-    with_it, without = (r[name].I.sel(TARGET).max() for name in ("controlled", "uncontrolled"))
-    return float(with_it / without)
+def peak_ratio(r: Runs) -> float:
+    """Return the target's highest count of infected with vaccination, over that without."""
+    vaccinated, unvaccinated = (
+        r[name].I.sel(TARGET).max() for name in ("controlled", "uncontrolled")
+    )
+    return float(vaccinated / unvaccinated)
 
 
-def more_removed(r: Runs) -> float:
-    with_it, without = (r[name].R.sel(TARGET)[-1] for name in ("controlled", "uncontrolled"))
-    return float(with_it / without)
+def removed_ratio(r: Runs) -> float:
+    """Return the target's final count of the removed with vaccination, over that without."""
+    vaccinated, unvaccinated = (
+        r[name].R.sel(TARGET)[-1] for name in ("controlled", "uncontrolled")
+    )
+    return float(vaccinated / unvaccinated)
 
 
-def gain(r: Runs) -> float:
-    """The share of the optimum's gain in J that the paper's own costates and sweep reach."""
+def share_of_best_gain(r: Runs) -> float:
+    """Return the decrease in J from the paper's own sweep, as a share of the best decrease."""
     swept = Derivation(r.problem("controlled"), costates, control, where=W).sweep().objective
-    none, best = r["uncontrolled"].objective, r["controlled"].objective
-    return (none - swept) / (none - best)
+    uncontrolled, optimum = r["uncontrolled"].objective, r["controlled"].objective
+    return (uncontrolled - swept) / (uncontrolled - optimum)
 
 
 CONCLUSIONS = [
@@ -31,9 +37,9 @@ CONCLUSIONS = [
         [
             Test(
                 "peak in the target, with over without",
-                peak_left,
+                peak_ratio,
                 "With vaccination, the target's highest count is {} of that without",
-                at_most=MARKED,
+                at_most=REDUCED,
             )
         ],
         "Vaccination next door delays the target's epidemic; the run ends before its peak.",
@@ -44,10 +50,10 @@ CONCLUSIONS = [
         [
             Test(
                 "removed in the target, with over without",
-                more_removed,
+                removed_ratio,
                 "The target ends with {} times as many removed",
-                at_least=1.25,
-                form="{:.3g}",
+                at_least=RAISED,
+                template="{:.3g}",
             )
         ],
         "They are vaccinated people who move in.",
@@ -58,10 +64,10 @@ CONCLUSIONS = [
         [
             Test(
                 "gain reached",
-                gain,
+                share_of_best_gain,
                 "Its sweep reaches {} of the best gain in J",
-                at_least=0.99,
-                form="{:.1%}",
+                at_least=OPTIMAL_SHARE,
+                template="{:.1%}",
             )
         ],
     ),

@@ -1,11 +1,21 @@
 """The problem of sir_vaccination."""
 
-from typing import Any
+from __future__ import annotations
 
 from epilib import steppers
 from epilib.core.problem import Problem, builder
 from epilib.core.terms import Control
-from epilib.papers.building import ILLNESS, SHARE, checked, grid, mask, meanings, outbreak
+from epilib.papers.building import (
+    ILLNESS,
+    SHARE,
+    Places,
+    Value,
+    build_grid,
+    check_rates,
+    common_meanings,
+    indicator,
+    initial_state,
+)
 
 GROUPS = {"S": "susceptible", "I": "infected", "R": "removed"}
 MEANINGS = {
@@ -26,28 +36,28 @@ MEANINGS = {
 @builder
 def problem(
     *,
-    size: Any = 5,
-    steps: Any = 700,
-    beta: Any = 2e-5,
-    alpha: Any = 2e-3,
-    d: Any = 1e-4,
-    gamma: Any = 2e-5,
-    exit_S: Any = 2e-4,
-    exit_I: Any = 1e-5,
-    exit_R: Any = 2e-4,
-    entry_S: Any = 2e-4,
-    entry_I: Any = 1e-5,
-    entry_R: Any = 2e-4,
-    population: Any = 100,
-    first_cases: Any = 10,
-    source: Any = (5, 5),
-    target: Any = ((2, 3),),
-    vaccinated: Any = ((3, 2), (3, 4)),
-    infected_weight: Any = 1,
-    removed_weight: Any = 1,
-    control_weight: Any = 1e5,
-    u_min: Any = 0,
-    u_max: Any = 0.9,
+    size: int | tuple[int, int] = 5,
+    steps: int = 700,
+    beta: Value = 2e-5,
+    alpha: Value = 2e-3,
+    d: Value = 1e-4,
+    gamma: Value = 2e-5,
+    exit_S: Value = 2e-4,
+    exit_I: Value = 1e-5,
+    exit_R: Value = 2e-4,
+    entry_S: Value = 2e-4,
+    entry_I: Value = 1e-5,
+    entry_R: Value = 2e-4,
+    population: Value = 100,
+    first_cases: float = 10,
+    source: Places = (5, 5),
+    target: Places = ((2, 3),),
+    vaccinated: Places = ((3, 2), (3, 4)),
+    infected_weight: Value = 1,
+    removed_weight: Value = 1,
+    control_weight: Value = 1e5,
+    u_min: Value = 0,
+    u_max: Value = 0.9,
 ) -> Problem:
     """Vaccinate in some cells for the sake of others. J is equation (7):
 
@@ -55,10 +65,10 @@ def problem(
 
     exit_X is the paper's γ^X, and entry_X its v^X. size is a number or (rows, columns).
     """
-    space = grid(size)
+    space = build_grid(size)
     masks = {
-        "in_target": mask(space, "target", target),
-        "in_vaccinated": mask(space, "vaccinated", vaccinated),
+        "in_target": indicator(space, "target", target),
+        "in_vaccinated": indicator(space, "vaccinated", vaccinated),
     }
     shares = {"beta": beta, "alpha": alpha, "d": d, "gamma": gamma, "u_min": u_min, "u_max": u_max}
     shares |= {"exit_S": exit_S, "exit_I": exit_I, "exit_R": exit_R}
@@ -68,19 +78,20 @@ def problem(
         "removed_weight": removed_weight,
         "control_weight": control_weight,
     }
+    # Saved scan folders hash the two lambdas and the order of the parameters, so keep them as is.
     built = Problem(
         steppers.sir_migration,
         space,
         steps=steps,
-        initial=outbreak(space, population, source, first_cases) | {"R": 0},
+        initial=initial_state(space, population, source, first_cases) | {"R": 0},
         parameters=shares | weights | masks,
         controls={
             "u": Control(lower="u_min", upper="u_max", price="control_weight", where=vaccinated)
         },
         cost=lambda x, p: p.in_target * (p.infected_weight * x.I - p.removed_weight * x.R),
         cases=lambda x, p: p.in_target * x.I,
-        meanings=meanings([*GROUPS, *shares], MEANINGS),
+        meanings=common_meanings([*GROUPS, *shares]) | MEANINGS,
     )
-    return checked(
-        built, shares, ["d", "exit_S", "u_max"], ["alpha", "exit_I", "d", "gamma"], ["d", "exit_R"]
-    )
+    outflows = [["d", "exit_S", "u_max"], ["alpha", "exit_I", "d", "gamma"], ["d", "exit_R"]]
+    check_rates(built, shares, *outflows)
+    return built

@@ -1,15 +1,17 @@
-"""The costates and the control formula of sir_vaccination, as printed."""
+"""The costate equations and the control formula of sir_vaccination, as printed.
 
-from typing import Any
+`z` holds the costates ζ of the next step.
+"""
 
 from epilib.core.stepping import Links, Named
+from epilib.steppers import State
 
 
-def costates(x: Named, u: Named, z: Named, p: Named, space: Links) -> dict[str, Any]:
+def costates(x: Named, u: Named, z: Named, p: Named, space: Links) -> State:
     """Equations (9)-(14), for the target and vaccinated cells W, read as ζ rather than −Δζ.
 
     The sums run over the neighbours in W. The paper writes V ∩ W for the migration terms too,
-    which would count a cell as its own neighbour; that slip is not held against it here.
+    which would count a cell as its own neighbour; that misprint is corrected here.
     """
     W = 1 - (1 - p.in_target) * (1 - p.in_vaccinated)
     force = p.beta * x.I + space.inflow(p.beta * x.I)
@@ -30,6 +32,6 @@ def costates(x: Named, u: Named, z: Named, p: Named, space: Links) -> dict[str, 
     }
 
 
-def control(x: Named, u: Named, z: Named, p: Named, space: Links) -> dict[str, Any]:
+def control(x: Named, u: Named, z: Named, p: Named, space: Links) -> State:
     """Equation (15) before clipping."""
     return {"u": (z.S - z.R) * x.S / p.control_weight}

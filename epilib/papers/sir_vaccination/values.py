@@ -1,14 +1,16 @@
 """Where the values of sir_vaccination come from, and the runs that it shows."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-import epilib
 from epilib.papers.building import OUTBREAK
 from epilib.papers.paper import Paper, Runs, Scenario
 from epilib.papers.sir_vaccination.model import problem
+
+if TYPE_CHECKING:
+    from epilib.analysis.fit import Fit
 
 TARGET = {"row": 2, "column": 3}
 W = [(2, 3), (3, 2), (3, 4)]  # the cells for which the paper derives costates
@@ -30,7 +32,7 @@ PAPER = Paper(
     question="Can vaccinating one patch protect another?",
     figures=range(2, 11),
     problem=problem,
-    scenarios={"uncontrolled": Scenario(False), "controlled": Scenario(True)},
+    scenarios={"uncontrolled": Scenario(controlled=False), "controlled": Scenario(controlled=True)},
     sources={
         "steps": ("assumed", "the last instant that the text names"),
         "beta": (
@@ -54,30 +56,32 @@ PAPER = Paper(
         "u_max": ("assumed", "near 1, and with the other outflows still below it"),
     },
     meanings=OUTBREAK,
-    main="controlled",
+    main_scenario="controlled",
     rates={"transmission": ["beta"], "recovery": ["gamma"], "deaths": ["alpha"]},
-    price={"control_weight": 1},
+    price_exponents={"control_weight": 1},
     printed_rates=["beta", "gamma", "alpha", "d"],
     reconciled={"beta": 1.03e-5, "alpha": 2e-4, "control_weight": 1},
 )
 
 
 def turning_step(curve: xr.DataArray) -> float:
-    """The step at which a curve stops rising, read between whole steps."""
-    rises = np.diff(curve.values)
-    turn = int(np.argmax(rises < 0))
-    return (
-        turn + 0.5 - rises[turn] / (rises[turn] - rises[turn - 1])
-        if turn
-        else float(curve.values.argmax())
-    )
+    """Return the step at which a curve stops rising, interpolated so that a fit can follow it.
+
+    The slope is known half-way between steps, and is taken to be linear around its zero.
+    """
+    slopes = np.diff(curve.values)
+    turn = int(np.argmax(slopes < 0))
+    if turn == 0:  # the curve never falls, or falls from the start
+        return float(curve.values.argmax())
+    return turn + 0.5 - slopes[turn] / (slopes[turn] - slopes[turn - 1])
 
 
-def refit() -> Any:
+def refit() -> "Fit":
     """Fit beta and alpha to the two numbers that the paper reads from the uncontrolled target."""
+    from epilib.analysis.fit import fit  # slow to import, and a solve does not need it
 
-    def outcome(**values: float) -> dict[str, Any]:
-        target = Runs(PAPER, True, values)["uncontrolled"].sel(TARGET)
+    def outcome(**values: float) -> dict[str, object]:
+        target = Runs(PAPER, printed=True, given=values)["uncontrolled"].sel(TARGET)
         return {
             "infected at step 600": target.I.sel(time=600),
             "step at which S turns": turning_step(target.S),
@@ -85,4 +89,4 @@ def refit() -> Any:
 
     targets = {"infected at step 600": 60, "step at which S turns": 500}
     bounds = {"beta": (1e-6, 1e-4), "alpha": (2e-4, 1e-2)}
-    return epilib.fit(outcome, targets, bounds, start={"beta": 2e-5, "alpha": 2e-3})
+    return fit(outcome, targets, bounds, start={"beta": 2e-5, "alpha": 2e-3})

@@ -1,196 +1,227 @@
-"""What section 4 of sirs_threshold states. Provinces go by their numbers in its Table 1."""
+"""The claims in section 4 of sirs_threshold. Provinces are numbered as in its Table 1."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from epilib.papers.claims import (
-    LOWER,
     Claim,
     about,
     at_least,
     at_most,
     between,
+    ordering,
     target,
     uncheckable,
 )
 from epilib.papers.paper import Runs
 
-ALL, NEAR = range(1, 10), [2, 5, 6, 7]
+ALL, NEAR = range(1, 10), [2, 5, 6, 7]  # NEAR lists the provinces near Casablanca, which is 4
 
 
-def curves(r: Runs, scenario: int, name: str, provinces: Any = ALL) -> np.ndarray:
-    """A variable by step and province."""
+def curves(r: Runs, scenario: int, name: str, provinces: Sequence[int] = ALL) -> np.ndarray:
+    """Return a compartment or control in one scenario, by step and province."""
     return r[f"scenario_{scenario}"][name].values[:, np.array(provinces) - 1]
 
 
-def end(r: Runs, scenario: int, name: str, provinces: Any = ALL) -> np.ndarray:
+def final(r: Runs, scenario: int, name: str, provinces: Sequence[int] = ALL) -> np.ndarray:
+    """Return a compartment at step 200, by province."""
     return curves(r, scenario, name, provinces)[200]
 
 
-def first(reached: np.ndarray) -> np.ndarray:
-    """In each province, the first step at which something holds; infinite if it never does."""
+def first_step(reached: np.ndarray) -> np.ndarray:
+    """Return the first step at which a condition holds in each province, or infinity for never."""
     return np.where(reached.any(axis=0), reached.argmax(axis=0), np.inf)
 
 
-def left(r: Runs, scenario: int, provinces: Any = ALL) -> np.ndarray:
-    """S as a share of S at step 0."""
+def susceptible_share(r: Runs, scenario: int, provinces: Sequence[int] = ALL) -> np.ndarray:
+    """Return S as a share of its value at step 0, by step and province."""
     return curves(r, scenario, "S", provinces) / curves(r, scenario, "S", provinces)[0]
 
 
-def emptied(r: Runs, scenario: int, provinces: Any = ALL) -> np.ndarray:
-    return first(left(r, scenario, provinces) < 0.05)
+def depletion_step(r: Runs, scenario: int, provinces: Sequence[int] = ALL) -> np.ndarray:
+    """Return the step at which S falls below 5% of its first value, in each province."""
+    return first_step(susceptible_share(r, scenario, provinces) < 0.05)
 
 
-def fall(r: Runs, provinces: Any) -> np.ndarray:
-    return curves(r, 0, "S", provinces)[0] - end(r, 0, "S", provinces)
+def susceptible_fall(r: Runs, provinces: Sequence[int]) -> np.ndarray:
+    """Return how far S falls over the run without control, in each province."""
+    return curves(r, 0, "S", provinces)[0] - final(r, 0, "S", provinces)
 
 
-def totals(r: Runs, name: str, *scenarios: int) -> list[float]:
-    return [end(r, scenario, name).sum() for scenario in scenarios]
+def final_totals(r: Runs, name: str, *scenarios: int) -> list[float]:
+    """Return a compartment at step 200, summed over the provinces, for each scenario."""
+    return [final(r, scenario, name).sum() for scenario in scenarios]
 
 
-def ordering(figure: int, name: str, lower: int, higher: int, note: str = "") -> Claim:
+def scenario_ordering(figure: int, name: str, lower: int, higher: int, note: str = "") -> Claim:
+    """A claim that a compartment ends lower in scenario `lower` than in scenario `higher`."""
     quantity = f"Total {name} at step 200: scenario {lower}, and scenario {higher}"
-    return Claim(figure, quantity, LOWER, lambda r: totals(r, name, lower, higher), note)
+    return ordering(figure, quantity, lambda r: final_totals(r, name, lower, higher), note)
 
 
 def onset(figure: int, quantity: str, stated: str) -> Claim:
+    """A claim about when growth begins, which a smooth curve cannot confirm or refute."""
     return uncheckable(
         figure, quantity, "The growth is smooth, and no level marks its start.", stated
     )
 
 
-STEADY = about(1, people=False)
-EMPTY = "Read as falling below 5% of the first value."
+UNCHANGED = about(1, people=False)
+DEPLETION_NOTE = "Read as falling below 5% of the first value."
 
 # fmt: off
-# A claim keeps its number for good; a new one takes the next.
+# Each computation is a function of the paper's runs, r. The keys are the claims' permanent ids, so
+# give a new claim the next free number.
 CLAIMS = {
-    1: Claim(2, "Share of S left at step 150", STEADY, lambda r: left(r, 0)[150]),
+    1: Claim(2, "Share of S left at step 150", UNCHANGED, lambda r: susceptible_share(r, 0)[150]),
     2: Claim(2, "Fall of S by step 200, provinces 1 to 8", between(3800, 77000),
-            lambda r: fall(r, range(1, 9))),
-    3: Claim(2, "Share of S left at step 200, provinces 2 and 3", STEADY,
-            lambda r: left(r, 0, [2, 3])[200],
+            lambda r: susceptible_fall(r, range(1, 9))),
+    3: Claim(2, "Share of S left at step 200, provinces 2 and 3", UNCHANGED,
+            lambda r: susceptible_share(r, 0, [2, 3])[200],
             "The text also names a province 10; there are nine."),
-    4: Claim(2, "Fall of S by step 200, province 9", about(10000), lambda r: fall(r, [9])),
+    4: Claim(2, "Fall of S by step 200, province 9", about(10000),
+            lambda r: susceptible_fall(r, [9])),
     5: Claim(4, "Highest I up to step 120", at_most(9600), lambda r: curves(r, 0, "I")[:121].max()),
     6: Claim(4, "I at step 160, provinces 1, 2 and 4 to 7", at_least(9600),
             lambda r: curves(r, 0, "I", [1, 4, *NEAR])[160]),
     7: Claim(4, "I at step 200, provinces 1 to 8", at_least(19200),
-            lambda r: end(r, 0, "I", range(1, 9))),
-    8: Claim(4, "I at step 200, province 9", about(100000), lambda r: end(r, 0, "I", [9]),
+            lambda r: final(r, 0, "I", range(1, 9))),
+    8: Claim(4, "I at step 200, province 9", about(100000),
+            lambda r: final(r, 0, "I", [9]),
             "The same sentence puts it below 19,200, so 10,000 may be meant."),
     9: Claim(4, "I at step 200, provinces 2 and 5", at_least(67300),
-            lambda r: end(r, 0, "I", [2, 5]), "It holds a target of the fit.", helped=True),
+            lambda r: final(r, 0, "I", [2, 5]),
+            "It holds a target of the fit.", guided_fit=True),
     10: onset(5, "Step from which I grows", "100 or 120"),
-    11: Claim(5, "Highest I at step 200", target(100000), lambda r: end(r, 0, "I").max()),
-    12: Claim(5, "Lowest I at step 200", at_least(10000), lambda r: end(r, 0, "I").min()),
+    11: Claim(5, "Highest I at step 200", target(100000), lambda r: final(r, 0, "I").max()),
+    12: Claim(5, "Lowest I at step 200", at_least(10000), lambda r: final(r, 0, "I").min()),
     13: Claim(6, "R at step 160, provinces 2 and 4 to 7", between(20, 40),
             lambda r: curves(r, 0, "R", [4, *NEAR])[160],
             assumes="that the map of step 160 is meant"),
     14: Claim(6, "R at step 200, Casablanca and its neighbours 5 to 7", between(130, 200),
-            lambda r: end(r, 0, "R", [4, 5, 6, 7])),
+            lambda r: final(r, 0, "R", [4, 5, 6, 7])),
     15: Claim(6, "R at step 200, provinces 3, 8 and 9", at_most(100),
-            lambda r: end(r, 0, "R", [3, 8, 9])),
+            lambda r: final(r, 0, "R", [3, 8, 9])),
     16: onset(7, "Step from which R grows", "100"),
-    17: Claim(7, "Highest R", at_most(200), lambda r: end(r, 0, "R").max()),
-    18: Claim(8, "Share of S left at step 200", STEADY, lambda r: left(r, 1)[200]),
+    17: Claim(7, "Highest R", at_most(200), lambda r: final(r, 0, "R").max()),
+    18: Claim(8, "Share of S left at step 200", UNCHANGED, lambda r: susceptible_share(r, 1)[200]),
     19: onset(10, "Step from which I grows", "100"),
     20: Claim(10, "Highest I, provinces 2 and 5 to 7", about(14000),
-            lambda r: end(r, 1, "I", NEAR).max()),
-    21: Claim(10, "I at step 200, provinces 8 and 9", at_most(6000), lambda r: end(r, 1,
-            "I", [8, 9])),
-    22: Claim(10, "I at step 200, every province", between(1500, 12000), lambda r: end(r, 1, "I")),
+            lambda r: final(r, 1, "I", NEAR).max()),
+    21: Claim(10, "I at step 200, provinces 8 and 9", at_most(6000),
+            lambda r: final(r, 1, "I", [8, 9])),
+    22: Claim(10, "I at step 200, every province", between(1500, 12000),
+            lambda r: final(r, 1, "I")),
     23: Claim(10, "Highest I without control, over that in scenario 1", about(6, people=False),
-            lambda r: end(r, 0, "I").max() / end(r, 1, "I").max()),
-    24: ordering(10, "I", 1, 0),
+            lambda r: final(r, 0, "I").max() / final(r, 1, "I").max()),
+    24: scenario_ordering(10, "I", 1, 0),
     25: onset(12, "Steps from which R grows, near Casablanca and farther away", "50 and 75"),
     26: Claim(12, "R at step 200, provinces 2 and 4 to 7", at_most(55),
-            lambda r: end(r, 1, "R", [4, *NEAR])),
+            lambda r: final(r, 1, "R", [4, *NEAR])),
     27: Claim(12, "R at step 200, the other provinces", at_most(38),
-            lambda r: end(r, 1, "R", [1, 3, 8, 9])),
-    28: ordering(12, "R", 1, 0),
-    29: Claim(14, "Share of S left at step 200", STEADY, lambda r: left(r, 2)[200]),
-    30: Claim(16, "I at step 200, Casablanca", about(1200), lambda r: end(r, 2, "I", [4])),
-    31: Claim(16, "I at step 200, Mediouna", target(1000), lambda r: end(r, 2, "I", [5])),
+            lambda r: final(r, 1, "R", [1, 3, 8, 9])),
+    28: scenario_ordering(12, "R", 1, 0),
+    29: Claim(14, "Share of S left at step 200", UNCHANGED, lambda r: susceptible_share(r, 2)[200]),
+    30: Claim(16, "I at step 200, Casablanca", about(1200), lambda r: final(r, 2, "I", [4])),
+    31: Claim(16, "I at step 200, Mediouna", target(1000), lambda r: final(r, 2, "I", [5])),
     32: onset(16, "Step from which I grows, provinces 2 and 5 to 7", "100"),
     33: Claim(16, "I at step 200, provinces 2 and 5 to 7", at_least(700),
-            lambda r: end(r, 2, "I", NEAR), "It holds a target of the fit.", helped=True),
+            lambda r: final(r, 2, "I", NEAR),
+            "It holds a target of the fit.", guided_fit=True),
     34: Claim(16, "I at step 200, all but Casablanca and Mediouna", at_most(800),
-            lambda r: end(r, 2, "I", [1, 2, 3, 6, 7, 8, 9])),
+            lambda r: final(r, 2, "I", [1, 2, 3, 6, 7, 8, 9])),
     35: Claim(17, "I at step 200, provinces 1, 3, 8 and 9", about(0),
-            lambda r: end(r, 2, "I", [1, 3, 8, 9]),
+            lambda r: final(r, 2, "I", [1, 3, 8, 9]),
             "The heading's threshold of 100 is used, which spares no province; the prose says 0."),
-    36: ordering(16, "I", 2, 0),
-    37: ordering(18, "R", 2, 0),
-    38: Claim(18, "R at step 200, Casablanca", target(8), lambda r: end(r, 2, "R", [4]),
+    36: scenario_ordering(16, "I", 2, 0),
+    37: scenario_ordering(18, "R", 2, 0),
+    38: Claim(18, "R at step 200, Casablanca", target(8),
+            lambda r: final(r, 2, "R", [4]),
             "Sections 4.6 and 4.7 give at most 7."),
     39: Claim(18, "R at step 200, the other provinces", at_most(4),
-            lambda r: end(r, 2, "R", [1, 3, 8, 9, *NEAR])),
+            lambda r: final(r, 2, "R", [1, 3, 8, 9, *NEAR])),
     40: Claim(18, "Highest R, as sections 4.6 and 4.7 recall it", at_most(7),
-            lambda r: end(r, 2, "R").max(), helped=True),
+            lambda r: final(r, 2, "R").max(),
+            guided_fit=True),
     41: Claim(20, "Step by which S is gone in provinces 1, 2 and 4 to 7", about(80),
-            lambda r: emptied(r, 3, [1, 4, *NEAR]).max(), EMPTY),
+            lambda r: depletion_step(r, 3, [1, 4, *NEAR]).max(),
+            DEPLETION_NOTE),
     42: Claim(20, "Step at which S is gone, province 3", about(100),
-            lambda r: emptied(r, 3, [3]), EMPTY),
+            lambda r: depletion_step(r, 3, [3]),
+            DEPLETION_NOTE),
     43: Claim(20, "Step at which S is gone, province 8", about(125),
-            lambda r: emptied(r, 3, [8]), EMPTY),
+            lambda r: depletion_step(r, 3, [8]),
+            DEPLETION_NOTE),
     44: Claim(20, "Step at which S is gone, province 9", about(150),
-            lambda r: emptied(r, 3, [9]), EMPTY),
+            lambda r: depletion_step(r, 3, [9]),
+            DEPLETION_NOTE),
     45: onset(22, "Step from which I grows, farther from Casablanca", "25"),
     46: Claim(22, "Highest I", target(250), lambda r: curves(r, 3, "I").max()),
     47: Claim(22, "Highest I, as a limit", at_most(260),
-            lambda r: curves(r, 3, "I").max(), helped=True),
+            lambda r: curves(r, 3, "I").max(),
+            guided_fit=True),
     48: Claim(22, "Step at which I reaches its plateau, every province", between(75, 100),
-            lambda r: first(curves(r, 3, "I") >= 0.95 * curves(r, 3, "I").max(axis=0)),
+            lambda r: first_step(curves(r, 3, "I") >= 0.95 * curves(r, 3, "I").max(axis=0)),
             "Read as reaching 95% of its highest value."),
     49: Claim(22, "Steps and provinces in which travel is restricted", about(0),
-            lambda r: (curves(r, 3, "v") > 0).sum(), helped=True),
-    50: ordering(22, "I", 3, 0),
-    51: ordering(22, "I", 3, 1),
-    52: ordering(22, "I", 2, 3, "The paper's own counts put scenario 3 lower too."),
+            lambda r: (curves(r, 3, "v") > 0).sum(),
+            guided_fit=True),
+    50: scenario_ordering(22, "I", 3, 0),
+    51: scenario_ordering(22, "I", 3, 1),
+    52: scenario_ordering(22, "I", 2, 3, "The paper's own counts put scenario 3 lower too."),
     53: Claim(24, "Step at which vaccination begins, every province", between(50, 150),
-            lambda r: first(curves(r, 3, "u") > 0)),
-    54: Claim(24, "Mean step at which vaccination begins: provinces 5 to 7, and 3, 8 and 9", LOWER,
-            lambda r: [first(curves(r, 3, "u", ids) > 0).mean() for ids in ([5, 6, 7], [3, 8, 9])]),
+            lambda r: first_step(curves(r, 3, "u") > 0)),
+    54: ordering(24, "Mean step at which vaccination begins: provinces 5 to 7, and 3, 8 and 9",
+            lambda r: [
+                first_step(curves(r, 3, "u", ids) > 0).mean() for ids in ([5, 6, 7], [3, 8, 9])
+            ]),
     55: Claim(24, "R at step 200, every province", between(1.5e5, 3.4e6),
-            lambda r: end(r, 3, "R"), "These are the populations.", by_construction=True),
-    56: ordering(24, "R", 0, 3),
-    57: ordering(24, "R", 2, 3),
+            lambda r: final(r, 3, "R"),
+            "These are the populations.", by_construction=True),
+    56: scenario_ordering(24, "R", 0, 3),
+    57: scenario_ordering(24, "R", 2, 3),
     58: Claim(26, "Step by which S is gone in provinces 1, 2 and 5 to 7", about(150),
-            lambda r: emptied(r, 4, [1, *NEAR]).max(), EMPTY),
+            lambda r: depletion_step(r, 4, [1, *NEAR]).max(),
+            DEPLETION_NOTE),
     59: Claim(26, "Step by which S is gone in provinces 3 and 8", about(175),
-            lambda r: emptied(r, 4, [3, 8]).max(), EMPTY),
-    60: Claim(26, "Share of S left at step 200, province 9", STEADY,
-            lambda r: left(r, 4, [9])[200]),
+            lambda r: depletion_step(r, 4, [3, 8]).max(),
+            DEPLETION_NOTE),
+    60: Claim(26, "Share of S left at step 200, province 9", UNCHANGED,
+            lambda r: susceptible_share(r, 4, [9])[200]),
     61: uncheckable(26, "When S is gone: scenario 4 against scenario 3",
-                  "It does not say if sooner or later is better.", "a slight improvement"),
+            "It does not say if sooner or later is better.", "a slight improvement"),
     62: onset(28, "Steps from which I grows, farther from Casablanca", "50 and 75"),
     63: Claim(28, "Highest I", at_most(250), lambda r: curves(r, 4, "I").max()),
-    64: Claim(28, "I at step 200 over I at step 150, the median province", STEADY,
-            lambda r: np.median(end(r, 4, "I") / curves(r, 4, "I")[150])),
-    65: Claim(28, "I at step 200 over I at step 100, the median province", STEADY,
-            lambda r: np.median(end(r, 4, "I") / curves(r, 4, "I")[100]),
+    64: Claim(28, "I at step 200 over I at step 150, the median province", UNCHANGED,
+            lambda r: np.median(final(r, 4, "I") / curves(r, 4, "I")[150])),
+    65: Claim(28, "I at step 200 over I at step 100, the median province", UNCHANGED,
+            lambda r: np.median(final(r, 4, "I") / curves(r, 4, "I")[100]),
             "The summary dates the plateau from step 100."),
-    66: Claim(28, "Total I at step 200: scenario 4, and the best of the others", LOWER,
-            lambda r: (*totals(r, "I", 4), min(totals(r, "I", 0, 1, 2, 3)))),
+    66: ordering(28, "Total I at step 200: scenario 4, and the best of the others",
+            lambda r: (*final_totals(r, "I", 4), min(final_totals(r, "I", 0, 1, 2, 3)))),
     67: Claim(30, "Step at which vaccination begins, every province", between(75, 175),
-            lambda r: first(curves(r, 4, "u") > 0)),
-    68: Claim(30, "Mean step at which vaccination begins: provinces 5 to 7, and 3, 8 and 9", LOWER,
-            lambda r: [first(curves(r, 4, "u", ids) > 0).mean() for ids in ([5, 6, 7], [3, 8, 9])]),
-    69: ordering(30, "R", 0, 4),
-    70: ordering(30, "R", 2, 4),
-    71: Claim(30, "R at step 200, every province", between(3e5, 3e6), lambda r: end(r, 4, "R"),
+            lambda r: first_step(curves(r, 4, "u") > 0)),
+    68: ordering(30, "Mean step at which vaccination begins: provinces 5 to 7, and 3, 8 and 9",
+            lambda r: [
+                first_step(curves(r, 4, "u", ids) > 0).mean() for ids in ([5, 6, 7], [3, 8, 9])
+            ]),
+    69: scenario_ordering(30, "R", 0, 4),
+    70: scenario_ordering(30, "R", 2, 4),
+    71: Claim(30, "R at step 200, every province", between(3e5, 3e6),
+            lambda r: final(r, 4, "R"),
             "Two provinces have fewer than 255,000 people."),
-    72: Claim(30, "Total R at step 200: the best of the others, and scenario 4", LOWER,
-            lambda r: (max(totals(r, "R", 0, 1, 2, 3)), *totals(r, "R", 4)),
+    72: ordering(30, "Total R at step 200: the best of the others, and scenario 4",
+            lambda r: (max(final_totals(r, "R", 0, 1, 2, 3)), *final_totals(r, "R", 4)),
             "Restricting travel delays the threshold that starts vaccination."),
-    73: Claim("Introduction", "Step at which I passes 1,000: the first neighbour, and Casablanca",
-            LOWER, lambda r: [first(curves(r, 1,
-            "I", ids) >= 1000).min() for ids in ([5, 6, 7], [4])],
+    73: ordering("Introduction",
+            "Step at which I passes 1,000: the first neighbour, and Casablanca",
+            lambda r: [
+                first_step(curves(r, 1, "I", ids) >= 1000).min() for ids in ([5, 6, 7], [4])
+            ],
             "Stated as happening in some situations; this is scenario 1."),
 }
+# Each cause of failure, with the claims that it explains.
 FINDINGS = {
     "With the reconciled rates, the uncontrolled epidemic runs up to a half above the text's "
     "counts.": [2, 3, 4, 13, 14, 15, 17],
@@ -200,4 +231,5 @@ FINDINGS = {
     "The text's own counts or populations contradict the statement.": [8, 52, 71],
     "Scenario 4 has the fewest infected, but scenario 3 the most recovered.": [72],
 }
+# Each claim that only repeats another, with that other.
 REPEATS = {9: 11, 33: 31, 40: 38, 47: 46}

@@ -1,38 +1,44 @@
-"""What the abstract of sirs_threshold and its section 5 conclude."""
+"""The conclusions in the abstract of sirs_threshold and in its section 5."""
 
 import math
 from collections.abc import Callable
 
-from epilib.papers.conclusions import MARKED, Conclusion, Test
+from epilib.papers.conclusions import OPTIMAL_SHARE, REDUCED, Conclusion, Test
 from epilib.papers.paper import Runs
 from epilib.solver import simulate
 
 
-def totals(r: Runs, name: str) -> list[float]:
-    """A compartment over all provinces at the end, by scenario."""
+def final_totals(r: Runs, name: str) -> list[float]:
+    """Return a compartment at the end, summed over the provinces, for each scenario."""
     return [float(r[f"scenario_{number}"][name][-1].sum()) for number in range(5)]
 
 
-def if_any_acts(measure: Callable[[Runs], float]) -> Callable[[Runs], float]:
-    """With the printed rates no province reaches the thresholds, and the scenarios are one."""
+def if_control_acts(measure: Callable[[Runs], float]) -> Callable[[Runs], float]:
+    """Make a measure not apply if no province reaches the threshold for vaccination.
+
+    That happens with the printed rates, and the scenarios then hardly differ.
+    """
     return lambda r: measure(r) if r["scenario_4"].u.max() > 0 else math.nan
 
 
-def reached(r: Runs) -> float:
+def share_of_provinces_reached(r: Runs) -> float:
+    """Return the share of provinces in which the infected ever pass 100 without control."""
     return float((r["scenario_0"].I.max("time") > 100).mean())
 
 
-def weakest(r: Runs) -> float:
+def weakest_peak_ratio(r: Runs) -> float:
+    """Return the highest peak of all infected under any strategy, over the peak without control."""
     without, *controlled = (float(r[f"scenario_{k}"].I.sum("region").max()) for k in range(5))
     return max(controlled) / without
 
 
-def gain(r: Runs) -> float:
-    """The sweep's gain in J, as a share of that from never restricting travel."""
+def relative_gain(r: Runs) -> float:
+    """Return the sweep's decrease in J, over that from full vaccination with free travel."""
     policy = {"u": r.value("u_max")}
-    other = simulate(r.problem("scenario_4"), policy, times=[0], progress=False).objective
-    none = r["scenario_0"].objective
-    return (none - r["scenario_4"].objective) / (none - other)
+    unrestricted = simulate(r.problem("scenario_4"), policy, times=[0], progress=False).objective
+    uncontrolled = r["scenario_0"].objective
+    swept = r["scenario_4"].objective
+    return (uncontrolled - swept) / (uncontrolled - unrestricted)
 
 
 CONCLUSIONS = [
@@ -42,7 +48,7 @@ CONCLUSIONS = [
         [
             Test(
                 "provinces reached",
-                reached,
+                share_of_provinces_reached,
                 "The infected pass 100 in {} of the provinces",
                 at_least=1,
             )
@@ -54,9 +60,9 @@ CONCLUSIONS = [
         [
             Test(
                 "peak, weakest strategy over none",
-                if_any_acts(weakest),
+                if_control_acts(weakest_peak_ratio),
                 "The weakest leaves {} of the peak without control",
-                at_most=MARKED,
+                at_most=REDUCED,
             )
         ],
     ),
@@ -66,17 +72,17 @@ CONCLUSIONS = [
         [
             Test(
                 "infected, scenario 4 over the next best",
-                if_any_acts(lambda r: totals(r, "I")[4] / min(totals(r, "I")[:4])),
+                if_control_acts(lambda r: final_totals(r, "I")[4] / min(final_totals(r, "I")[:4])),
                 "It ends with {} of the infected of the next best",
                 at_most=1,
-                form="{:.1%}",
+                template="{:.1%}",
             ),
             Test(
                 "recovered, scenario 4 over the next best",
-                if_any_acts(lambda r: totals(r, "R")[4] / max(totals(r, "R")[:4])),
+                if_control_acts(lambda r: final_totals(r, "R")[4] / max(final_totals(r, "R")[:4])),
                 "It ends with {} of the recovered of the best other scenario",
                 at_least=1,
-                form="{:.1%}",
+                template="{:.1%}",
             ),
         ],
     ),
@@ -86,9 +92,9 @@ CONCLUSIONS = [
         [
             Test(
                 "gain, over that of never restricting travel",
-                if_any_acts(gain),
+                if_control_acts(relative_gain),
                 "In scenario 4 the sweep gains {} of what never restricting travel gains in J",
-                at_least=0.99,
+                at_least=OPTIMAL_SHARE,
             )
         ],
         "J rewards the vaccinated, so it pays to let infection reach the threshold sooner.",

@@ -1,7 +1,8 @@
 """The problem of sirs_threshold."""
 
-from typing import Any
+from __future__ import annotations
 
+import jax
 import jax.numpy as jnp
 
 from epilib import steppers
@@ -10,7 +11,17 @@ from epilib.core.spaces import Regions
 from epilib.core.stepping import Named
 from epilib.core.terms import Control
 from epilib.core.values import choice
-from epilib.papers.building import ILLNESS, SHARE, by_link, checked, meanings, outbreak
+from epilib.papers.building import (
+    ILLNESS,
+    SHARE,
+    LinkValue,
+    Places,
+    Value,
+    by_link,
+    check_rates,
+    common_meanings,
+    initial_state,
+)
 from epilib.papers.sirs_threshold.provinces import provinces
 
 NEVER = 1e100  # a threshold that no epidemic reaches
@@ -36,44 +47,46 @@ MEANINGS = {
 }
 
 
-def vaccinating(x: Named, p: Named) -> Any:
+# The two switches and the two running costs. Saved scan folders hash their names and code, and
+# would hash a docstring, so they have none.
+def vaccinating(x: Named, p: Named) -> jax.Array:
     return p.vaccination_threshold <= x.I
 
 
-def restricting(x: Named, p: Named) -> Any:
+def restricting(x: Named, p: Named) -> jax.Array:
     return p.travel_threshold <= x.I
 
 
-def every_province(x: Named, p: Named) -> Any:
+def every_province(x: Named, p: Named) -> jax.Array:
     return p.infected_weight * x.I - p.recovered_weight * x.R
 
 
-def switched_on_provinces(x: Named, p: Named) -> Any:
+def switched_on_provinces(x: Named, p: Named) -> jax.Array:
     return jnp.where(vaccinating(x, p) | restricting(x, p), every_province(x, p), 0)
 
 
 @builder
 def problem(
     *,
-    steps: Any = 200,
-    beta: Any = 1e-3,
-    gamma: Any = 1e-5,
-    alpha: Any = 1e-4,
-    d: Any = 1e-5,
-    theta: Any = 1e-6,
-    coupling: Any = 1,
-    travel_threshold: Any = None,
-    vaccination_threshold: Any = None,
-    source: Any = "Casablanca",
-    first_cases: Any = 100,
-    infected_weight: Any = 1,
-    recovered_weight: Any = 1,
-    vaccination_weight: Any = 1,
-    travel_weight: Any = 1,
-    u_min: Any = 0,
-    u_max: Any = 0.9,
-    v_min: Any = 0,
-    v_max: Any = 0.9,
+    steps: int = 200,
+    beta: Value = 1e-3,
+    gamma: Value = 1e-5,
+    alpha: Value = 1e-4,
+    d: Value = 1e-5,
+    theta: Value = 1e-6,
+    coupling: LinkValue = 1,
+    travel_threshold: Value | None = None,
+    vaccination_threshold: Value | None = None,
+    source: Places = "Casablanca",
+    first_cases: float = 100,
+    infected_weight: Value = 1,
+    recovered_weight: Value = 1,
+    vaccination_weight: Value = 1,
+    travel_weight: Value = 1,
+    u_min: Value = 0,
+    u_max: Value = 0.9,
+    v_min: Value = 0,
+    v_max: Value = 0.9,
     cost: str = "always",
     regions: Regions | None = None,
 ) -> Problem:
@@ -83,7 +96,7 @@ def problem(
                                + vaccination_weight/2 · u² + travel_weight/2 · v²
 
     A threshold of None switches its control off. cost="printed" counts a province only while one
-    of its switches is on, as equation (7) does. coupling is β_jk / β_jj, by link if you like.
+    of its switches is on, as equation (7) does. coupling is β_jk / β_jj, and may differ by link.
     regions replaces the nine provinces.
     """
     space = provinces() if regions is None else regions
@@ -91,7 +104,7 @@ def problem(
         raise ValueError(f"regions is {regions!r}; give an epilib.Regions, as read_regions returns")
     shares = {"beta": beta, "gamma": gamma, "alpha": alpha, "d": d, "theta": theta}
     shares |= {"u_min": u_min, "u_max": u_max, "v_min": v_min, "v_max": v_max}
-    others = {
+    unbounded = {
         "coupling": by_link(coupling),
         "travel_threshold": NEVER if travel_threshold is None else travel_threshold,
         "vaccination_threshold": NEVER if vaccination_threshold is None else vaccination_threshold,
@@ -105,8 +118,8 @@ def problem(
         steppers.sirs,
         space,
         steps=steps,
-        initial=outbreak(space, space.population.to_numpy(), source, first_cases) | {"R": 0},
-        parameters=shares | others,
+        initial=initial_state(space, space.population.to_numpy(), source, first_cases) | {"R": 0},
+        parameters=shares | unbounded,
         controls={
             "u": Control(
                 lower="u_min", upper="u_max", price="vaccination_weight", switch=vaccinating
@@ -115,6 +128,7 @@ def problem(
         },
         cost=costs[choice("cost", cost, costs)],
         cases=lambda x, p: x.I,
-        meanings=meanings(["S", "I", *shares], MEANINGS),
+        meanings=common_meanings(["S", "I", *shares]) | MEANINGS,
     )
-    return checked(built, shares, ["gamma", "d", "alpha"], ["d", "theta"])
+    check_rates(built, shares, ["gamma", "d", "alpha"], ["d", "theta"])
+    return built

@@ -1,12 +1,14 @@
-"""The costates and the control formulas of sirs_threshold, as printed."""
+"""The costate equations and the control formulas of sirs_threshold, as printed.
 
-from typing import Any
+`z` holds the costates ζ of the next step.
+"""
 
 from epilib.core.stepping import Links, Named
 from epilib.papers.sirs_threshold.model import restricting, vaccinating
+from epilib.steppers import State
 
 
-def costates(x: Named, u: Named, z: Named, p: Named, space: Links) -> dict[str, Any]:
+def costates(x: Named, u: Named, z: Named, p: Named, space: Links) -> State:
     """Equations (12)-(14), read as ζ rather than −Δζ. Each is 0 while both switches are off."""
     N, on = x.S + x.I + x.R, vaccinating(x, p) | restricting(x, p)
     force = p.beta / N * (x.I + (1 - u.v) * space.inflow(x.I, through=p.coupling))
@@ -23,7 +25,7 @@ def costates(x: Named, u: Named, z: Named, p: Named, space: Links) -> dict[str, 
     }
 
 
-def control(x: Named, u: Named, z: Named, p: Named, space: Links) -> dict[str, Any]:
+def control(x: Named, u: Named, z: Named, p: Named, space: Links) -> State:
     """Equations (15)-(16) before clipping."""
     imported = p.beta * x.S / (x.S + x.I + x.R) * space.inflow(x.I, through=p.coupling)
     return {

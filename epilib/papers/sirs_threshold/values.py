@@ -1,13 +1,18 @@
 """Where the values of sirs_threshold come from, and the runs that it shows."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
-import epilib
 from epilib.papers.building import OUTBREAK
 from epilib.papers.paper import Paper, Runs, Scenario
 from epilib.papers.sirs_threshold.model import problem
 
-WEIGHT = ("assumed", "all weights alike, which keeps a control at its bound while it matters")
+if TYPE_CHECKING:
+    from epilib.analysis.fit import Fit
+
+WEIGHT_SOURCE = (
+    "assumed",
+    "all weights alike, which keeps a control at its bound while it matters",
+)
 
 PAPER = Paper(
     key="sirs_threshold",
@@ -27,11 +32,15 @@ PAPER = Paper(
     figures=range(2, 32),
     problem=problem,
     scenarios={
-        "scenario_0": Scenario(False),
-        "scenario_1": Scenario(True, {"travel_threshold": 1000}),
-        "scenario_2": Scenario(True, {"travel_threshold": 100}),
-        "scenario_3": Scenario(True, {"travel_threshold": 1000, "vaccination_threshold": 200}),
-        "scenario_4": Scenario(True, {"travel_threshold": 100, "vaccination_threshold": 200}),
+        "scenario_0": Scenario(controlled=False),
+        "scenario_1": Scenario(controlled=True, keywords={"travel_threshold": 1000}),
+        "scenario_2": Scenario(controlled=True, keywords={"travel_threshold": 100}),
+        "scenario_3": Scenario(
+            controlled=True, keywords={"travel_threshold": 1000, "vaccination_threshold": 200}
+        ),
+        "scenario_4": Scenario(
+            controlled=True, keywords={"travel_threshold": 100, "vaccination_threshold": 200}
+        ),
     },
     sources={
         "beta": ("inferred", "refit(), to one digit: ten times the printed value", 1e-3),
@@ -47,26 +56,29 @@ PAPER = Paper(
         "u_min": ("assumed", "no vaccination"),
         "v_min": ("assumed", "no restriction"),
         "cost": ("assumed", "'printed' counts a province only while a switch is on"),
-        **{f"{k}_weight": WEIGHT for k in ("infected", "recovered", "vaccination", "travel")},
+        **{
+            f"{k}_weight": WEIGHT_SOURCE for k in ("infected", "recovered", "vaccination", "travel")
+        },
     },
     meanings={
         "first_cases": OUTBREAK["first_cases"],
         "cost": ("'printed' counts a province in J only while one of its switches is on", ""),
     },
-    main="scenario_4",
+    main_scenario="scenario_4",
     rates={"transmission": ["beta"], "recovery": ["gamma"], "deaths": ["alpha"]},
-    price={"vaccination_weight": 1, "travel_weight": 1},
+    price_exponents={"vaccination_weight": 1, "travel_weight": 1},
     printed_rates=["beta", "gamma", "alpha", "d", "theta"],
     reconciled={"beta": 1e-2, "gamma": 1e-4, "alpha": 1e-5, "u_max": 0.23},
-    solver={"starts": ("none", "full"), "move_switches": False},  # the paper's own sweep
+    solver_options={"starts": ("none", "full"), "move_switches": False},  # the paper's own sweep
 )
 
 
-def refit() -> Any:
-    """Fit two rates and the two bounds to four numbers of the paper, one for each."""
+def refit() -> "Fit":
+    """Fit two rates and the two upper bounds to four numbers that the paper states."""
+    from epilib.analysis.fit import fit  # slow to import, and a solve does not need it
 
-    def outcome(**values: float) -> dict[str, Any]:
-        runs = Runs(PAPER, False, values)
+    def outcome(**values: float) -> dict[str, object]:
+        runs = Runs(PAPER, printed=False, given=values)
         end = runs["scenario_2"].isel(time=-1)
         return {
             "most infected, scenario 0": runs["scenario_0"].I.max(),
@@ -78,4 +90,4 @@ def refit() -> Any:
     start = {"beta": 5e-3, "gamma": 1e-5, "v_max": 0.5, "u_max": 0.5}
     targets = dict(zip(outcome(**start), [1e5, 8, 1000, 250], strict=True))
     bounds = {"beta": (1e-4, 0.05), "gamma": (1e-6, 0.01), "v_max": (0, 1), "u_max": (0.01, 0.9)}
-    return epilib.fit(outcome, targets, bounds, start=start)
+    return fit(outcome, targets, bounds, start=start)

@@ -1,30 +1,30 @@
 """The problem of sis_cell."""
 
-from typing import Any
+from __future__ import annotations
 
 from epilib import steppers
 from epilib.core.problem import Problem, builder
-from epilib.papers.blocking import travel_blocking
-from epilib.papers.building import grid, outbreak
+from epilib.papers.blocking import build_problem
+from epilib.papers.building import Places, Value, build_grid, initial_state
 
 
 @builder
 def problem(
     *,
-    size: Any = 10,
-    steps: Any = 900,
-    beta: Any = 1e-4,
-    alpha: Any = 2e-3,
-    d: Any = 1e-4,
-    theta: Any = 3e-3,
-    population: Any = 50,
-    first_cases: Any = 10,
-    source: Any = (10, 1),
-    patch: Any = ((5, 5),),
-    infected_weight: Any = 1,
-    control_weight: Any = 1,
-    u_min: Any = 1e-4,
-    u_max: Any = 1,
+    size: int | tuple[int, int] = 10,
+    steps: int = 900,
+    beta: Value = 1e-4,
+    alpha: Value = 2e-3,
+    d: Value = 1e-4,
+    theta: Value = 3e-3,
+    population: Value = 50,
+    first_cases: float = 10,
+    source: Places = (10, 1),
+    patch: Places = ((5, 5),),
+    infected_weight: Value = 1,
+    control_weight: Value = 1,
+    u_min: Value = 1e-4,
+    u_max: Value = 1,
     cost: str = "effort",
 ) -> Problem:
     """Keep an SIS epidemic out of a cell by blocking travel into it.
@@ -34,8 +34,15 @@ def problem(
     u is the share of contact that a link lets through. cost="printed" charges u² as equation (5)
     does, which makes blocking free. size is a number or (rows, columns).
     """
-    space = grid(size)
-    values = {"beta": beta, "alpha": alpha, "d": d, "theta": theta, "u_min": u_min, "u_max": u_max}
-    values |= {"infected_weight": infected_weight, "control_weight": control_weight}
-    initial = outbreak(space, population, source, first_cases)
-    return travel_blocking(steppers.sis, space, steps, initial, values, patch, (), cost)
+    space = build_grid(size)
+    parameters = {
+        "beta": beta,
+        "alpha": alpha,
+        "d": d,
+        "theta": theta,
+        "u_min": u_min,
+        "u_max": u_max,
+    }
+    parameters |= {"infected_weight": infected_weight, "control_weight": control_weight}
+    initial = initial_state(space, population, source, first_cases)
+    return build_problem(steppers.sis, space, steps, initial, parameters, patch, (), cost)

@@ -1,15 +1,14 @@
-"""The costates of sis_cell, as printed.
+"""The costate equations of sis_cell, as printed. `z` holds the costates ζ of the next step.
 
-The paper sets each right side equal to −Δζ. It is read here as ζ itself; taken literally, ζ doubles
-at every step.
+The paper sets each right-hand side equal to −Δζ. It is read here as ζ itself, because ζ would
+otherwise double at every step.
 """
 
-from typing import Any
-
 from epilib.core.stepping import Links, Named
+from epilib.steppers import State
 
 
-def costates(x: Named, u: Named, z: Named, p: Named, space: Links) -> dict[str, Any]:
+def costates(x: Named, u: Named, z: Named, p: Named, space: Links) -> State:
     """Equations (7)-(8), for the protected cell."""
     force = p.beta * x.I + space.inflow(p.beta * x.I, through=u.u)
     return {

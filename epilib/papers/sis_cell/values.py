@@ -1,12 +1,14 @@
 """Where the values of sis_cell come from, and the runs that it shows."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
-import epilib
 from epilib.papers import blocking
 from epilib.papers.paper import Paper, Scenario
 from epilib.papers.sis_cell.model import problem
 from epilib.papers.sis_cell.printed import costates
+
+if TYPE_CHECKING:
+    from epilib.analysis.fit import Fit
 
 SWEEP_WEIGHT = 3600.0  # control_weight in the sign-reversed sweep: refit(), to two digits
 
@@ -21,29 +23,33 @@ PAPER = Paper(
     question="Can blocking travel keep influenza out of one cell?",
     figures=range(1, 5),
     problem=problem,
-    scenarios={"uncontrolled": Scenario(False), "controlled": Scenario(True, {"cost": "printed"})},
+    scenarios={
+        "uncontrolled": Scenario(controlled=False),
+        "controlled": Scenario(controlled=True, keywords={"cost": "printed"}),
+    },
     sources=blocking.SOURCES
     | {
         "steps": ("assumed", "the last instant that the text names"),
         "u_max": ("assumed", "an open link; the paper asks for a bound below 1, and gives none"),
         "cost": ("printed", "it charges u², so blocking is free; 'effort' charges for blocking"),
     },
-    meanings=blocking.KEYWORDS,
-    main="controlled",
+    meanings=blocking.KEYWORD_MEANINGS,
+    main_scenario="controlled",
     rates={"transmission": ["beta"], "recovery": ["theta"], "deaths": ["alpha"]},
-    price={"control_weight": 1},
+    price_exponents={"control_weight": 1},
     printed_rates=["beta", "theta", "alpha", "d"],
-    more_values={"control_weight of the sweep": SWEEP_WEIGHT},
+    other_values={"control_weight of the sweep": SWEEP_WEIGHT},
 )
 
 
-def refit() -> Any:
+def refit() -> "Fit":
     """Fit the sweep's weight to the one infected person that the paper has in C55 at step 300."""
+    from epilib.analysis.fit import fit  # slow to import, and a solve does not need it
 
-    def outcome(control_weight: float) -> dict[str, Any]:
-        run = blocking.reversed_sweep(problem, costates, control_weight, {})
+    def outcome(control_weight: float) -> dict[str, object]:
+        run = blocking.build_and_sweep(problem, costates, control_weight, {})
         return {"infected": run.I.sel(time=300, row=5, column=5)}
 
-    return epilib.fit(
+    return fit(
         outcome, {"infected": 1}, {"control_weight": (1e2, 1e7)}, start={"control_weight": 1e4}
     )
