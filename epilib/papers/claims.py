@@ -196,6 +196,14 @@ def mean_at(run: xr.Dataset, name: str, time: int, cells: Cells = None) -> float
     return at(run, name, time, cells).mean()
 
 
+def change(
+    r: Runs, scenarios: Sequence[str], name: str, time: int, cells: Cells = None
+) -> np.ndarray:
+    """Return the absolute difference in a compartment between two scenarios, at one step."""
+    first, second = (at(r[scenario], name, time, cells) for scenario in scenarios)
+    return abs(first - second)
+
+
 def block(rows: range, columns: range, without: Container = ()) -> list[tuple[int, int]]:
     """Return the cells of a rectangle, except those in `without`."""
     return [(row, column) for row in rows for column in columns if (row, column) not in without]

@@ -13,13 +13,13 @@ import xarray as xr
 from epilib.papers import claims
 from epilib.papers.blocking import infected_at_origins, infected_in_patch
 from epilib.papers.claims import (
-    Cells,
     Claim,
     about,
     at,
     at_most,
     between,
     block,
+    change,
     exact,
     mean_at,
     ordering,
@@ -55,13 +55,6 @@ def snapshot(figure: int, scenario: str, name: str, time: int, *more: Any, **det
     is_step_known = figure >= 14 or time == 900  # from a caption, or as the end of the run
     assumes = "" if is_step_known else f"that the lost instant is {time}"
     return claims.snapshot(figure, scenario, name, time, *more, assumes=assumes, **details)
-
-
-def largest_change(
-    r: Runs, name: str, time: int, first: str, second: str, cells: Cells = None
-) -> float:
-    """Return the largest difference in a compartment between two scenarios, at one step."""
-    return abs(at(r[first], name, time, cells) - at(r[second], name, time, cells)).max()
 
 
 def patch_means(r: Runs, name: str) -> list[float]:
@@ -119,7 +112,7 @@ CLAIMS = {
     21: snapshot(7, CENTRE, "R", 900, [SOURCE, *CORNERS], "the corners", about(5), guided_fit=True),
     22: snapshot(7, CENTRE, "R", 900, INNER, "the inner cells", about(6), guided_fit=True),
     23: Claim(8, "Largest change that control makes to S, step 150", about(0),
-            lambda r: largest_change(r, "S", 150, BASELINE, CORNER_BLOCKED),
+            lambda r: change(r, (BASELINE, CORNER_BLOCKED), "S", 150).max(),
             assumes=ASSUMED_150),
     24: snapshot(8, CORNER_BLOCKED, "S", 300, NEIGHBOURS, "the source's neighbours",
             between(0, 10)),
@@ -134,7 +127,7 @@ CLAIMS = {
                 mean_at(r[CORNER_BLOCKED], "S", 900, P),
             )),
     29: Claim(10, "Largest change that control makes to I, step 150", about(0),
-            lambda r: largest_change(r, "I", 150, BASELINE, CORNER_BLOCKED),
+            lambda r: change(r, (BASELINE, CORNER_BLOCKED), "I", 150).max(),
             assumes=ASSUMED_150),
     30: snapshot(10, CORNER_BLOCKED, "I", 300, P, "the patch", about(0)),
     31: illegible(10, "I outside the patch, at the second and third snapshots"),
@@ -159,9 +152,9 @@ CLAIMS = {
     44: illegible(13, "R in the corners and in most cells"),
     45: Claim(14, "Largest change that a second patch makes to S, I or R in P, step 900", about(0),
             lambda r: max(
-                largest_change(r, k, 900, *runs, P)
+                change(r, pair, k, 900, P).max()
                 for k in "SIR"
-                for runs in [(CORNER_BLOCKED, CORNER_TWO), (CENTRE_BLOCKED, CENTRE_TWO)]
+                for pair in [(CORNER_BLOCKED, CORNER_TWO), (CENTRE_BLOCKED, CENTRE_TWO)]
             )),
     46: Claim(14, "Fall of S in P′ by step 900, for both outbreaks", about(5),
             lambda r: [

@@ -10,6 +10,7 @@ from epilib.papers.claims import (
     at_most,
     between,
     block,
+    change,
     mean_at,
     ordering,
     quartiles,
@@ -20,6 +21,7 @@ from epilib.papers.paper import Runs
 from epilib.papers.sir_vaccination.values import TARGET, turning_step
 from epilib.solver import simulate, solve
 
+BOTH = ("controlled", "uncontrolled")
 SOURCE, C23, VACCINATED = (5, 5), (2, 3), [(3, 2), (3, 4)]  # the paper calls the target C23
 NEIGHBOURS = [(4, 4), (4, 5), (5, 4)]
 INNER = block(range(2, 5), range(2, 5))
@@ -77,9 +79,7 @@ CLAIMS = {
             at_least(130), note="The border cells fall short."),
     14: snapshot(4, "uncontrolled", "R", 700, None, "every cell", between(1, 2)),
     15: Claim(5, "Change that control makes to S in the source, step 100", about(0),
-            lambda r: abs(
-                at(r["controlled"], "S", 100, SOURCE) - at(r["uncontrolled"], "S", 100, SOURCE)
-            )),
+            lambda r: change(r, BOTH, "S", 100, SOURCE)),
     16: snapshot(5, "controlled", "S", 100, VACCINATED, "the vaccinated cells", about(0),
             guided_fit=True),
     17: snapshot(5, "controlled", "S", 700, VACCINATED, "the vaccinated cells", about(0),
@@ -99,11 +99,9 @@ CLAIMS = {
                 mean_at(r["controlled"], "I", 700),
             )),
     21: ordering(6, "Mean I in the vaccinated cells at step 700: with control, and without it",
-            lambda r: [
-                mean_at(r[name], "I", 700, VACCINATED) for name in ("controlled", "uncontrolled")
-            ]),
+            lambda r: [mean_at(r[name], "I", 700, VACCINATED) for name in BOTH]),
     22: ordering(6, "I in the target at step 700: with control, and without it",
-            lambda r: [at(r[name], "I", 700, C23) for name in ("controlled", "uncontrolled")]),
+            lambda r: [at(r[name], "I", 700, C23) for name in BOTH]),
     23: snapshot(7, "controlled", "R", 100, VACCINATED, "the vaccinated cells", between(100, 150),
             guided_fit=True),
     24: ordering(7, "R in the target at step 100: without control, and with it",

@@ -9,18 +9,13 @@ from epilib.papers.sir_vaccination.values import TARGET, W
 
 def peak_ratio(r: Runs) -> float:
     """Return the target's highest count of infected with vaccination, over that without."""
-    vaccinated, unvaccinated = (
-        r[name].I.sel(TARGET).max() for name in ("controlled", "uncontrolled")
-    )
-    return float(vaccinated / unvaccinated)
+    return float(r["controlled"].I.sel(TARGET).max() / r["uncontrolled"].I.sel(TARGET).max())
 
 
 def removed_ratio(r: Runs) -> float:
     """Return the target's final count of the removed with vaccination, over that without."""
-    vaccinated, unvaccinated = (
-        r[name].R.sel(TARGET)[-1] for name in ("controlled", "uncontrolled")
-    )
-    return float(vaccinated / unvaccinated)
+    ratio = r["controlled"].R / r["uncontrolled"].R
+    return float(ratio.sel(TARGET)[-1])
 
 
 def share_of_best_gain(r: Runs) -> float:

@@ -1,6 +1,6 @@
 """The claims in section 4 of sirs_threshold. Provinces are numbered as in its Table 1."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -25,8 +25,8 @@ def curves(r: Runs, scenario: int, name: str, provinces: Sequence[int] = ALL) ->
 
 
 def final(r: Runs, scenario: int, name: str, provinces: Sequence[int] = ALL) -> np.ndarray:
-    """Return a compartment at step 200, by province."""
-    return curves(r, scenario, name, provinces)[200]
+    """Return a compartment at the last step, by province."""
+    return curves(r, scenario, name, provinces)[-1]
 
 
 def first_step(reached: np.ndarray) -> np.ndarray:
@@ -34,9 +34,15 @@ def first_step(reached: np.ndarray) -> np.ndarray:
     return np.where(reached.any(axis=0), reached.argmax(axis=0), np.inf)
 
 
+def vaccination_start(r: Runs, scenario: int, provinces: Sequence[int] = ALL) -> np.ndarray:
+    """Return the first step with vaccination, in each province."""
+    return first_step(curves(r, scenario, "u", provinces) > 0)
+
+
 def susceptible_share(r: Runs, scenario: int, provinces: Sequence[int] = ALL) -> np.ndarray:
     """Return S as a share of its value at step 0, by step and province."""
-    return curves(r, scenario, "S", provinces) / curves(r, scenario, "S", provinces)[0]
+    S = curves(r, scenario, "S", provinces)
+    return S / S[0]
 
 
 def depletion_step(r: Runs, scenario: int, provinces: Sequence[int] = ALL) -> np.ndarray:
@@ -49,15 +55,22 @@ def susceptible_fall(r: Runs, provinces: Sequence[int]) -> np.ndarray:
     return curves(r, 0, "S", provinces)[0] - final(r, 0, "S", provinces)
 
 
-def final_totals(r: Runs, name: str, *scenarios: int) -> list[float]:
-    """Return a compartment at step 200, summed over the provinces, for each scenario."""
-    return [final(r, scenario, name).sum() for scenario in scenarios]
+def total(r: Runs, scenario: int, name: str) -> float:
+    """Return a compartment at the last step, summed over the provinces."""
+    return final(r, scenario, name).sum()
+
+
+def best_total(r: Runs, name: str, best: Callable) -> float:
+    """Return the best `total` among scenarios 0 to 3, where `best` is `min` or `max`."""
+    return best(total(r, scenario, name) for scenario in range(4))
 
 
 def scenario_ordering(figure: int, name: str, lower: int, higher: int, note: str = "") -> Claim:
     """A claim that a compartment ends lower in scenario `lower` than in scenario `higher`."""
     quantity = f"Total {name} at step 200: scenario {lower}, and scenario {higher}"
-    return ordering(figure, quantity, lambda r: final_totals(r, name, lower, higher), note)
+    return ordering(
+        figure, quantity, lambda r: (total(r, lower, name), total(r, higher, name)), note
+    )
 
 
 def onset(figure: int, quantity: str, stated: str) -> Claim:
@@ -171,11 +184,9 @@ CLAIMS = {
     51: scenario_ordering(22, "I", 3, 1),
     52: scenario_ordering(22, "I", 2, 3, "The paper's own counts put scenario 3 lower too."),
     53: Claim(24, "Step at which vaccination begins, every province", between(50, 150),
-            lambda r: first_step(curves(r, 3, "u") > 0)),
+            lambda r: vaccination_start(r, 3)),
     54: ordering(24, "Mean step at which vaccination begins: provinces 5 to 7, and 3, 8 and 9",
-            lambda r: [
-                first_step(curves(r, 3, "u", ids) > 0).mean() for ids in ([5, 6, 7], [3, 8, 9])
-            ]),
+            lambda r: [vaccination_start(r, 3, ids).mean() for ids in ([5, 6, 7], [3, 8, 9])]),
     55: Claim(24, "R at step 200, every province", between(1.5e5, 3.4e6),
             lambda r: final(r, 3, "R"),
             "These are the populations.", by_construction=True),
@@ -199,20 +210,18 @@ CLAIMS = {
             lambda r: np.median(final(r, 4, "I") / curves(r, 4, "I")[100]),
             "The summary dates the plateau from step 100."),
     66: ordering(28, "Total I at step 200: scenario 4, and the best of the others",
-            lambda r: (*final_totals(r, "I", 4), min(final_totals(r, "I", 0, 1, 2, 3)))),
+            lambda r: (total(r, 4, "I"), best_total(r, "I", min))),
     67: Claim(30, "Step at which vaccination begins, every province", between(75, 175),
-            lambda r: first_step(curves(r, 4, "u") > 0)),
+            lambda r: vaccination_start(r, 4)),
     68: ordering(30, "Mean step at which vaccination begins: provinces 5 to 7, and 3, 8 and 9",
-            lambda r: [
-                first_step(curves(r, 4, "u", ids) > 0).mean() for ids in ([5, 6, 7], [3, 8, 9])
-            ]),
+            lambda r: [vaccination_start(r, 4, ids).mean() for ids in ([5, 6, 7], [3, 8, 9])]),
     69: scenario_ordering(30, "R", 0, 4),
     70: scenario_ordering(30, "R", 2, 4),
     71: Claim(30, "R at step 200, every province", between(3e5, 3e6),
             lambda r: final(r, 4, "R"),
             "Two provinces have fewer than 255,000 people."),
     72: ordering(30, "Total R at step 200: the best of the others, and scenario 4",
-            lambda r: (max(final_totals(r, "R", 0, 1, 2, 3)), *final_totals(r, "R", 4)),
+            lambda r: (best_total(r, "R", max), total(r, 4, "R")),
             "Restricting travel delays the threshold that starts vaccination."),
     73: ordering("Introduction",
             "Step at which I passes 1,000: the first neighbour, and Casablanca",

@@ -5,12 +5,8 @@ from collections.abc import Callable
 
 from epilib.papers.conclusions import OPTIMAL_SHARE, REDUCED, Conclusion, Test
 from epilib.papers.paper import Runs
-from epilib.solver import simulate
-
-
-def final_totals(r: Runs, name: str) -> list[float]:
-    """Return a compartment at the end, summed over the provinces, for each scenario."""
-    return [float(r[f"scenario_{number}"][name][-1].sum()) for number in range(5)]
+from epilib.papers.sirs_threshold.claims import best_total, total
+from epilib.solver.solving import simulate
 
 
 def if_control_acts(measure: Callable[[Runs], float]) -> Callable[[Runs], float]:
@@ -72,14 +68,14 @@ CONCLUSIONS = [
         [
             Test(
                 "infected, scenario 4 over the next best",
-                if_control_acts(lambda r: final_totals(r, "I")[4] / min(final_totals(r, "I")[:4])),
+                if_control_acts(lambda r: total(r, 4, "I") / best_total(r, "I", min)),
                 "It ends with {} of the infected of the next best",
                 at_most=1,
                 template="{:.1%}",
             ),
             Test(
                 "recovered, scenario 4 over the next best",
-                if_control_acts(lambda r: final_totals(r, "R")[4] / max(final_totals(r, "R")[:4])),
+                if_control_acts(lambda r: total(r, 4, "R") / best_total(r, "R", max)),
                 "It ends with {} of the recovered of the best other scenario",
                 at_least=1,
                 template="{:.1%}",

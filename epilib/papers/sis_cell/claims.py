@@ -3,21 +3,21 @@
 import numpy as np
 
 from epilib.papers.claims import (
-    Cells,
     Claim,
     about,
     at,
     at_least,
     between,
     block,
+    change,
     mean_at,
     ordering,
     quartiles,
     snapshot,
     uncheckable,
 )
-from epilib.papers.paper import Runs
 
+BOTH = ("controlled", "uncontrolled")
 SOURCE, C55 = (10, 1), (5, 5)  # the paper calls the protected cell C55
 NEIGHBOURS = [(9, 1), (9, 2), (10, 2)]
 OTHERS = block(range(1, 11), range(1, 11), [SOURCE, *NEIGHBOURS])
@@ -25,11 +25,6 @@ INNER = block(range(2, 10), range(2, 10))
 FAR = block(range(1, 11), range(1, 11), block(range(5, 11), range(1, 7)))
 CORNERS = [(1, 1), (1, 10), (10, 10)]
 UNPROTECTED = block(range(1, 11), range(1, 11), [C55])
-
-
-def change(r: Runs, name: str, time: int, cells: Cells = None) -> np.ndarray:
-    """Return the absolute difference that control makes to a compartment at one step."""
-    return abs(at(r["controlled"], name, time, cells) - at(r["uncontrolled"], name, time, cells))
 
 
 # fmt: off
@@ -79,25 +74,23 @@ CLAIMS = {
     21: ordering(2, "I in the centre: step 600, and step 450",
             lambda r: (at(r["uncontrolled"], "I", 600, C55), at(r["uncontrolled"], "I", 450, C55))),
     22: Claim(3, "Largest change that control makes to S, step 150", about(0),
-            lambda r: change(r, "S", 150).max()),
+            lambda r: change(r, BOTH, "S", 150).max()),
     23: snapshot(3, "controlled", "S", 300, C55, "the protected cell", about(45)),
     24: ordering(3, "S in C55 at step 300: without control, and with it",
             lambda r: (at(r["uncontrolled"], "S", 300, C55), at(r["controlled"], "S", 300, C55))),
     25: Claim(3, "Change that control makes to S in the median other cell, steps 450 to 900",
             about(0),
-            lambda r: [np.median(change(r, "S", t, UNPROTECTED)) for t in (450, 600, 900)]),
+            lambda r: [np.median(change(r, BOTH, "S", t, UNPROTECTED)) for t in (450, 600, 900)]),
     26: Claim(3, "S in the protected cell, steps 450 to 900", about(50),
             lambda r: [at(r["controlled"], "S", t, C55) for t in (450, 600, 900)],
             "Stated as close to its first value, after a small fall."),
     27: Claim(4, "Largest change that control makes to I, step 150", about(0),
-            lambda r: change(r, "I", 150).max()),
+            lambda r: change(r, BOTH, "I", 150).max()),
     28: Claim(4, "Change that control makes to I in the median other cell, step 300", about(0),
-            lambda r: np.median(change(r, "I", 300, UNPROTECTED))),
+            lambda r: np.median(change(r, BOTH, "I", 300, UNPROTECTED))),
     29: snapshot(4, "controlled", "I", 300, C55, "the protected cell", about(1)),
     30: ordering(4, "Highest I in C55: with control, and without it",
-            lambda r: [
-                r[name].I.sel(row=5, column=5).max() for name in ("controlled", "uncontrolled")
-            ]),
+            lambda r: [r[name].I.sel(row=5, column=5).max() for name in BOTH]),
 }
 # Each cause of failure, with the claims that it explains.
 FINDINGS = {
