@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from epilib.plot.style import Figure, panels, styled
+from epilib.plot.style import Figure, panels, with_style
 
 OUTCOME_COLOURS = {
     "passes": "#bfe0f2",
@@ -17,7 +17,7 @@ OUTCOME_COLOURS = {
 }
 
 
-@styled
+@with_style
 def draw_trials(trials: pd.DataFrame, verdicts: pd.DataFrame, title: str) -> Figure:
     """Draw a panel for each conclusion, from the tables that `papers.conclusions` makes."""
     groups = [own for _, own in trials.groupby("id")]

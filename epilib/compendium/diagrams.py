@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
-from epilib.plot.style import COLOURS, Figure, panels, styled
+from epilib.plot.style import COLOURS, Figure, panels, with_style
 
 # All lengths are in the units of the boxes' coordinates.
 BOX_SIZE = np.array([0.52, 0.4])
@@ -15,7 +15,7 @@ LABEL_BEYOND_ARROW = 0.14 * np.array([1.3, 1])  # from the free end of an arrow
 INCHES_PER_UNIT = 1.1
 
 
-@styled
+@with_style
 def compartments(
     boxes: Mapping[str, tuple[float, float]], flows: Sequence[tuple], title: str
 ) -> Figure:

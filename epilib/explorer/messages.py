@@ -15,7 +15,7 @@ from epilib.explorer.picture import Chart
 from epilib.explorer.runs import Solved
 from epilib.explorer.session import Session
 from epilib.plot import words
-from epilib.plot.places import centre, colour_map, shapes
+from epilib.plot.places import centroid, colour_map, region_paths
 
 MAX_SIDE = 150  # a larger grid is drawn as the means of square blocks
 
@@ -28,7 +28,7 @@ def fixed(session: Session) -> dict[str, Any]:
     def told(name: str) -> str:
         return str(meanings.get(name, ""))
 
-    compartments = words.distinct({k: words.meaning(run, k).text for k in problem.initial})
+    compartments = words.disambiguate({k: words.meaning(run, k).text for k in problem.initial})
     sides = [name for values in inputs.sides.values() for name in values]
     return {
         "title": guide.title,
@@ -158,14 +158,14 @@ def _geometry(space: Space) -> dict[str, Any]:
     """A grid's size, or each region's outline as an SVG path in a box whose longer side is 1000."""
     if not isinstance(space, Regions):
         return {"rows": space.shape[0], "columns": space.shape[1], "block": _block(space)}
-    paths = shapes(space)
+    paths = region_paths(space)
     points = np.vstack([np.asarray(path.vertices) for path in paths])
     corner, extent = np.array([points[:, 0].min(), points[:, 1].max()]), np.ptp(points, axis=0)
     zoom, regions = np.array([1000, -1000]) / extent.max(), []
     for name, path in zip(words.region_names(space), paths, strict=True):
         rings = [(np.asarray(ring) - corner) * zoom for ring in path.to_polygons()]
         text = "".join("M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in ring) + "Z" for ring in rings)
-        middle = ((centre(path) - corner) * zoom).tolist() if rings else None
+        middle = ((centroid(path) - corner) * zoom).tolist() if rings else None
         width = float(np.ptp(np.vstack(rings)[:, 0])) if rings else 0
         title = f"region {name}" if name.isdigit() else name
         regions.append({"name": title, "path": text, "centre": middle, "width": width})

@@ -8,7 +8,7 @@ import xarray as xr
 from epilib.explorer.runs import Solved
 from epilib.explorer.session import Session
 from epilib.plot import words
-from epilib.plot.places import in_heads
+from epilib.plot.places import values_per_head
 
 MAX_LINES = 8  # of one control
 WITHOUT, WITH, PINNED, LIMIT = "without control", "with control", "pinned run", "limit"
@@ -55,7 +55,7 @@ def maps(session: Session) -> tuple[np.ndarray, str]:
     runs = shown.without, shown.result
     if not session.per_head:
         return np.stack([run[name].values for run in runs]), str(words.meaning(runs[0], name))
-    (without, label), (with_, _) = (in_heads(run, name, shown.problem.space) for run in runs)
+    (without, label), (with_, _) = (values_per_head(run, name, shown.problem.space) for run in runs)
     return np.stack([without, with_]), label
 
 

@@ -20,7 +20,7 @@ from epilib.explorer.picture import LIMIT, PINNED, WITH, WITHOUT, Chart
 from epilib.explorer.session import Session
 from epilib.plot import words
 from epilib.plot.places import colour_map, outline, paint
-from epilib.plot.style import COLOURS, Figure, plain_numbers, styled
+from epilib.plot.style import COLOURS, Figure, plain_numbers, with_style
 
 LOOKS: dict[str, dict[str, Any]] = {
     WITHOUT: {"color": "0.45", "linestyle": "--"},
@@ -34,7 +34,7 @@ GIF_FRAMES, GIF_FRAME_MS = 41, 120
 Turn = Callable[[int], None]  # to another frame
 
 
-@styled
+@with_style
 def draw(session: Session) -> tuple[Figure, Turn]:
     """The figure, and a function that turns it to another frame."""
     charts = [chart for chart in picture.states(session) if chart.name == session.compartment]
@@ -44,9 +44,9 @@ def draw(session: Session) -> tuple[Figure, Turn]:
     rows = math.ceil(len(charts) / columns)
     heights = [3.3, 2.3 * rows] if session.has_map else [2.6 * rows]
     figure = Figure(figsize=(8.4, sum(heights) + 0.6), layout="constrained")
-    figure.suptitle(words.wrapped(_headline(session), 100), size=10)
+    figure.suptitle(words.wrap(_headline(session), 100), size=10)
     if foot := _foot(session):
-        figure.supxlabel(words.wrapped(foot, 130), size=8)
+        figure.supxlabel(words.wrap(foot, 130), size=8)
     cells = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     parts = [figure.add_subfigure(cells[row]) for row in range(len(heights))]
     times, values = session.shown.result.time.values, picture.maps(session)[0]
@@ -96,11 +96,11 @@ def _draw_chart(axes: Axes, chart: Chart, clock: str, letters: int) -> None:
     for count, line in enumerate(chart.lines):
         look, key = LOOKS[line.role], line.role
         if line.label and line.role == WITH:
-            look, key = {"color": COLOURS[count % len(COLOURS)]}, words.shortened(line.label, 30)
+            look, key = {"color": COLOURS[count % len(COLOURS)]}, words.shorten(line.label, 30)
         (keys[key],) = axes.plot(line.times, line.values, **look)
     if keys.keys() - {WITH}:
         axes.legend(keys.values(), keys, fontsize=7, ncols=1 + (len(keys) > 4))
-    axes.set(title=words.wrapped(chart.title, letters), xlabel=clock, ylabel=chart.unit)
+    axes.set(title=words.wrap(chart.title, letters), xlabel=clock, ylabel=chart.unit)
     axes.margins(x=0)
     axes.update_datalim([(0, 0)], updatex=False)
     axes.yaxis.set_major_formatter(plain_numbers())
@@ -111,7 +111,7 @@ def _draw_maps(part: SubFigure, session: Session) -> Turn:
     values, label = picture.maps(session)
     look = {"cmap": colour_map(session.compartment), "norm": Normalize(0, picture.highest(values))}
     painted = [paint(axes, space, values[0, 0], 3.0, **look) for axes in pair]
-    part.colorbar(painted[0], ax=pair, label=words.wrapped(label, 40), format=plain_numbers())
+    part.colorbar(painted[0], ax=pair, label=words.wrap(label, 40), format=plain_numbers())
     marks, keys = picture.marks(session, shown.settings), []
     for (click, indices), colour in zip(marks.items(), MARKS * len(marks), strict=False):
         if 0 < len(indices) <= MAX_OUTLINED:
@@ -124,7 +124,7 @@ def _draw_maps(part: SubFigure, session: Session) -> Turn:
     clock = words.meaning(shown.without, "time")
 
     def turn(frame: int) -> None:
-        moment = words.moment(clock, shown.result.time.values[frame])
+        moment = words.time_label(clock, shown.result.time.values[frame])
         for side, role in enumerate((WITHOUT, WITH)):
             painted[side].set_array(values[side, frame])
             pair[side].title.set_text(f"{role.capitalize()}, {moment}")

@@ -9,13 +9,13 @@ import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
 from epilib.core.values import hint
-from epilib.plot.style import COLOURS, Figure, panels, plain_numbers, styled
+from epilib.plot.style import COLOURS, Figure, panels, plain_numbers, with_style
 
 LOOKS = {"stable": "-", "unstable": "--", "neutral": ":", "unknown": "-."}
 KINDS = {"disease-free": COLOURS[0], "endemic": COLOURS[1]}
 
 
-@styled
+@with_style
 def equilibria(found: xr.Dataset, of: str = "infected", *, title: str | None = None) -> Figure:
     """A bifurcation diagram, from `epilib.equilibria` against a parameter.
 
@@ -74,7 +74,7 @@ def _branches(
     yield from (rows.loc[branch] for branch in branches)
 
 
-@styled
+@with_style
 def prcc(table: pd.DataFrame, *, title: str | None = None) -> Figure:
     """Bars with their 95% intervals from `epilib.prcc`, a panel for each output."""
     if getattr(getattr(table, "index", None), "names", None) != ["output", "parameter"]:

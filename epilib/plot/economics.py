@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from epilib.analysis.costeffect import best_strategy, icer
-from epilib.plot.style import COLOURS, Figure, legend, panels, plain_numbers, styled
-from epilib.plot.words import shortened, wrapped
+from epilib.plot.style import COLOURS, Figure, legend, panels, plain_numbers, with_style
+from epilib.plot.words import shorten, wrap
 
 MAX_BARS = 20  # in a tornado diagram; more would not fit on a page
 STATUS = {  # the label, marker and colour for each status in an ICER table
@@ -18,7 +18,7 @@ STATUS = {  # the label, marker and colour for each status in an ICER table
 }
 
 
-@styled
+@with_style
 def plane(
     table: pd.DataFrame | str | PathLike[str],
     willingness: float | None = None,
@@ -50,7 +50,7 @@ def plane(
             label=label,
         )
     labels = {"effect": "effect", "cost": "cost"} | table.attrs.get("meanings", {})
-    axes.set(xlabel=wrapped(labels["effect"], 80), ylabel=wrapped(labels["cost"], 50))
+    axes.set(xlabel=wrap(labels["effect"], 80), ylabel=wrap(labels["cost"], 50))
     axes.xaxis.set_major_formatter(plain_numbers())
     axes.yaxis.set_major_formatter(plain_numbers())
     axes.locator_params(axis="x", nbins=6)
@@ -72,7 +72,7 @@ def _label_points(axes: Axes, table: pd.DataFrame) -> None:
     points = axes.transLimits.transform(data) * [axes_width, axes_height]
     occupied = [(x, y, 4.0) for x, y in points]  # the centre and half width of markers and labels
     for strategy, anchor, (x, y) in zip(table.strategy, data, points, strict=True):
-        name = shortened(str(strategy), 32)
+        name = shorten(str(strategy), 32)
         half = half_letter_width * max(map(len, name.split("\n")))
         side = half + 6
         offsets = [(side, -5), (-side, 5), (0, 10), (0, -11)]  # in order of preference
@@ -92,7 +92,7 @@ def _label_points(axes: Axes, table: pd.DataFrame) -> None:
         )
 
 
-@styled
+@with_style
 def acceptability(shares: pd.DataFrame, *, title: str | None = None) -> Figure:
     """Draw the cost-effectiveness acceptability curves in a table from `epilib.acceptability`.
 
@@ -103,7 +103,7 @@ def acceptability(shares: pd.DataFrame, *, title: str | None = None) -> Figure:
     axes = grid[0, 0]
     lines = axes.plot(shares.index, shares.to_numpy())
     axes.set(
-        xlabel=wrapped(f"willingness to pay per unit of {effect}", 70),
+        xlabel=wrap(f"willingness to pay per unit of {effect}", 70),
         ylabel="share of draws in which it is best",
         ylim=(-0.02, 1.02),
     )
@@ -113,7 +113,7 @@ def acceptability(shares: pd.DataFrame, *, title: str | None = None) -> Figure:
     return figure
 
 
-@styled
+@with_style
 def tornado(table: pd.DataFrame, change: float = 0.1, *, title: str | None = None) -> Figure:
     """Draw a tornado diagram of a table from `epilib.sensitivity`.
 

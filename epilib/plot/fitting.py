@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from epilib.core.spaces import Grid
 from epilib.core.values import hint
-from epilib.plot.style import COLOURS, Figure, legend, panels, plain_numbers, styled
-from epilib.plot.words import distinct, shortened
+from epilib.plot.style import COLOURS, Figure, legend, panels, plain_numbers, with_style
+from epilib.plot.words import disambiguate, shorten
 
 if TYPE_CHECKING:
     from epilib.analysis.fit import Fit
@@ -33,7 +33,7 @@ class Panel(NamedTuple):
     curve: xr.Dataset
 
 
-@styled
+@with_style
 def fit(
     found: "Fit",
     places: Any = None,
@@ -63,7 +63,7 @@ def fit(
             axes.set(title=panel.place, ylabel=panel.what)
         else:
             parts = [panel.place] if len(kinds) == 1 else [panel.place, panel.what]
-            heading = "\n".join(shortened(part, 20 if len(shown) > MANY else 32) for part in parts)
+            heading = "\n".join(shorten(part, 20 if len(shown) > MANY else 32) for part in parts)
             axes.set_title(heading, fontsize=7 if len(shown) > MANY else 9, pad=3)
     if len(shown) > 2 and len(kinds) == 1:
         figure.supylabel(kinds[0], fontsize=9)
@@ -109,7 +109,7 @@ def _panels(bands: list[xr.Dataset], places: Any) -> tuple[list[Panel], str]:
 def _labels(band: xr.Dataset) -> np.ndarray:
     if "region" in band.dims:
         names = dict(zip(band.region.values, band["name"].values, strict=True))
-        return np.array([*distinct(names).values()], object)
+        return np.array([*disambiguate(names).values()], object)
     return np.array([f"cell ({i}, {j})" for i in band.row.values for j in band.column.values])
 
 

@@ -27,7 +27,7 @@ from epilib.plot.style import (
     legend,
     panels,
     plain_numbers,
-    styled,
+    with_style,
 )
 
 # Regions without outlines are drawn as square tiles. These limits keep the labels legible.
@@ -58,7 +58,7 @@ def space_of(run: xr.Dataset) -> Space:
     return Regions(run.region.values, names=names)
 
 
-def in_heads(run: xr.Dataset, name: str, space: Space) -> tuple[np.ndarray, str]:
+def values_per_head(run: xr.Dataset, name: str, space: Space) -> tuple[np.ndarray, str]:
     """Return a compartment per head, by time and place, and a label that names the denominator.
 
     That is the population of each region, if it is known. Otherwise it is the sum of the
@@ -76,7 +76,7 @@ def in_heads(run: xr.Dataset, name: str, space: Space) -> tuple[np.ndarray, str]
     return run[name].values / np.where(heads > 0, heads, np.nan), label
 
 
-def shapes(space: Regions) -> list[Path]:
+def region_paths(space: Regions) -> list[Path]:
     """Return each region's outline in an equirectangular projection, or else a square tile."""
     if not space.outlines:
         across = math.ceil(math.sqrt(space.size))
@@ -98,7 +98,7 @@ def shapes(space: Regions) -> list[Path]:
     return [Path.make_compound_path(*map(project, rings)) for rings in regions]
 
 
-def centre(path: Path) -> np.ndarray:
+def centroid(path: Path) -> np.ndarray:
     """Return the centroid of an outline, by the shoelace formula over its edges from a to b."""
     rings = [np.asarray(ring) for ring in path.to_polygons()]
     a, b = np.vstack([r[:-1] for r in rings]), np.vstack([r[1:] for r in rings])
@@ -123,7 +123,7 @@ def paint(
         return axes.imshow(
             values, extent=(0.5, columns + 0.5, rows + 0.5, 0.5), interpolation="nearest", **colours
         )
-    paths = shapes(space)
+    paths = region_paths(space)
     patches = PathCollection(paths, array=values, edgecolor="0.3", linewidth=0.4, **colours)
     axes.add_collection(patches)
     axes.margins(0.01)
@@ -135,8 +135,8 @@ def paint(
         font_size = np.clip(tile_width / 6, 5, 8)
         letters = max(int(tile_width / (0.64 * font_size)), 2)  # a letter is 0.64 em wide
         for name, path in zip(words.region_names(space), paths, strict=True):
-            x, y = centre(path)
-            axes.text(x, y, words.shortened(name, letters), size=font_size, **LABEL_STYLE)
+            x, y = centroid(path)
+            axes.text(x, y, words.shorten(name, letters), size=font_size, **LABEL_STYLE)
     return patches
 
 
@@ -145,7 +145,7 @@ def outline(axes: Axes, space: Space, places: object, colour: str) -> None:
     chosen = space.indices("marks", places)
     style: dict[str, Any] = {"facecolor": "none", "edgecolor": colour, "linewidth": MARK_WIDTH}
     if isinstance(space, Regions):
-        paths = shapes(space)
+        paths = region_paths(space)
         axes.add_collection(PathCollection([paths[i] for i in chosen], **style))
         return
     for index in chosen:
@@ -153,7 +153,7 @@ def outline(axes: Axes, space: Space, places: object, colour: str) -> None:
         axes.add_patch(Rectangle((column + 0.5, row + 0.5), 1, 1, clip_on=False, zorder=3, **style))
 
 
-@styled
+@with_style
 def maps(
     runs: Runs,
     name: str = "I",
@@ -200,10 +200,10 @@ def maps(
     for label, run in runs.items():
         values = words.variable(run, name).values
         if per_head:
-            values, quantity = in_heads(run, name, space)
+            values, quantity = values_per_head(run, name, space)
         for time in times:
             snapshots.append(values[_time_index(run, time)])
-            headings.append(", ".join(filter(None, [label, words.moment(clock, time)])))
+            headings.append(", ".join(filter(None, [label, words.time_label(clock, time)])))
 
     rows, columns, width, height = _arrange_maps(space, len(runs), len(times))
     # The extra inches are for the colour bar, the headings, the title and the legend.
@@ -214,7 +214,7 @@ def maps(
     for axes, heading, values in zip(grid.flat, headings, snapshots, strict=False):
         artist = paint(axes, space, values, width, cmap=colour_map(name), norm=scale)
         axes.label_outer()
-        axes.set_title(words.wrapped(heading, int(14 * width)))
+        axes.set_title(words.wrap(heading, int(14 * width)))
         for places, colour in zip(marks.values(), MARK_COLOURS, strict=False):
             outline(axes, space, places, colour)
         # The values are written as whole numbers, which tell nothing on a scale below 10.
@@ -228,7 +228,7 @@ def maps(
         axes.set_visible(False)
     if isinstance(space, Grid):
         grid[-1, 0].set(xlabel="column", ylabel="row")
-    label = words.wrapped(quantity, int(LETTERS_PER_INCH * figure.get_figheight()))
+    label = words.wrap(quantity, int(LETTERS_PER_INCH * figure.get_figheight()))
     figure.colorbar(artist, ax=grid, label=label, format=plain_numbers(), shrink=0.8, aspect=28)
     if marks:
         handles = [Patch(fill=False, edgecolor=c, linewidth=MARK_WIDTH) for c in MARK_COLOURS]
@@ -265,13 +265,13 @@ def _time_index(run: xr.Dataset, time: float) -> int:
     nearest = int(abs(stored - time).argmin())
     if not math.isclose(stored[nearest], time):
         raise ValueError(
-            f"times has {words.moment(words.meaning(run, 'time'), time)}, which the result did "
+            f"times has {words.time_label(words.meaning(run, 'time'), time)}, which the result did "
             f"not keep; choose a kept one, such as {stored[nearest]:.10g}"
         )
     return nearest
 
 
-@styled
+@with_style
 def layout(
     space: Space, marks: Mapping[str, object] | None = None, *, title: str | None = None
 ) -> Figure:
@@ -291,7 +291,7 @@ def layout(
     handles: list[Artist] = [Patch(facecolor=c, edgecolor="0.3", linewidth=0.4) for c in fills[1:]]
     labels = [*map(str, marks)]
     if isinstance(space, Regions):
-        centres = np.array([centre(path) for path in shapes(space)])
+        centres = np.array([centroid(path) for path in region_paths(space)])
         widths = space.weights / (space.weights.max(initial=0) or 1)
         links = LineCollection(list(centres[space.pairs]), linewidths=widths, color=COLOURS[0])
         axes.add_collection(links)

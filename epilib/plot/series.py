@@ -15,7 +15,16 @@ from epilib.core.spaces import Space
 from epilib.core.values import choice
 from epilib.plot import words
 from epilib.plot.places import space_of
-from epilib.plot.style import COLOURS, Figure, Runs, by_label, legend, panels, plain_numbers, styled
+from epilib.plot.style import (
+    COLOURS,
+    Figure,
+    Runs,
+    by_label,
+    legend,
+    panels,
+    plain_numbers,
+    with_style,
+)
 
 MAX_DESTINATIONS = 6  # a control on links gets a panel for each destination, up to this many
 MAX_LEGEND_ENTRIES = 16  # a longer legend would be taller than the panels
@@ -31,7 +40,7 @@ class Panel:
     lines: dict[str, xr.DataArray] = field(default_factory=dict)  # by legend entry
 
 
-@styled
+@with_style
 def curves(
     runs: Runs,
     names: str | Sequence[str] = "I",
@@ -61,7 +70,8 @@ def curves(
     meanings = {name: words.meaning(first, name) for name in names}
     units = {meaning.unit for meaning in meanings.values()}
     # A unit that all compartments share goes on the axis. Otherwise each label has its own.
-    labels = words.distinct({k: m.text if len(units) == 1 else str(m) for k, m in meanings.items()})
+    texts = {k: m.text if len(units) == 1 else str(m) for k, m in meanings.items()}
+    labels = words.disambiguate(texts)
     shared_ylabel = (units.pop() if len(units) == 1 else "") or "number"
     varies = {"run": len(runs) > 1, "name": len(names) > 1, "place": len(chosen) > 1}
     plots: dict[str, Panel] = {}
@@ -93,7 +103,7 @@ def _select_place(
     return series.isel(position), words.place_name(space, place)
 
 
-@styled
+@with_style
 def controls(run: xr.Dataset, *, title: str | None = None) -> Figure:
     """Draw a result's controls over time, in a panel each, with a line for each place or link.
 
@@ -157,14 +167,14 @@ def _draw(plots: list[Panel], run: xr.Dataset, title: str | None, sharey: bool) 
         if not has_one_legend:
             named = _entries_to_name(panel, len(COLOURS))
         handles |= _draw_lines(axes, panel, named)
-        axes.set_title(words.wrapped(panel.title, 96 // columns))
+        axes.set_title(words.wrap(panel.title, 96 // columns))
         axes.set_xlabel(str(words.meaning(run, "time")))
         if not sharey or number % columns == 0:
-            axes.set_ylabel(words.wrapped(panel.ylabel, 36))
+            axes.set_ylabel(words.wrap(panel.ylabel, 36))
         if not has_one_legend and len(panel.lines) > 1:
             axes.legend(
                 [handles[entry] for entry in named],
-                [words.shortened(entry, 72 // columns) for entry in named],
+                [words.shorten(entry, 72 // columns) for entry in named],
                 title=_legend_title(named, list(panel.lines)),
                 fontsize=7,
                 title_fontsize=7,

@@ -15,7 +15,7 @@ from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.ticker import FuncFormatter
 
-from epilib.plot.words import wrapped
+from epilib.plot.words import wrap
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart, and two more.
 COLOURS = [
@@ -65,7 +65,7 @@ def png(figure: matplotlib.figure.Figure, dpi: int) -> bytes:
     return file.getvalue()
 
 
-def styled(draw: Callable[P, T]) -> Callable[P, T]:
+def with_style(draw: Callable[P, T]) -> Callable[P, T]:
     """Make a drawing function use STYLE, without changing matplotlib's global settings."""
 
     @functools.wraps(draw)
@@ -94,7 +94,7 @@ def panels(
     """Return a figure of `size` inches and a 2-D array of its axes. `options` go to `subplots`."""
     figure = Figure(figsize=size, layout="constrained")
     if title:
-        figure.suptitle(wrapped(title, int(LETTERS_PER_INCH * size[0])))
+        figure.suptitle(wrap(title, int(LETTERS_PER_INCH * size[0])))
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -107,7 +107,7 @@ def legend(
 ) -> None:
     """Add a legend below the panels or to their right, and enlarge the figure to hold it."""
     width, height = figure.get_size_inches()
-    labels = [wrapped(label, 60 if below else 32) for label in labels]
+    labels = [wrap(label, 60 if below else 32) for label in labels]
     side: Any = "outside lower center" if below else "outside right center"
     # A legend below gets as many columns as fit across the figure, up to six.
     for columns in range(min(len(labels), 6) if below else 1, 0, -1):

@@ -51,14 +51,14 @@ def meaning(run: xr.Dataset, name: str) -> Meaning:
     return Meaning(attrs.get("long_name", given.text), attrs.get("units", given.unit))
 
 
-def moment(clock: Meaning, time: float) -> str:
+def time_label(clock: Meaning, time: float) -> str:
     """Return a label such as "step 30" or "time = 2.5 days". `clock` is the meaning of "time"."""
     if clock.unit:
         return f"{clock.text} = {time:.10g} {clock.unit}"
     return f"{clock.text} {time:.10g}"
 
 
-def distinct(texts: Mapping[str, str]) -> dict[str, str]:
+def disambiguate(texts: Mapping[str, str]) -> dict[str, str]:
     """Return texts by key, with the key added in brackets to any text that is not unique."""
     counts = Counter(texts.values())
     return {k: text if counts[text] == 1 else f"{text} ({k})" for k, text in texts.items()}
@@ -66,7 +66,7 @@ def distinct(texts: Mapping[str, str]) -> dict[str, str]:
 
 def region_names(space: Regions) -> list[str]:
     """Return the regions' names. Regions that share a name get their ids too."""
-    return list(distinct(dict(zip(space.coords["region"], space.names, strict=True))).values())
+    return list(disambiguate(dict(zip(space.coords["region"], space.names, strict=True))).values())
 
 
 def place_name(space: Space, index: int) -> str:
@@ -86,13 +86,13 @@ def short_name(space: Space, index: int) -> str:
     return place_name(space, index) if isinstance(space, Regions) else space.label(index)
 
 
-def wrapped(text: str, letters: int) -> str:
+def wrap(text: str, letters: int) -> str:
     """Break text into lines that are about as wide as `letters` Latin letters."""
     characters = max(letters * len(text) // (_width(text) or 1), 1)
     return "\n".join(textwrap.fill(line, characters) for line in text.split("\n"))
 
 
-def shortened(text: str, letters: int) -> str:
+def shorten(text: str, letters: int) -> str:
     """Fit text on at most two lines of `letters` letters, with an ellipsis where it is cut."""
     lines = textwrap.wrap(text, letters, break_long_words=False) or [""]
     lines = [lines[0], " ".join(lines[1:])]
