@@ -21,7 +21,6 @@ import pandas as pd
 import psutil
 import pytest
 import yaml
-from epilib.solver import Objective
 from models import own, small
 from PIL import Image, PngImagePlugin
 
@@ -34,6 +33,7 @@ from epilib.compendium.verify import differences
 from epilib.papers import KEYS
 from epilib.papers.claims import PASSING_VERDICTS
 from epilib.papers.paper import load_paper
+from epilib.solver import Objective
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results"
@@ -117,7 +117,7 @@ def test_the_model_cell_stands_alone_and_is_the_papers_problem(key):
     assert (a.objective, a.spending) == pytest.approx((b.objective, b.spending), rel=1e-12)
 
     exec(cells(key)["audit"].rpartition("epilib.audit")[0], blank)
-    read = partial(both[0].reader.trace, "costates", takes="x u z p space", gives="anything")
+    read = partial(both[0].tracer.trace, "costates", takes="x u z p space", returns="anything")
     assert read(blank["costates"]) == read(load_paper(key).module("printed").costates)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from epilib.papers.conclusions import OPTIMAL_SHARE, REDUCED, Conclusion, Test
 from epilib.papers.paper import Runs
 from epilib.papers.sirs_threshold.claims import best_total, total
-from epilib.solver.solving import simulate
+from epilib.solver import simulate
 
 
 def if_control_acts(measure: Callable[[Runs], float]) -> Callable[[Runs], float]:
