@@ -11,20 +11,22 @@ import xarray as xr
 
 from epilib.core.spaces import Space
 from epilib.core.values import choice, integer
-from epilib.readers.dates import Clock, is_date, to_week
-from epilib.readers.ids import can_be_ids
-from epilib.readers.layouts import Layout, Wanted, find_layout
-from epilib.readers.names import COLUMN, COUNT, ID, REGION, ROW, TIME, TOTALS
-from epilib.readers.places import Choice, as_texts, chosen_rows, locate
-from epilib.readers.reports import Doubt, either, listed, note, reader, record
-from epilib.readers.rows import as_text
-from epilib.readers.schedule import Schedule, Timing, make_schedule
-from epilib.readers.series import Rules, new_counts
-from epilib.readers.tables import Source, Table, open_table
-from epilib.readers.times import Times, find_times, header_of_dates, read_clock
+from epilib.readers.files import FileOptions, Source, open_sheet
+from epilib.readers.ids import RegionIds, can_be_ids, normalize_id
+from epilib.readers.layouts import Layout, count_role, find_layout
+from epilib.readers.names import COLUMN, COUNT, REGION, ROW, TIME
+from epilib.readers.numerals import as_text, to_float
+from epilib.readers.options import CountOptions, as_texts, list_regions
+from epilib.readers.periods import find_periods
+from epilib.readers.reports import format_share, get_record, note, quote_all, reader
+from epilib.readers.selection import select_regions, select_rows
+from epilib.readers.series import compute_counts
+from epilib.readers.tables import Column, Table, quote_columns
+from epilib.readers.times import RECIPES, Times, find_header_of_dates, find_times, read_time_scale
 
-MAX_VALUES = 50_000_000
-Moment: TypeAlias = str | datetime.date | int | None
+MAX_VALUES = 50_000_000  # in the result, which then takes 400 MB
+MAX_DAYS = 100_000  # in a step or a sum; anything longer is a mistake
+Time: TypeAlias = str | datetime.date | int | None
 
 
 @reader
@@ -35,206 +37,227 @@ def read_counts(
     time: str | Sequence[str] | None = None,
     region: str | Literal[False] | None = None,
     count: str | Sequence[str] | None = None,
-    start: Moment = None,
+    start: Time = None,
     step_days: int | None = None,
     dayfirst: bool | None = None,
     weeks: Literal["iso", "mmwr"] | None = None,
+    dates_mark: Literal["start", "end"] | None = None,
     cumulative: bool | None = None,
     negative: Literal["keep", "missing"] | None = None,
     absent: Literal["missing", "zero"] = "missing",
-    only: Iterable[str] | Mapping[str, Any] | None = None,
-    between: tuple[Moment, Moment] | None = None,
-    region_of: Callable[[str], Any] | Mapping[Any, Any] | pd.Series | None = None,
+    only: Iterable[str] | Mapping[str, object] | None = None,
+    between: tuple[Time, Time] | None = None,
+    region_of: Callable[[str], object] | Mapping[Any, Any] | pd.Series | None = None,
     unknown: Literal["drop"] | None = None,
     sum_days: int | None = None,
     sum_over: str | Sequence[str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> Any:
-    """A DataArray of counts on `time` and the places, with NaN for every gap.
+) -> xr.DataArray | xr.Dataset:
+    """Read a table of counts by time and place.
 
-    `time` holds each step from the first to the last. `attrs["read"]` says how the table was read,
-    and `attrs` has `start`, `step_days`, `window` and `cumulative` where they are known.
-
-    table: a DataFrame, or the path of a text or xlsx file, which may be compressed, of at most
-        50 MB. It is one series, long (time, region, count), long for a grid (time, row, column,
-        count), wide (time, then a column per region), or has a column per date.
-    space: the regions or grid to match. The result then has its places.
-    time, region, count: the columns, if their names are not usual ones. `time` may be (year, week)
-        or (year, month, day). A list as `count` gives a Dataset, with a variable for each.
-    start: the date or week of step 0, by default the earliest; or the number, by default 0.
-    step_days: the days in a step: by default 1, and 7 for years with weeks.
-    dayfirst: whether 01/02/2024 is 1 February, if the dates leave it in doubt.
-    weeks: whether weeks are "iso" or "mmwr", where that matters.
-    cumulative: True turns running totals into new counts.
-    negative: "keep" negative counts, which correct earlier ones, or make them "missing".
-    absent: whether a row that the table lacks is "missing", or means "zero" new counts.
-    only: the regions to take; or the rows to take, as {column: value or values}.
-    between: the first and the last time to take. Either may be None.
-    region_of: a function or mapping from the table's labels to regions. Labels of one region are
+    Parameters
+    ----------
+    table
+        A DataFrame, or the path of a text or xlsx file of at most 50 MB, which may be compressed.
+        It holds one series, or is long (time, region, count), long for a grid (time, row, column,
+        count) or wide (time, then a column for each region), or has a column for each date.
+    space
+        The regions or the grid to match. The result then has its places.
+    time, region, count
+        The columns, if their names are not usual ones. `time` may be (year, week), (year, month)
+        or (year, month, day). `region=False` reads one series. A list as `count` gives a Dataset.
+    start
+        The date or week of step 0, by default the earliest. If the times are numbers, it is the
+        number of step 0, by default 0.
+    step_days
+        The number of days in a step. The default is 1, or 7 for weeks with their years.
+    dayfirst
+        Whether 01/02/2024 is 1 February, if the dates leave that ambiguous.
+    weeks
+        Whether numbered weeks are "iso" or "mmwr" weeks, where that matters.
+    dates_mark
+        Whether each date is the "start" (the first day) or the "end" (the last day) of the period
+        that its count covers. The default is the start, except that running totals end a period
+        of several steps. In the result, a count always stands at the start of its period.
+    cumulative
+        True turns running totals into new counts.
+    negative
+        Whether to "keep" negative counts, which correct earlier ones, or to make them "missing".
+    absent
+        Whether a row that the table lacks is "missing", or means "zero" new counts.
+    only
+        The regions to take, or else the rows to take, as {column: value or values}.
+    between
+        The first and the last time to take. Either may be None.
+    region_of
+        A function or a mapping from the table's labels to regions. Labels of the same region are
         summed, and those that give None are left out.
-    unknown: "drop" leaves out the rows with no region, or one that `space` or `region_of` lacks.
-    sum_days: sum over periods of so many days from `start`: 7 for weeks.
-    sum_over: the columns, such as districts or age groups, to sum the rows over.
-    sheet, decimal, encoding: the sheet's name, "." or ",", and the code page, for a file that
-        leaves them in doubt.
+    unknown
+        "drop" leaves out the rows with no region, or with one that `space` or `region_of` lacks.
+    sum_days
+        Sum the counts over periods of this many days from `start`, such as 7 for weeks.
+    sum_over
+        The columns, such as districts or age groups, over which to sum the rows.
+    sheet, decimal, encoding
+        The sheet's name, the decimal mark ("." or ",") and the code page, if the file leaves them
+        ambiguous.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        The counts by `time` and place, for each step from the first to the last, with NaN for
+        every gap. `attrs["read"]` says how the table was read. `attrs` also has `start`,
+        `step_days`, `window` and `cumulative` where they are known.
     """
-    choice("dayfirst", dayfirst, [None, True, False])
-    choice("weeks", weeks, [None, "iso", "mmwr"])
-    timing = _timing(start, between, step_days, sum_days, cumulative)
-    rules = Rules(
-        cumulative,
-        choice("negative", negative, [None, "keep", "missing"]),
-        choice("absent", absent, ["missing", "zero"]) == "zero",
+    if not isinstance(space, Space | None):
+        raise ValueError(f"space is {space!r:.60}; give an epilib.Grid or epilib.Regions")
+    if between is not None and not (isinstance(between, tuple | list) and len(between) == 2):
+        raise ValueError(f"between is {between!r:.60}; give (first, last), with None for no limit")
+    regions = None if isinstance(only, Mapping | None) else as_texts(only)
+    expected = list_regions(space) + (regions or [])
+    if isinstance(region_of, Mapping | pd.Series):
+        region_of = dict(map(as_texts, region_of.items()))
+        expected = list(region_of)
+    elif callable(region_of):
+        expected = []
+    elif region_of is not None:
+        raise ValueError(f"region_of is {region_of!r:.60}; give a function or a mapping")
+    options = CountOptions(
+        space=space,
+        time=_check_names("time", time),
+        region=region,
+        counts=_check_names("count", count),
+        wants_dataset=not isinstance(count, str | None),
+        sum_over=_check_names("sum_over", sum_over),
+        start=as_text(start),
+        between=as_texts(between or [None, None]),
+        step_days=None if step_days is None else integer("step_days", step_days, 1, MAX_DAYS),
+        sum_days=None if sum_days is None else integer("sum_days", sum_days, 1, MAX_DAYS),
+        dayfirst=choice("dayfirst", dayfirst, [None, True, False]),
+        weeks=choice("weeks", weeks, [None, "iso", "mmwr"]),
+        dates_mark=choice("dates_mark", dates_mark, [None, "start", "end"]),
+        cumulative=choice("cumulative", cumulative, [None, True, False]),
+        negative=choice("negative", negative, [None, "keep", "missing"]),
+        absent=choice("absent", absent, ["missing", "zero"]),
+        unknown=choice("unknown", unknown, [None, "drop"]),
+        only=regions,
+        region_of=region_of,
+        expected=RegionIds(expected),
     )
-    chosen = _choice(space, region_of, only, unknown)
-    counts, several = _names("count", count), not isinstance(count, str | None)
-    wanted = Wanted(
-        region,
-        TOTALS if cumulative else COUNT,
-        counts,
-        several,
-        _names("sum_over", sum_over),
-        chosen.known(),
-    )
 
-    found = _open(table, _names("time", time), wanted, sheet, decimal, encoding)
-    found = chosen_rows(found, only) if isinstance(only, Mapping) else found
-    calendar = any(is_date(text) or to_week(text) for text in timing.bounds)
-    times = find_times(found, time, weekly=bool(weeks) or calendar or timing.step_days == 7)
-    layout = find_layout(found, times, wanted, space)
-    entries, axes = locate(layout, chosen)
-
-    places = _first_places(layout, times)
-    clock = read_clock(layout.table, times, places, timing.bounds, weeks, dayfirst)
-    schedule = make_schedule(clock, places, timing)
-    entries = _on_schedule(entries, clock, schedule, rules)
-    _refuse_repeats(layout, entries, wanted, only)
-    axes = {"time": np.arange(schedule.steps[0], schedule.steps[-1] + 1)} | axes
-    latest = places[max(places, key=clock.days.__getitem__)]
-    _require_size(found.name, [len(labels) for labels in axes.values()], latest)
-    _require_size(found.name, [len(schedule.days), entries.series.max() + 1], latest)
-
-    cells = [entries.assign(column=column) for column in layout.measures] or [entries]
-    arrays = [_array(layout.table, each, schedule, axes, rules) for each in cells]
-    attrs = schedule.attrs | {"read": record()}
-    arrays = [array.assign_attrs(attrs) for array in arrays]
-    if wanted.several:
-        return xr.Dataset(dict(zip(wanted.counts, arrays, strict=True)), attrs=attrs)
+    roles = [REGION.named(region), ROW, COLUMN]
+    roles += list(map(TIME.named, options.time)) or [TIME]
+    roles += list(map(COUNT.named, options.counts)) or [count_role(options)]
+    rows = open_sheet("table", table, roles, FileOptions(sheet, decimal, encoding))
+    header_row = None if time else find_header_of_dates(rows)
+    data = rows.to_table(rows.find_header(roles) if header_row is None else header_row)
+    if isinstance(only, Mapping):
+        select_rows(data, only)
+    times = find_times(data, options)
+    layout = find_layout(data, times, options)
+    arrays = [_read_measure(layout, times, columns, options) for columns in layout.measures]
+    for array in arrays:
+        array.attrs["read"] = get_record()
+    if options.wants_dataset:
+        return xr.Dataset(dict(zip(options.counts, arrays, strict=True)), attrs=arrays[0].attrs)
     return arrays[0]
 
 
-def _names(keyword: str, value: Any) -> list[str]:
-    """The names of columns, from none, one or a list."""
+def _check_names(keyword: str, value: object) -> list[str]:
+    """Return the names of columns as a list, given none, one or several."""
     names = [] if value is None else as_texts(value)
-    if value is not None and (not names or len(set(names)) < len(names)):
+    if value is not None and not 0 < len(names) == len(set(names) - {""}):
         raise ValueError(f"{keyword} is {value!r:.60}; name at least one column, and each once")
     return names
 
 
-def _timing(start: Any, between: Any, step_days: Any, sum_days: Any, cumulative: Any) -> Timing:
-    if between is not None and (not isinstance(between, tuple | list) or len(between) != 2):
-        raise ValueError(f"between is {between!r:.60}; give (first, last), with None for no limit")
-    start, first, last = as_texts([start, *(between or [None, None])])
-    return Timing(
-        start,
-        first,
-        last,
-        None if step_days is None else integer("step_days", step_days, 1, 100_000),
-        None if sum_days is None else integer("sum_days", sum_days, 1, 100_000),
-        bool(choice("cumulative", cumulative, [None, True, False])),
-    )
+def _read_measure(
+    layout: Layout, times: Times, columns: list[Column], options: CountOptions
+) -> xr.DataArray:
+    """Return the counts in the columns of one measure, such as cases or deaths."""
+    table = layout.table
+    entries = layout.list_entries(columns)
+    locations = layout.locate(entries, "time")
+    scale = read_time_scale(times, locations, options)
+    entries["day"] = entries.time.map(scale.days)
+    entries["amount"] = _estimate_amounts(table, columns, entries, options)
+    entries, places = select_regions(layout, entries, options)
+    periods = find_periods(entries, scale, locations, options)
 
-
-def _choice(space: Any, region_of: Any, only: Any, unknown: Any) -> Choice:
-    if not isinstance(space, Space | None):
-        raise ValueError(f"space is {space!r:.60}; give an epilib.Grid or epilib.Regions")
-    if isinstance(region_of, Mapping | pd.Series):
-        region_of = {str(as_text(label)): str(as_text(to)) for label, to in region_of.items()}
-    elif region_of is not None and not callable(region_of):
-        raise ValueError(f"region_of is {region_of!r:.60}; give a function or a mapping")
-    regions = None if only is None or isinstance(only, Mapping) else as_texts(only)
-    return Choice(space, region_of, regions, choice("unknown", unknown, [None, "drop"]) == "drop")
-
-
-def _open(source: Source, time: list[str], wanted: Wanted, *settings: str | None) -> Table:
-    roles = [REGION.named(wanted.region), ROW, COLUMN]
-    roles += [TIME.named(name) for name in time] or [TIME]
-    roles += [COUNT.named(name) for name in wanted.counts] or [wanted.measure]
-    table = open_table("table", source, roles, *settings)
-    index = None if time else header_of_dates(table)
-    return table.headed(roles, index)
-
-
-def _first_places(layout: Layout, times: Times) -> dict[str, str]:
-    """Each time, and where it first stands."""
-    first, table = layout.entries.drop_duplicates("time"), layout.table
-    if times.across:
-        return dict.fromkeys(first.time, f"{table.name}, header")
-    return {text: table.rows[row].place for text, row in zip(first.time, first.row, strict=True)}
-
-
-def _on_schedule(
-    entries: pd.DataFrame, clock: Clock, schedule: Schedule, rules: Rules
-) -> pd.DataFrame:
-    """The entries that the schedule needs, each with its `moment` in that, and its `series`."""
-    days, series = entries.time.map(clock.days), entries.groupby(["place", "part"]).ngroup()
-    if rules.cumulative and rules.absent_is_zero:  # an earlier total still stands on the first day
-        latest = days.where(days <= schedule.days[0]).groupby(series).transform("max")
-        days = days.mask(days == latest, schedule.days[0])
-    entries = entries.assign(moment=pd.Index(schedule.days).get_indexer(days), series=series)
-    if not (entries.moment >= 0).any():
+    # Two spellings of a region's label make one series, whereas two labels that are summed do not.
+    keys = ["place", entries.get("region", entries.place).astype(str).map(normalize_id)]
+    entries["series"] = entries.groupby(keys + list(entries.filter(like="part"))).ngroup()
+    days, first_day = entries.day, periods.days[0]
+    if options.cumulative and options.absent == "zero":  # the latest total still stands on that day
+        latest = days.where(days <= first_day).groupby(entries.series).transform("max")
+        days = days.mask(days == latest, first_day)
+    entries["slot"] = pd.Index(periods.days).get_indexer(days)
+    entries = entries[entries.slot >= 0]
+    if entries.empty:
         raise ValueError("the regions that are taken have no counts in these times; take more")
-    return entries[entries.moment >= 0]
+    _refuse_repeats(layout, columns, entries)
+
+    coords = {"time": np.arange(periods.steps[0], periods.steps[-1] + 1)} | places
+    shape = list(map(len, coords.values()))
+    if max(math.prod(shape), len(periods.days) * entries.series.max()) > MAX_VALUES:
+        raise ValueError(
+            f"{table.name} spans {' × '.join(map(str, shape))} steps and places, or as many before "
+            f"summing, past the size limit of {MAX_VALUES:,} values; check the last time, in "
+            f"{locations[max(locations, key=scale.days.__getitem__)]}"
+        )
+    counts = compute_counts(table, columns, entries, periods, options).set_axis(periods.steps)
+    counts = counts.reindex(index=coords["time"], columns=range(math.prod(shape[1:])))
+    is_empty = counts.isna().all()
+    if "region" in places and any(is_empty):
+        note(f"there are only gaps for {quote_all(places['region'][is_empty])}")
+    values = np.array(counts).reshape(shape)
+    return xr.DataArray(values, coords, list(coords), "count", periods.attrs)
 
 
-def _refuse_repeats(layout: Layout, entries: pd.DataFrame, wanted: Wanted, only: Any) -> None:
-    repeats = entries[entries.duplicated(["moment", "series"])]
+def _estimate_amounts(
+    table: Table, columns: list[Column], entries: pd.DataFrame, options: CountOptions
+) -> pd.Series:
+    """Return what each entry adds to the total count, and report the rows already left out.
+
+    The amounts only serve to say how much is left out, so a cell that is no number counts as 0.
+    """
+    mark = table.find_decimal_mark(columns) or "."
+    # The entries run along each row in turn.
+    cells = zip(*(column.cells for column in columns), strict=True)
+    amounts = pd.Series([to_float(cell, mark) or 0 for row in cells for cell in row])
+    if len(table) < len(columns[0].all_cells):
+        total = sum(to_float(cell, mark) or 0 for column in columns for cell in column.all_cells)
+        note(f"the rows that are left out hold {format_share(total - amounts.sum(), total)}")
+    if not options.cumulative:
+        return amounts
+    known = entries.assign(total=amounts)[amounts > 0].sort_values("day")
+    series = known.groupby(list(entries.filter(regex="region|place|part")))
+    return known.total - series.total.shift(fill_value=0)
+
+
+def _refuse_repeats(layout: Layout, columns: list[Column], entries: pd.DataFrame) -> None:
+    """Refuse two counts for the same time and series, and list the columns that tell them apart."""
+    keys = ["slot", "series"]
+    repeats = entries[entries.duplicated(keys, keep=False)].sort_values(keys)
     if repeats.empty:
         return
-    table, again = layout.table, repeats.iloc[0]
-    first = entries[(entries.moment == again.moment) & (entries.series == again.series)].iloc[0]
+    table, first, again = layout.table, repeats.iloc[0], repeats.iloc[1]
     if first.row == again.row:
-        raise ValueError(f"{table.name}, header repeats the time {again.time}; list each once")
-    a, b = table.rows[first.row], table.rows[again.row]
-    differing = [i for i in layout.spare if a.cells[i] != b.cells[i] and can_be_ids(table, i)]
-    differing.sort(key=table.holds_numbers)
-    message = (
-        f"{b.place} repeats the time and place of {a.place.removeprefix(table.name + ', ')}; "
-        "list each once, or name the column of regions with region="
+        role = layout.header_role
+        raise ValueError(f"{table.name}, header repeats the {role} {again[role]!r}; list each once")
+    differing = [
+        column
+        for column in table.others(*columns)
+        if column.cells[first.row] != column.cells[again.row] and can_be_ids(column)
+    ]
+    advice = (
+        f". They differ in {quote_columns(differing)}: name the column of regions with region=, "
+        "take some rows with only={column: value}, or add the rows up with sum_over="
     )
-    places = [i for i in differing if ID.rank(table.header[i]) and wanted.region is None]
-    answers = either("region", table.names(places))
-    if differing:
-        name, value = table.header[differing[0]], str(a.cells[differing[0]])
-        message += (
-            f". They differ in {listed(table.names(differing))}: take some rows with "
-            f"only={{{name!r}: {value!r}}}, or add them up with sum_over={name!r}"
-        )
-        taking: list[dict[str, Any]] = []
-        if isinstance(only, Mapping | None):
-            taking = [{"only": {**(only or {}), name: value}}]
-        adding = [{"sum_over": [*wanted.sum_over, name]}]
-        answers += adding + taking if ID.rank(name) else taking + adding  # places add up
-    raise Doubt(message, answers)
-
-
-def _array(
-    table: Table, entries: pd.DataFrame, schedule: Schedule, axes: dict[str, Any], rules: Rules
-) -> xr.DataArray:
-    shape = [len(labels) for labels in axes.values()]
-    values = np.full((shape[0], math.prod(shape[1:])), np.nan)
-    counts = new_counts(table, entries, schedule, values.shape[1], rules)
-    values[schedule.steps - schedule.steps[0]] = counts
-    if "region" in axes and (empty := np.isnan(counts).all(axis=0)).any():
-        note(f"there are only gaps for {listed(axes['region'][empty])}")
-    return xr.DataArray(values.reshape(shape), axes, list(axes), "count")
-
-
-def _require_size(name: str, shape: list[int], latest: str) -> None:
-    if math.prod(shape) > MAX_VALUES:
-        raise ValueError(
-            f"{name} spans {' × '.join(map(str, shape))} steps and places, past the size limit of "
-            f"{MAX_VALUES:,}; check the last time, in {latest}"
-        )
+    earlier = table.locations[first.row].removeprefix(f"{table.name}, ")
+    raise ValueError(
+        f"{table.locations[again.row]} repeats the time and place of {earlier}; list each once"
+        f"{advice if differing else ''}{RECIPES}"
+    )

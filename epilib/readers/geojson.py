@@ -1,82 +1,91 @@
-"""Properties, outlines and shared borders from the polygons of a GeoJSON file."""
+"""Read the properties and outlines of a GeoJSON file's polygons, and find their shared borders."""
 
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
 
-from epilib.readers import files
+from epilib.readers.files import FileOptions, check_cells, read_text
 from epilib.readers.ids import Links
-from epilib.readers.rows import Row, as_text
-from epilib.readers.tables import Table
+from epilib.readers.numerals import as_text
+from epilib.readers.tables import Row, Table
 
-TOLERANCE = 1e-5  # degrees, about a metre: edges this close are one border
-Outline = list[np.ndarray]
+TOLERANCE = 1e-5  # in degrees, about a metre; edges this close are one border
+Outline = list[np.ndarray]  # closed rings of (longitude, latitude) points
 
 
-def open_geojson(
-    path: Path, decimal: str | None, encoding: str | None
-) -> tuple[Table, list[Outline]]:
-    """A table of the features' properties, and each feature's rings: none if it has no geometry."""
-    text = files.decode(path.name, files.read_bytes(path), encoding)
+def open_geojson(path: Path, options: FileOptions) -> tuple[Table, list[Outline]]:
+    """Return a table of the features' properties, and the outline of each feature."""
+    name = path.name
+    text = read_text(path, options)
     try:
-        features = json.loads(text)["features"]
+        # No number needs 400 digits, and Python refuses to convert very long ones.
+        features = json.loads(text, parse_int=lambda digits: int(digits[:400]))["features"]
         records = [{"id": item.get("id")} | (item.get("properties") or {}) for item in features]
+        keys = {key: None for record in records for key in record if record[key] is not None}
+        check_cells(name, len(keys) * len(records))
+        rows = [
+            Row(f"{name}, feature {i}", [as_text(record.get(key)) for key in keys])
+            for i, record in enumerate(records, 1)
+        ]
+        outlines = list(map(_read_rings, rows, features))
     except json.JSONDecodeError as error:
         raise ValueError(
-            f"{path.name}, row {error.lineno} is not valid JSON ({error.msg}); export it again"
+            f"{name}, row {error.lineno} is not valid JSON ({error.msg}); export it again"
         ) from None
-    except (TypeError, KeyError, AttributeError, RecursionError):
-        records = []
-    if not records:
-        raise ValueError(f"{path.name} has no features; export it as a GeoJSON FeatureCollection")
-    header = list({key: None for item in records for key in item if item[key] is not None})
-    files.require_cells(path.name, len(header) * len(records))
-    rows = [
-        Row(f"{path.name}, feature {i}", [as_text(record.get(key)) for key in header])
-        for i, record in enumerate(records, 1)
-    ]
-    shapes = [_rings(r.place, item.get("geometry")) for r, item in zip(rows, features, strict=True)]
-    return Table(path.name, rows, decimal=decimal, header=list(map(as_text, header))), shapes
+    except RecursionError:
+        raise ValueError(
+            f"{name} is nested too deeply to be a map; export it as a GeoJSON FeatureCollection"
+        ) from None
+    except (TypeError, KeyError, AttributeError):
+        rows = []
+    if not rows:
+        raise ValueError(f"{name} has no features; export it as a GeoJSON FeatureCollection")
+    if not keys:
+        raise ValueError(f"the features of {name} have no properties; export them with their ids")
+    return Table(name, list(map(as_text, keys)), rows, options.decimal), outlines
 
 
-def _rings(place: str, geometry: Any) -> Outline:
-    """Closed rings: exteriors anticlockwise and holes clockwise, as one compound path needs."""
-    if geometry is None:
+def _read_rings(row: Row, feature: dict) -> Outline:
+    """Return a feature's rings, with exteriors anticlockwise and holes clockwise, as plots need."""
+    if feature.get("geometry") is None:
         return []
     try:
-        shape = shapely.orient_polygons(shapely.geometry.shape(geometry))
+        shape = shapely.orient_polygons(shapely.geometry.shape(feature["geometry"]))
         rings = shapely.get_rings(shapely.get_parts(shapely.get_parts(shape)))
-    except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
-        shape, rings = None, []
-    if not len(rings) and not shapely.is_empty(shape):
-        raise ValueError(f"{place} has no valid geometry; give it a Polygon or a MultiPolygon")
-    if not (np.abs(shapely.get_coordinates(rings)) <= (360, 90.001)).all():
+        if not (len(rings) or shape.is_empty):
+            raise ValueError
+    except RecursionError:
+        raise
+    except Exception:  # shapely passes on whatever a malformed geometry causes
         raise ValueError(
-            f"{place} has points that are no longitude and latitude; export it in WGS 84"
+            f"{row.location} has no valid geometry; give it a Polygon or a MultiPolygon"
+        ) from None
+    if not (abs(shapely.get_coordinates(rings)) <= (360, 90.001)).all():
+        raise ValueError(
+            f"{row.location} has points that are no longitude and latitude; export it in WGS 84"
         )
-    return [shapely.get_coordinates(ring) for ring in rings]
+    return list(map(shapely.get_coordinates, rings))
 
 
-def borders(outlines: list[Outline]) -> Links:
-    """Links both ways between outlines that share a stretch of border. A point is not enough.
+def find_borders(outlines: list[Outline]) -> Links:
+    """Return links both ways between outlines that share a stretch of border, not just a point.
 
-    Edges are compared, not corners, so one side may have corners that the other lacks.
+    A spatial index finds the pairs of edges that are within `TOLERANCE` of each other. Two edges
+    run together if, of their four ends, two that lie apart are each on the other edge. One outline
+    may therefore have corners that its neighbour lacks.
     """
     rings = [(number, ring) for number, outline in enumerate(outlines) for ring in outline]
     if not rings:
         return {}
-    owner = np.concatenate([np.full(len(ring) - 1, number) for number, ring in rings])
-    tips = np.concatenate([np.stack([ring[:-1], ring[1:]], axis=1) for _, ring in rings])
-    edges = shapely.linestrings(tips)
+    owner = np.concatenate([[number] * (len(ring) - 1) for number, ring in rings])
+    ends = np.concatenate([np.stack([ring[:-1], ring[1:]], 1) for _, ring in rings])
+    edges = shapely.linestrings(ends)
     near = shapely.STRtree(edges).query(edges, "dwithin", TOLERANCE)
-    a, b = near[:, owner[near[0]] < owner[near[1]]]
-    # Two edges run together if, of their four tips, two that lie apart are on the other edge.
-    four = np.concatenate([tips[a], tips[b]], axis=1)
-    on_other = shapely.dwithin(shapely.points(four), edges[np.stack([b, b, a, a], 1)], TOLERANCE)
-    apart = np.linalg.norm(four[:, :, None] - four[:, None], axis=-1) > 2 * TOLERANCE
+    a, b = near[:, owner[near[0]] != owner[near[1]]]
+    points = np.concatenate([ends[a], ends[b]], 1)
+    on_other = shapely.dwithin(shapely.points(points), edges[np.stack([b, b, a, a], 1)], TOLERANCE)
+    apart = np.linalg.norm(points[:, :, None] - points[:, None], axis=-1) > 2 * TOLERANCE
     shared = (apart & on_other[:, :, None] & on_other[:, None]).any(axis=(1, 2))
-    pairs = set(zip(owner[a[shared]].tolist(), owner[b[shared]].tolist(), strict=True))
-    return {link: 1.0 for pair in pairs for link in (pair, (pair[1], pair[0]))}
+    return dict.fromkeys(zip(owner[a[shared]], owner[b[shared]], strict=True), 1)

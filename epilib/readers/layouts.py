@@ -1,18 +1,29 @@
-"""Find where a table keeps its counts: long, wide, with dates across, or by grid cell."""
+"""Find where a table keeps its counts: long, wide, with dates across, or by grid cell.
 
-from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+Whatever the layout, the counts come out as *entries*: a DataFrame with a row for each cell that
+holds a count. It has these columns, and later steps add more:
+
+    row, column   the cell's row in the table, and its column among those of one measure
+    time          the time, as the table writes it
+    region        the region's label, if the table has regions
+    place         the number of the grid cell if the table has cells, and otherwise 0
+    part 0, ...   the labels in each column that `sum_over` names
+"""
+
+import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epilib.core.spaces import MAX_CELLS, Grid, Space
-from epilib.readers.dates import is_date
-from epilib.readers.ids import Ids, can_be_ids, id_column, place_columns
+from epilib.core.spaces import MAX_CELLS, Grid
+from epilib.readers.ids import can_be_ids, find_id_column
 from epilib.readers.names import (
     ATTRIBUTE,
+    CALENDAR,
     COLUMN,
     COUNT,
+    CUMULATIVE_COUNT,
     ID,
     MEASURE,
     RATE,
@@ -20,254 +31,247 @@ from epilib.readers.names import (
     ROW,
     TIME,
     Role,
-    plain_name,
+    is_total,
+    normalize_name,
 )
-from epilib.readers.numerals import is_count, is_text
-from epilib.readers.reports import Doubt, either, listed, warn
-from epilib.readers.tables import Table, is_total
-from epilib.readers.times import Times, calendar_columns, time_labels
+from epilib.readers.numerals import is_numbering
+from epilib.readers.options import CountOptions
+from epilib.readers.reports import warn
+from epilib.readers.tables import Column, Table, quote_columns
+from epilib.readers.times import RECIPES, Times, holds_dates, read_time_labels
 
-
-class Wanted(NamedTuple):
-    """What the keywords say of the layout."""
-
-    region: Any
-    measure: Role  # what a column of counts may be called
-    counts: list[str]
-    several: bool  # whether `count` is a list
-    sum_over: list[str]
-    known: Ids  # the labels that the file is expected to have
+REGION_CODE = re.compile(r"[A-Z]{0,3}[-_.]?\d[-_.\dA-Z]*")  # such as 01000 or DE21; no measure
 
 
 class Layout(NamedTuple):
-    """`entries` has a row for each count: `row` and `column` in the table, `time`, and `part`.
-
-    `part` tells apart the rows that are summed. The place is a region's `label`, or the `place` of
-    a cell in the `grid`; a single series has neither.
-    """
+    """Where the counts of a table are, and what each of them counts."""
 
     table: Table
-    entries: pd.DataFrame
-    measures: list[int]  # the columns of counts in a long table
-    key: int | None = None  # the column of regions
-    spare: Sequence[int] = ()  # the columns without a role
+    measures: list[list[Column]]  # for each variable of the result, the columns that hold it
+    row_labels: dict[str, object]  # what each row says of its counts, by column of the entries
+    header_role: str  # the column of the entries that the names of those columns fill
+    region_name: str = "region"  # the name of the column of regions, for messages
     grid: Grid | None = None
 
+    def list_entries(self, columns: list[Column]) -> pd.DataFrame:
+        """Return the entries for the columns of one measure."""
+        by_row = pd.DataFrame({"row": range(len(self.table)), "place": 0} | self.row_labels)
+        by_column = pd.DataFrame({self.header_role: [str(column.name) for column in columns]})
+        return by_row.merge(by_column.reset_index(names="column"), how="cross")
 
-def find_layout(table: Table, times: Times, wanted: Wanted, space: Space | None) -> Layout:
-    if not times.across:
-        table = table.without_totals(times.columns)
-    calendar = [i for i in calendar_columns(table) if table.header[i] not in wanted.known]
-    free = [i for i in range(len(table.header)) if i not in (*times.columns, *calendar)]
-    cell = [table.find(ROW), table.find(COLUMN)]
-    on_grid = wanted.region is None and None not in cell
-    if space is not None and on_grid != isinstance(space, Grid):
-        needed = "the columns row and column" if isinstance(space, Grid) else "regions"
+    def locate(self, entries: pd.DataFrame, role: str) -> dict[str, str]:
+        """Return each distinct time or region of the entries, with where it first stands."""
+        first_rows = entries.groupby(role, sort=False).row.first()
+        if role == self.header_role:
+            return dict.fromkeys(first_rows.index, f"{self.table.name}, header")
+        return {label: self.table.locations[row] for label, row in first_rows.items()}
+
+
+def find_layout(table: Table, times: Times, options: CountOptions) -> Layout:
+    """Give each column its role, and leave out the rows of totals."""
+    space, time_columns = options.space, [] if times.across else times.columns
+    table.drop_totals(time_columns)
+    labels = [table.read_labels(column, "time") for column in time_columns]
+    row_times = list(zip(*labels, strict=True)) or [()] * len(table)
+    taken = {*times.columns, *(c for c in table.named(*CALENDAR) if c.name not in options.expected)}
+    free = [column for column in table.columns if column not in taken]
+    cell = list(filter(None, map(table.find, [ROW, COLUMN])))
+    if len(cell) < 2 or options.region is not None:
+        cell = []
+    if space and bool(cell) != isinstance(space, Grid):
+        needed = "regions" if cell else "the columns row and column"
         raise ValueError(f"{table.name} does not suit {space}; give its counts by {needed}")
-    if not (on_grid or times.across or _is_long(table, times, free, wanted, space)):
-        return _wide(table, times, free, wanted)
-    if times.across and wanted.counts:
+    if not (cell or times.across or _is_long(row_times, free, options)):
+        return _find_wide_layout(table, time_columns, free, options)
+    if times.across and options.counts:
         raise ValueError(
             f"{table.name} has dates across its columns, so count= names none; choose rows with "
             "only={column: value}"
         )
 
-    parts = [table.require(Role("sum_over", (), name)) for name in wanted.sum_over]
-    free = [i for i in free if i not in parts and not (on_grid and i in cell)]
-    measures = [table.require(COUNT.named(name)) for name in wanted.counts]
-    if not measures and not times.across:
-        named = table.find(wanted.measure, lambda i: i in free and _holds_counts(table, i))
-        measures = [] if named is None else [named]
-    free = [i for i in free if i not in measures]
-    key = None if on_grid else _region_column(table, times, free, wanted)
-    free = [i for i in free if i != key and table.header[i]]
-    if not measures and not times.across:
-        measures = [_unnamed_count(table, free)]
-
-    keys = [i for i in (key, *parts, *place_columns(table)) if i is not None]
-    table = table.without_totals(keys, wanted.known.ids)
-    table.describe(
-        {
-            "time": times.columns,
-            "region": [key],
-            "cell": cell if on_grid else [],
-            "count": measures,
-            "summed over": parts,
-        }
-    )
-    entries = _entries(table, times, times.columns if times.across else [0])
-    if parts:
-        joined = ["\t".join(row.cells[i] for i in parts) for row in table.rows]
-        entries["part"] = np.array(joined, dtype=object)[entries.row]
-    if key is not None:
-        entries["label"] = np.array(list(map(str, table.cells(key))), dtype=object)[entries.row]
-    elif space is None and _is_bare(table, times, wanted):
-        entries["label"] = table.header[measures[0]]
-    layout = Layout(table, entries, measures, key, [i for i in free if i not in measures])
-    return _on_grid(layout, space) if on_grid else layout
-
-
-def _is_bare(table: Table, times: Times, wanted: Wanted) -> bool:
-    """Whether there is just a time and a count. Its name is then a region, as in a wide table."""
-    plain = wanted.region is None and not wanted.several and len(times.columns) == 1
-    return plain and len(table.titled(besides=times.columns)) == 1
-
-
-def _entries(table: Table, times: Times, columns: Sequence[int]) -> pd.DataFrame:
-    row, position = np.divmod(np.arange(len(table.rows) * len(columns)), len(columns))
-    labels = np.array(time_labels(table, times), dtype=object)
-    time = labels[position if times.across else row]
-    return pd.DataFrame(
-        {"row": row, "column": np.array(columns)[position], "time": time, "part": ""}
-    )
-
-
-def _holds_counts(table: Table, index: int) -> bool:
-    return not is_text(table.cells(index)) and not RATE.search(table.header[index])
-
-
-def _moments(table: Table, times: Times) -> list[tuple[str, ...]]:
-    """The time of each row. If the times run across, all rows have the same."""
-    if times.across:
-        return [()] * len(table.rows)
-    return list(zip(*map(table.cells, times.columns), strict=True))
-
-
-def _is_long(
-    table: Table, times: Times, free: list[int], wanted: Wanted, space: Space | None
-) -> bool:
-    """Whether the counts are in one column. Otherwise the columns are regions."""
-    names = {i: table.header[i] for i in free if table.header[i]}
-    if wanted.region is not None or wanted.counts:
-        return True
-    if all(name in wanted.known for name in names.values()):
-        return False
-    if any(COUNT.rank(name) or wanted.measure.rank(name) for name in names.values()):
-        return True
-    if space is not None and len(names) == 1 and any(map(MEASURE.rank, names.values())):
-        return True
-    rows_per_time = len(table.rows) / len(set(_moments(table, times)))
-    if rows_per_time >= 2:
-        return True
-    # One sign is too few: "City" may head a region's counts, and a column of text may be notes.
-    repeats = rows_per_time > 1
-    return any(
-        name in wanted.sum_over or repeats + bool(ID.rank(name)) + is_text(table.cells(i)) > 1
-        for i, name in names.items()
-    )
-
-
-def _region_column(table: Table, times: Times, free: list[int], wanted: Wanted) -> int | None:
-    """None for a single series."""
-    if wanted.region is False:
-        return None
-    moments = _moments(table, times)
-    distinct = len(set(moments))
-    repeats = distinct < len(moments)
-
-    def fits(i: int) -> bool:
-        """An "id" that is new in every row numbers the rows."""
-        serial = distinct > 1 and len(set(table.cells(i))) == len(moments) > 2
-        unsure = plain_name(table.header[i]) == "id" or not ID.rank(table.header[i])
-        return can_be_ids(table, i) and not (serial and unsure and table.holds_numbers(i))
-
-    role = REGION.named(wanted.region)
-    index = id_column(table, role, wanted.known.ids, free, fits)
-    if index is not None:
-        return index
-    if 0 in free and not table.header[0] and not is_count(table.cells(0)) and fits(0):
-        return 0  # row names
-    filled = [i for i in free if table.header[i] and all(table.cells(i))]
-    filled = [i for i in filled if not (TIME.rank(table.header[i]) or _holds_dates(table, i))]
-    named = [i for i in filled if ID.rank(table.header[i]) and can_be_ids(table, i)]
-    words = [i for i in filled if not table.holds_numbers(i)]
-    if repeats:
-        numeric = [i for i in filled if fits(i) or ID.rank(table.header[i])]
-        candidates = [i for i in words or numeric if _parts_rows(table, moments, i)]
-    else:
-        constant = [i for i in filled if len(set(table.cells(i))) == 1 and fits(i)]
-        candidates = constant if len(free) == 1 and free == filled and len(moments) > 1 else []
-        varying = [i for i in (*named, *words) if len(set(table.cells(i))) > 1]
-        if varying:
-            doubt = table.lacks(role, varying, "read one series")
-            raise Doubt(str(doubt), doubt.answers[::-1])
-        candidates = candidates or (words if len(free) == 1 else [])
-    if len(candidates) > 1:
-        raise table.unclear(role, candidates)
-    return table.sole(role, candidates[0]) if candidates else None
-
-
-def _holds_dates(table: Table, index: int) -> bool:
-    return is_date(table.cells(index)[0]) and not table.holds_numbers(index)
-
-
-def _parts_rows(table: Table, moments: list[tuple[str, ...]], index: int) -> bool:
-    """Whether a column tells apart the rows of one time."""
-    return len(set(zip(moments, table.cells(index), strict=True))) > len(set(moments))
-
-
-def _unnamed_count(table: Table, free: list[int]) -> int:
-    numeric = [i for i in free if not is_text(table.cells(i))]
-    if len(numeric) == 1 and (len(free) == 1 or MEASURE.rank(table.header[numeric[0]])):
-        return table.sole(COUNT, numeric[0])
-    if table.find(COUNT, lambda i: i in free and i not in numeric) is not None:
-        return table.require(COUNT)
-    raise table.lacks(COUNT, sorted(numeric, key=lambda i: not MEASURE.rank(table.header[i])))
-
-
-def _on_grid(layout: Layout, space: Space | None) -> Layout:
-    table = layout.table
-    cells = table.numbers({table.require(role): f"the {role.keyword}" for role in (ROW, COLUMN)})
-    limit = space.shape if space else (MAX_CELLS, MAX_CELLS)
-    off = np.flatnonzero(((cells < 1) | (cells > limit) | (cells % 1 != 0)).any(axis=1))
-    if off.size:
-        row, column = cells[off[0]]
-        raise ValueError(
-            f"{table.rows[off[0]].place} has the cell ({row:g}, {column:g}), which is off the "
-            "grid; count rows and columns from 1" + (f", within {space}" if space else "")
+    parts = [table.require(Role("sum_over", given=name)) for name in options.sum_over]
+    free = [column for column in free if column not in parts + cell]
+    counts = [table.require(COUNT.named(name)) for name in options.counts]
+    if not counts and not times.across:
+        named = table.find(
+            count_role(options),
+            lambda column: column in free and not (column.holds_text() or RATE.search(column.name)),
         )
-    grid = space if isinstance(space, Grid) else Grid(*cells.max(axis=0))
-    places = (cells.astype(int) - 1) @ [grid.shape[1], 1]
-    return layout._replace(
-        entries=layout.entries.assign(place=places[layout.entries.row]), grid=grid
+        counts = [named] if named else []
+    free = [column for column in free if column not in counts]
+    region = None if cell else _find_region_column(table, row_times, free, options)
+    if not counts and not times.across:
+        counts = [_find_unnamed_count(table, [c for c in free if c.name and c != region])]
+    if clash := {*parts} & {region, *time_columns, *counts}:
+        warn(f"sum_over has no effect on {quote_columns(clash)}, which has another role")
+        parts = [part for part in parts if part not in clash]
+
+    table.drop_totals([region, *parts, *table.named(ID)], options.expected.ids)
+    table.note_roles(
+        {"time": times.columns, "region": [region], "cell": cell, "count": counts, "summed": parts}
+    )
+    row_labels: dict[str, object] = {f"part {i}": part.cells for i, part in enumerate(parts)}
+    grid = None
+    if cell:
+        grid, row_labels["place"] = _read_cells(table, cell, space)  # type: ignore[arg-type]
+    if region:
+        row_labels["region"] = list(map(str, region.cells))
+    region_name = region.name if region else "region"
+    if times.across:
+        return Layout(table, [times.columns], row_labels, "time", region_name, grid)
+    row_labels["time"] = read_time_labels(table, time_columns)
+    # A table of just a time and a count is also a wide table, whose one region is the count's name.
+    is_bare = (
+        len(time_columns) == len(table.others(*time_columns)) == 1 and not options.wants_dataset
+    )
+    role = "region" if is_bare and not (region or space) and options.region is None else "measure"
+    return Layout(table, [[column] for column in counts], row_labels, role, region_name, grid)
+
+
+def count_role(options: CountOptions) -> Role:
+    """Return the role of the counts, whose usual names differ if they are running totals."""
+    return CUMULATIVE_COUNT if options.cumulative else COUNT
+
+
+def _is_long(row_times: list[tuple[str, ...]], free: list[Column], options: CountOptions) -> bool:
+    """Tell whether the counts are in one column. Otherwise there is a column for each region."""
+    named = [column for column in free if column.name]
+    if options.region is not None or options.counts:
+        return True
+    if all(column.name in options.expected for column in named):
+        return False
+    rows_per_time = len(row_times) / len(set(row_times))
+    if rows_per_time >= 2 or (options.space and len(named) == 1 and named[0].is_named(MEASURE)):
+        return True
+    # One sign of a region column is not enough: "City" may head a region's counts, and a column
+    # of text may hold notes.
+    return any(
+        column.is_named(COUNT, count_role(options))
+        or column.name in options.sum_over
+        or (rows_per_time > 1) + column.is_named(ID) + column.holds_text() > 1
+        for column in named
     )
 
 
-def _wide(table: Table, times: Times, free: list[int], wanted: Wanted) -> Layout:
-    columns = [i for i in free if i or table.header[0]]  # less row names
-    other = [i for i in columns if table.header[i] not in wanted.known and _is_other(table, i)]
-    columns = [i for i in columns if i not in other]
-    names = table.names(columns)
+def _find_region_column(
+    table: Table, row_times: list[tuple[str, ...]], free: list[Column], options: CountOptions
+) -> Column | None:
+    """Return the column of regions in a long table, or None if it holds one series."""
+    if options.region is False:
+        return None
+    time_count = len(set(row_times))
+    times_repeat = time_count < len(table)
+    if not times_repeat and not options.expected:
+        # Here "state" is an indicator, such as whether there was an outbreak, and not a place.
+        free = [c for c in free if c.name.lower() != "state" or not c.values <= {"0", "1"}]
+
+    def fits(column: Column) -> bool:
+        """Reject an "id" that is a new number in every row, since it numbers the rows."""
+        is_serial = time_count > 1 and len(column.values) == len(table) > 2
+        is_vague = normalize_name(column.name) == "id" or not column.is_named(ID)
+        return can_be_ids(column) and not (is_serial and is_vague and column.holds_numbers())
+
+    role = REGION.named(options.region)
+    if found := find_id_column(table, role, options.expected.ids, free, fits):
+        is_certain = options.region or options.expected or found.name.lower() == "region"
+        if not (is_certain or times_repeat) and len(found.values) > 1:
+            warn(
+                f"{table.name}: {found.name!r} is taken as the region, though no time has rows for "
+                "two regions; confirm that with region=, or read one series with region=False"
+            )
+        return found
+    first = table.columns[0]
+    if first in free and not first.name and not is_numbering(first.cells) and fits(first):
+        return first  # row names
+    filled = [
+        c for c in free if c.name and all(c.cells) and not (c.is_named(TIME) or holds_dates(c))
+    ]
+    words = [column for column in filled if not column.holds_numbers()]
+    if times_repeat:  # the region must tell apart the rows of one time
+        candidates = [
+            column
+            for column in words or [c for c in filled if fits(c) or c.is_named(ID)]
+            if len(set(zip(row_times, column.cells, strict=True))) > time_count
+        ]
+    elif any(
+        len(c.values) > 1 and (c in words or (c.is_named(ID) and can_be_ids(c))) for c in filled
+    ):
+        raise table.missing_column(role, ", or read one series with region=False")
+    else:  # the only other column may name the one region
+        is_constant = len(table) > 1 and all(len(c.values) == 1 and fits(c) for c in filled)
+        candidates = filled if len(free) == 1 and (words or is_constant) else []
+    if len(candidates) > 1:
+        raise table.ambiguous_column(role, candidates)
+    return table.assume(role, candidates[0]) if candidates else None
+
+
+def _find_unnamed_count(table: Table, free: list[Column]) -> Column:
+    """Return the column of counts if it has no usual name, but is the only one possible."""
+    numeric = [column for column in free if not column.holds_text()]
+    if len(numeric) == 1 and (len(free) == 1 or numeric[0].is_named(MEASURE)):
+        return table.assume(COUNT, numeric[0])
+    raise table.missing_column(COUNT, RECIPES)
+
+
+def _read_cells(table: Table, columns: list[Column], grid: Grid | None) -> tuple[Grid, np.ndarray]:
+    """Return the grid, which is by default just large enough, and the place of each row on it."""
+    cells = table.read_numbers({column: f"the {column.name}" for column in columns}).T
+    is_off = (cells < 1) | (cells > (grid.shape if grid else MAX_CELLS)) | (cells % 1 != 0)
+    if is_off.any():
+        row = is_off.any(axis=1).argmax()
+        raise ValueError(
+            f"{table.locations[row]} has the cell ({cells[row, 0]:g}, {cells[row, 1]:g}), which is "
+            f"off the grid; count rows and columns from 1{f', within {grid}' if grid else ''}"
+        )
+    grid = grid or Grid(*cells.max(axis=0))
+    return grid, (cells.astype(int) - 1) @ [grid.shape[1], 1]
+
+
+def _find_wide_layout(
+    table: Table, time_columns: list[Column], free: list[Column], options: CountOptions
+) -> Layout:
+    """Return the layout of a table with a column for each region."""
+    free = [column for column in free if column.name or column != table.columns[0]]  # row names
+    is_single = len(table.others()) == 2  # a column called "Total" is then the one series
+    others = [
+        column
+        for column in free
+        if column.name not in options.expected and _holds_no_counts(column, is_single)
+    ]
+    columns = [column for column in free if column not in others]
+    names = [column.name for column in columns]
     if not names or "" in names:
         raise ValueError(
-            f"{table.name} needs columns of counts, each below the id of its region; add them"
+            f"{table.name} needs columns of counts, each below the id of its region. Its columns "
+            f"are {quote_columns(table.columns)}{RECIPES}"
         )
-    _refuse_measures(table, names, wanted.known)
-    if other:
-        warn(f"{table.name}: left out {listed(table.names(other))}, as no region's counts")
-    table.describe({"time": times.columns, "summed" if wanted.sum_over else "regions": columns})
-    entries = _entries(table, times, columns)
-    labels = np.array(table.names(range(len(table.header))), dtype=object)[entries.column]
-    if set(wanted.sum_over) - {"region"}:
+    if set(options.sum_over) - {"region"}:
         raise ValueError(f"{table.name} has a column per region, so sum_over can only be 'region'")
-    entries["part" if wanted.sum_over else "label"] = labels
-    return Layout(table, entries, [])
+    if others:
+        warn(f"{table.name}: left out {quote_columns(others)}, as no region's counts")
+    if len(names) > 1 and not any(name in options.expected for name in names):
+        if measures := [c for c in columns if c.is_named(MEASURE) or RATE.search(c.name)]:
+            raise ValueError(
+                f"{table.name} has measures, not regions, in {quote_columns(measures)}; choose "
+                f"from {quote_columns(columns)} with count=, or list the columns that are regions "
+                "with only="
+            )
+        if not (options.region_of or options.sum_over or all(map(REGION_CODE.fullmatch, names))):
+            warn(
+                f"{table.name}: the columns {quote_columns(columns)} are taken as regions. If they "
+                "are different measures, choose one with count=. If they are regions, confirm "
+                "that with space=, only= or region_of=str"
+            )
+    table.note_roles({"time": time_columns, "summed" if options.sum_over else "regions": columns})
+    row_labels: dict[str, object] = {"time": read_time_labels(table, time_columns)}
+    return Layout(table, [columns], row_labels, "part" if options.sum_over else "region")
 
 
-def _is_other(table: Table, index: int) -> bool:
-    """Whether a column of a wide table holds notes, totals, times, row numbers or the like."""
-    name, cells = table.header[index], table.cells(index)
-    serial = name.lower() in ("id", "index", "no", "x") and is_count(cells) and len(cells) > 2
-    alone = len(table.titled()) == 2 and is_total(name)  # the total is then the one series
-    named = is_total(name) or TIME.rank(name) or ATTRIBUTE.rank(name)
-    return bool(is_text(cells) or serial or (named and not alone))
-
-
-def _refuse_measures(table: Table, names: Collection[str], known: Ids) -> None:
-    measures = [name for name in names if MEASURE.rank(name) or RATE.search(name)]
-    if len(names) > 1 and measures and not any(name in known for name in names):
-        raise Doubt(
-            f"{table.name} has measures, not regions, in {listed(measures)}; choose from "
-            f"{listed(names)} with count=, or list the columns that are regions with only=",
-            either("count", measures),
-        )
+def _holds_no_counts(column: Column, is_single: bool) -> bool:
+    """Tell whether a column of a wide table holds notes, totals, times or row numbers."""
+    is_serial = len(column.cells) > 2 and is_numbering(column.cells)
+    return (
+        column.holds_text()
+        or (is_serial and column.name.lower() in ("id", "index", "no", "x"))
+        or (not is_single if is_total(column.name) else column.is_named(TIME, ATTRIBUTE))
+    )

@@ -1,17 +1,19 @@
-"""What the names of columns mean. Names are compared as `plain_name` gives them."""
+"""The usual names of columns, and what a name says about the numbers below it.
+
+Names are compared in the form that `normalize_name` gives them.
+"""
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any
+
+from epilib.readers.numerals import memoize
 
 # A share or a rate is no number of people.
 RATE = re.compile(
     r"%|percent|\bpct\b|(?:(?:\b|_)(?:per|par|pro|por|pour|je)|/)[ _]*(?:\d|km|sq|capita|mill)",
     re.I,
 )
-SCALES = {
+UNITS = {
     1e9: r"billions?|\bbn\b|milliards?|\bmrd\b",
     1e6: r"mill?[ijhl]?(?:on|oe|õe)|miljoen|\bm(?:io|ln|n)\b|[$€£] ?m\b|000[,. ]?000|млн",
     1e5: r"lakh",
@@ -27,165 +29,174 @@ TOTAL = re.compile(
 )
 
 
-@lru_cache(maxsize=10_000)
-def plain_name(name: str) -> str:
-    """A column's name without case, accents, punctuation or units: "Coût (MAD)" is "cout"."""
+@memoize
+def normalize_name(name: str) -> str:
+    """Return a name without case, accents, punctuation or units: "Coût (MAD)" gives "cout"."""
     name = re.sub(r"(?<=.)[(\[].*[)\]]$", "", name[:200])
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
-def scale(name: str) -> float:
-    """What a name says that its numbers count: 1000 for "population (thousands)"."""
-    if RATE.search(name):
-        return 1.0
-    words = name.replace("_", " ")
-    return next((size for size, said in SCALES.items() if re.search(said, words, re.I)), 1.0)
+@memoize
+def is_total(label: str) -> bool:
+    """Tell whether a label is a word such as "Total" or "All ages"."""
+    return bool(TOTAL.fullmatch(label[:200]))
 
 
-@dataclass(frozen=True)
+def find_unit(name: str) -> float:
+    """Return the unit that a name states for its numbers: 1000 for "population (thousands)"."""
+    for unit, pattern in UNITS.items():
+        if re.search(pattern, name.replace("_", " "), re.I) and not RATE.search(name):
+            return unit
+    return 1
+
+
 class Role:
-    """What a reader wants a column for.
+    """A purpose for which a reader needs a column, such as the time or the population.
 
-    keyword: the reader's keyword that names the column outright.
-    usual: groups of its usual names, the closest group first, each as patterns parted by spaces.
-    given: the value of that keyword.
+    Parameters
+    ----------
+    keyword
+        The reader's keyword that names the column.
+    *groups
+        The usual names, with the best group first. A group is a list of regular expressions that
+        are separated by spaces.
+    given
+        The value of the keyword. If it is a name, it replaces the usual names.
     """
 
-    keyword: str
-    usual: tuple[str, ...]
-    given: Any = None
+    def __init__(self, keyword: str, *groups: str, given: object = None) -> None:
+        self.keyword, self.groups, self.given = keyword, groups, given
+        self.pattern = re.compile("|".join(f"({group.replace(' ', '|')})" for group in groups))
 
-    def named(self, given: Any) -> "Role":
-        return replace(self, given=given)
+    def named(self, given: object) -> "Role":
+        """Return this role with the value that the user gave to its keyword."""
+        return Role(self.keyword, *self.groups, given=given)
 
-    def rank(self, name: str) -> int | None:
-        """The group that a name is in, from 1; or None if it is no name for this role."""
+    def rank(self, name: str) -> int:
+        """Return the number of the group that has this name, counted from 1; or 0 if none has."""
         if self.given not in (None, False):
-            return 1 if plain_name(name) == plain_name(str(self.given)) else None
-        found = _pattern(self.usual).fullmatch(plain_name(name))
-        return found.lastindex if found else None
-
-
-@lru_cache
-def _pattern(usual: tuple[str, ...]) -> re.Pattern[str]:
-    return re.compile("|".join(f"({group.replace(' ', '|')})" for group in usual))
-
-
-def role(keyword: str, *usual: str) -> Role:
-    return Role(keyword, usual)
+            return normalize_name(name) == normalize_name(str(self.given))
+        match = self.pattern.fullmatch(normalize_name(name))
+        return (match and match.lastindex) or 0
 
 
 # Places. A code is closer to an id than a name is.
 CODES = r"(?:region|geo|node|patch|location)?id(?:\d\d)? (?:region|area)?code fips(?:no|code)?"
 LARGE = "province state country bundesland land pays pais provincia regione estado departement"
-SMALL = "county district city town village municipality commune gemeinde (?:land)?kreis ort ville "
-SMALL += "municipio comune ciudad gemeente"
+SMALL = (
+    "county district city town village municipality commune gemeinde (?:land)?kreis ort ville "
+    "municipio comune ciudad gemeente"
+)
 PLACES = f"{LARGE} {SMALL} region area location place".replace(" ", "|")
-ID = role(
+ID = Role(
     "id",
-    *f"{CODES} subpop regions?(?:name)? iso(?:a?[23])? nutsid location patch node zone".split(),
-    *["area", "place", "name", "nom", "province", "county", "district", "state", "country", "city"],
+    *f"{CODES} subpop regions?(?:name)? iso(?:a?[23])? nutsid location patch node zone area place "
+    "name nom province county district state country city".split(),  # each is a group of its own
     f"(?:{PLACES}|iso|nuts)(?:id|code|fips) (?:id|code?|codigo|codice)(?:{PLACES})? key",
     f"{SMALL} (?:{PLACES})name provincestate jurisdiction nombre nome naam",
     f"{LARGE} countryregion",
 )
-REGION = Role("region", ID.usual)
-LARGER, SMALLER = role("id", LARGE), role("id", SMALL)
-NAME = role(
+REGION = Role("region", *ID.groups)
+LARGE_PLACE, SMALL_PLACE = Role("id", LARGE), Role("id", SMALL)
+NAME = Role(
     "name",
     "name nom nombre nome naam label",
     f"(?:{PLACES})(?:name|label) name(?:en|long|lsad)",
     f"{SMALL} region location place area",
     f"{LARGE} usps abbr(?:ev|eviation)?",
 )
-CODE = role("code", f"{CODES} subpop .*(?:code|fips|geoid) (?:{PLACES})id zip")
-POPULATION = role(
+CODE = Role("code", f"{CODES} subpop .*(?:code|fips|geoid) (?:{PLACES})id zip")
+POPULATION = Role(
     "population",
     r"(?:total)?pop(?:ulation)?(?:total|size|est|estimate)?\d* n inhabitants residents people "
     "habitants einwohner(?:zahl)? poblacion populacao popolazione",
     r"pop(?:ulation)?(?:in|en)?(?:thousands?|millions?|milliers|1?000s) bevolkerung habitantes "
     "abitanti inwoners bevolking ludnosc население 人口",
 )
-ROW, COLUMN = role("row", "row"), role("column", "col(?:umn)?")
+ROW, COLUMN = Role("row", "row"), Role("column", "col(?:umn)?")
 
 # Links
 END = "(?:id|code|fips|geoid|region|name|node|zone|state|county|country|province|city)?"
-ORIGIN = role(
+ORIGIN = Role(
     "origin",
     f"{END}(?:origine?|orig?|from|source|src|home|residence|depart|von){END}",
     "origen origem herkunft wohnort",
 )
-DESTINATION = role(
+DESTINATION = Role(
     "destination",
     f"{END}(?:destination|dest|dst|to|target|work|neighbou?r|arrivee|nach){END}",
     "destino destinazione ziel arbeitsort",
 )
-WEIGHT = role(
+WEIGHT = Role(
     "weight",
     "weights? amount flows? flux count commuters trips travell?ers volume value freq rate n",
     "poids gewicht peso pendler navetteurs viajes",
 )
 
 # Times
-YEAR = role(
+YEAR = Role(
     "year", "(?:iso|mmwr|epi|calendar|report|melde)?(?:year|jahr) yr annee ann?o jaar rok год 年"
 )
-MONTH = role("month", "month mois (?:melde)?monat mese? maand месяц 月")
-DAY = role("day", "days?(?:ofmonth)? jour tag dia giorno dag день 日")
-WEEK = role(
+MONTH = Role("month", "month mois (?:melde)?monat mese? maand месяц 月")
+DAY = Role("day", "days?(?:ofmonth)? jour tag dia giorno dag день 日")
+WEEK = Role(
     "week",
     "(?:year)?(?:iso|mmwr|epi|calendar|cdc|report)?(?:year)?(?:weeks?|wk)(?:no|num|number|ofyear)? "
     "semaine (?:melde|kalender)?woche semana(?:epidemiologica)? settimana неделя 周",
 )
-TIME = role(
+CALENDAR = YEAR, MONTH, DAY, WEEK
+TIME = Role(
     "time",
     "time(?:step)? t steps? days? (?:report|onset)?dates? weeks? jour datum fecha",
-    f"{DAY.usual[0]} {WEEK.usual[0]}",
+    f"{DAY.groups[0]} {WEEK.groups[0]}",
 )
 
 # Counts, and the numbers that stand beside them
 CASES = "cas casos casi falle fallzahl gevallen случаи"
-COUNT = role(
+COUNT = Role(
     "count",
     "(?:case)?counts? (?:new|daily|confirmed|reported)?cases incidence infected value cas",
     f"(?:nouveaux|nuevos|novos|nuovi|neue|anzahl)?(?:{CASES.replace(' ', '|')})"
     "(?:nuevos|novos|confirmes|confirmados)? weeklycases cases(?:new|weekly) "
     "anzahl(?:fall)? aantal",
+    "observed",  # as in R's surveillance package
 )
-TOTALS = role(  # the count, when it is a running total
+CUMULATIVE_COUNT = Role(  # the count, when it is a running total
     "count",
     "(?:cum(?:ulative)?|total)(?:cases|confirmed|count) cases(?:cum(?:ulative)?|total)",
-    *(f"(?!new|daily)(?:{group.replace(' ', '|')})" for group in COUNT.usual),
+    *(f"(?!new|daily)(?:{group.replace(' ', '|')})" for group in COUNT.groups),
 )
-MEASURE = role(
+MEASURE = Role(  # anything that is counted, and so is no region
     "count",
     ".*(?:cases|deaths?|admissions|admitted|discharged|hospitali[sz]|recovered|vaccinat|positiv).* "
     f"(?:new|total|daily)?(?:tests|tested|confirmed|infections|icu|dead|doses|active) {CASES} "
     "deces gueris tote todesfalle verstorben genesen muertes fallecidos obitos morti deceduti",
 )
-RUNNING = re.compile(r"cumul|kumul|acumul|(?:\b|_)cum|total[ _]?(?:cases|deaths)|running", re.I)
-ATTRIBUTE = role(
+CUMULATIVE = re.compile(r"cumul|kumul|acumul|(?:\b|_)cum|total[ _]?(?:cases|deaths)|running", re.I)
+ATTRIBUTE = Role(  # a property of a place or a link, and so neither a count nor an id
     "attribute",
     r"lat(?:itude)? long?(?:itude)? lng (?:shape|surface|land)?area(?:km2|sqkm)? surface "
     r"superficie flache density pop(?:ulation)?\d* dist(?:ance.*|km)? km miles length",
 )
 
 # Strategies
-STRATEGY = role(
+STRATEGY = Role(
     "strategy",
     "strateg(?:y|ie|ies)(?:name)? intervention scenario option alternative programm?e? name",
     "e?strategia szenario",
 )
-COST = role("cost", "(?:total|mean)?costs?(?:usd|eur|gbp)? couts? kosten", "cost[eoi]s? custos?")
-HARMS = "dalys?|ylls?|ylds?|deaths?|cases|infections|mortality|admissions|hospitali[sz]ations"
-HARMS += "|deces|todesfalle|muertes|obitos|casos|falle|(?:qalys?|lifeyears)lost"
-HARM = role("effect", f"(?:total|mean|expected|new|numberof)?(?:{HARMS})(?:total|lost)? cas")
-EFFECT = role(
+COST = Role("cost", "(?:total|mean)?costs?(?:usd|eur|gbp)? couts? kosten", "cost[eoi]s? custos?")
+HARMS = (
+    "dalys?|ylls?|ylds?|deaths?|cases|infections|mortality|admissions|hospitali[sz]ations"
+    "|deces|todesfalle|muertes|obitos|casos|falle|(?:qalys?|lifeyears)lost"
+)
+HARM = Role("effect", f"(?:total|mean|expected|new|numberof)?(?:{HARMS})(?:total|lost)? cas")
+EFFECT = Role(
     "effect",
     "(?:total|mean)?effects? effectiveness (?:total)?qalys? (?:cases|dalys)averted effets?",
     f"(?:{HARMS})(?:averted|avoided|prevented) (?:qalys?|lifeyears)gained efectos? effekt",
-    HARM.usual[0],
+    HARM.groups[0],
 )
-GAIN = re.compile(
+GAIN = re.compile(  # words that turn a harm into a benefit
     "avert|avoid|prevent|saved|gain|reduc|fewer|detect|found|treated|cured|free|evit|vermied|verhind"
 )

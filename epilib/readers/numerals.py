@@ -1,111 +1,163 @@
-"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5, $1,200 and (300)."""
+"""Cells as text, and numbers as people write them: 1,234.5, 1.234,5, 1 234,5, $1,200 and (300)."""
 
+import datetime
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import Any
 
-from epilib.readers.rows import Number
+import numpy as np
+import pandas as pd
 
+BLANKS = " \t\r\n\0\xa0\u200b\u202f\u3000\ufeff"
 MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "none", ".", "-", "–", "—"}
-SUPPRESSED = re.compile(  # how agencies withhold a small count
+WITHHELD = re.compile(  # how agencies withhold a small count
     r"n? ?(?:[<≤]=?|less than|fewer than|under) ?\d+|\d ?(?:-|–|to) ?\d\d?|\*+|\.\.+|[…:†‡^~]"
     r"|\[\w\]|\(\w\)|[xcs]|n\.?[prd]\.?|(?:data )?supp(?:ressed)?\.?|masked|censored|redacted"
     r"|withheld|confidential|secret",
-    re.IGNORECASE,
+    re.I,
 )
-BROKEN = re.compile(r"#[A-Z/0]+[!?]|#{3,}|Err:\d+")  # a spreadsheet's errors, such as #REF!
-TIDY = str.maketrans("−–\u202f\u2009'’", "--    ", "$€£¥")
+SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}|Err:\d+")  # such as #REF!
+# Plain signs for the minus and for the marks between thousands; currency signs are removed.
+PLAIN_SIGNS = str.maketrans("−–\u202f\u2009'’", "--    ", "$€£¥")
+NUMBER_PATTERNS = {  # by decimal mark
+    mark: re.compile(
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{thousands} ]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?"
+    )
+    for mark, thousands in (".,", ",.")
+}
+memoize = lru_cache(10_000)  # for tests of a cell, since a table repeats few values many times
 
 
-def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ]\d{{3}})+"
-    plain = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[+-]?(?:{plain})(?:[eE][+-]?\d+)?")
+class StoredNumber(str):
+    """The text of a cell that was stored as a number, so that its decimal mark is certain."""
 
 
-PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+def as_text(value: Any) -> str:
+    """Return any cell as trimmed text. An empty cell gives ""."""
+    if isinstance(value, str):
+        text = unicodedata.normalize("NFC", value.strip(BLANKS).replace("\xa0", " "))
+        return text[2:-1] if text[:2] == '="' and text[-1] == '"' else text  # Excel's ="007"
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, int | np.integer | np.bool_):
+        return StoredNumber(int(value))
+    if isinstance(value, float | np.floating):
+        return StoredNumber(repr(float(value)).removesuffix(".0"))
+    return value.isoformat() if isinstance(value, datetime.date) else str(value)
 
 
-def to_float(cell: str, decimal: str) -> float | None:
-    """The cell's value with this decimal mark, or None if it is then no number."""
-    if isinstance(cell, Number):
+def to_float(cell: str, mark: str) -> float | None:
+    """Return the cell's value with this decimal mark, or None if it is then no number."""
+    if isinstance(cell, StoredNumber):
         return float(cell)
-    text = cell.translate(TIDY).strip()
+    text = cell.translate(PLAIN_SIGNS).strip()
     if text[:1] == "(" and text[-1] == ")":  # an accountant's negative
         text = "-" + text[1:-1].strip()
-    if not PATTERNS[decimal].fullmatch(text):
+    if not NUMBER_PATTERNS[mark].fullmatch(text):
         return None
-    thousands = "," if decimal == "." else "."
+    thousands = "," if mark == "." else "."
     return float(text.replace(" ", "").replace(thousands, "").replace(",", "."))
 
 
-@lru_cache(maxsize=10_000)
+def find_readings(cell: str) -> dict[str, float]:
+    """Return the cell's value under each decimal mark with which it is a number."""
+    return {mark: value for mark in ".," if (value := to_float(cell, mark)) is not None}
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Tell whether a cell is one number with a decimal point and another with a decimal comma."""
+    return len(set(find_readings(cell).values())) == 2
+
+
+@lru_cache(10_000, typed=True)  # a StoredNumber may differ in value from the same text
+def parse_number(cell: str, mark: str | None) -> float:
+    """Return the cell's finite value. An error's message continues "the count is '1.234'"."""
+    if not mark and is_ambiguous(cell):
+        raise ValueError(
+            ", which is ambiguous: its mark may separate thousands or decimals; name the file's "
+            "decimal mark with decimal='.' or decimal=','"
+        )
+    value = to_float(cell, mark or ".")
+    if value is None and is_number(cell):
+        raise ValueError(f", but the decimal mark is {mark!r}; use one mark, or set decimal=")
+    if SPREADSHEET_ERROR.fullmatch(cell):
+        raise ValueError(", a spreadsheet's error; repair the formula, or empty the cell")
+    if value is None or not np.isfinite(value):
+        raise ValueError("; give a finite number")
+    return value
+
+
+@memoize
 def is_number(cell: str) -> bool:
-    return any(to_float(cell, mark) is not None for mark in PATTERNS)
+    """Tell whether a cell is a number with either decimal mark."""
+    return bool(find_readings(cell))
 
 
-@lru_cache(maxsize=10_000)
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell is empty, or says so as "NA" does."""
+    return cell.lower() in MISSING
+
+
+@memoize
 def is_gap(cell: str) -> bool:
-    return cell.lower() in MISSING or bool(SUPPRESSED.fullmatch(cell))
+    """Tell whether a cell is missing or withheld."""
+    return is_missing(cell) or bool(WITHHELD.fullmatch(cell))
 
 
-def is_text(cells: Iterable[str]) -> bool:
-    """Whether a column holds words, and nothing that stands for a number."""
-    filled = {cell for cell in set(cells) if not is_gap(cell)}
-    return bool(filled) and not any(is_number(cell) or BROKEN.fullmatch(cell) for cell in filled)
+def is_numbering(cells: Sequence[str]) -> bool:
+    """Tell whether cells count up as default labels do: 0, 1, 2 in pandas, or V1, V2, V3 in R."""
+    numbers = [cell.lstrip("VX") for cell in cells]
+    return any(numbers == [str(i + first) for i in range(len(cells))] for first in (0, 1))
 
 
-def is_count(cells: Sequence[str]) -> bool:
-    """Whether cells only count, as default labels do: 0, 1, 2 in pandas, or V1, V2, V3 in R."""
-    counted = [cell.lstrip("VX") for cell in cells]
-    return any(counted == [str(i + start) for i in range(len(cells))] for start in (0, 1))
+def infer_decimal_mark(cells: Iterable[str], others: Iterable[str], separator: str) -> str | None:
+    """Return the decimal mark of these cells, or None if "1,234" could be read both ways.
 
-
-def mostly_numbers(cells: Sequence[str]) -> bool:
-    """Whether most cells are numbers or gaps. The odd one out is refused later, by its row."""
-    return 2 * sum(cell.lower() in MISSING or is_number(cell) for cell in cells) > len(cells)
-
-
-def decimal_mark(cells: Iterable[str], others: Iterable[str], separator: str) -> str | None:
-    """The decimal mark of these cells, or None if "1,234" could be read both ways.
-
-    The cells themselves decide; failing that the file's other cells; failing that its separator.
+    The cells themselves decide. If they cannot, the file's other cells do, and after those its
+    separator, which the caller leaves empty if it is no evidence.
     """
-    written = {cell for cell in cells if not isinstance(cell, Number)}
-    if votes := _votes(written):
-        return max(".,", key=votes.count)
-    if not (doubtful := "".join(filter(in_doubt, written))):
+    typed = _typed_cells(cells)
+    if marks := _certain_marks(typed):
+        return max(".,", key=marks.count)
+    ambiguous = "".join(filter(is_ambiguous, typed))
+    if not ambiguous:
         return "."
-    if len(marks := set(_votes({cell for cell in others if not isinstance(cell, Number)}))) == 1:
-        return marks.pop()
-    # Beside a plain 151580, the mark in 20.711 is unlikely to part thousands.
-    plain = any(re.fullmatch(r"-?\d{4,}", cell) for cell in written)
-    if "," not in doubtful:
-        return "." if separator in (",", " ") or (plain and separator != ";") else None
-    if "." not in doubtful and separator == ";" and plain:
+    marks = _certain_marks(_typed_cells(others))
+    if len(set(marks)) == 1:
+        return marks[0]
+    # Beside a plain 151580, the mark in 20.711 is unlikely to separate thousands.
+    has_plain = any(re.fullmatch(r"-?\d{4,}", cell) for cell in typed)
+    if "," not in ambiguous:
+        return "." if separator in (",", " ") or (has_plain and separator != ";") else None
+    if "." not in ambiguous and separator == ";" and has_plain:
         return ","
-    return "." if separator == "," and not plain else None
+    return "." if separator == "," and not has_plain else None
 
 
-def may_be_grouped(cells: Iterable[str], whole: bool) -> bool:
-    """Whether the points of a column may part thousands, though the file is parted by commas.
+def may_group_thousands(cells: Iterable[str], whole: bool) -> bool:
+    """Tell whether a column's points may separate thousands, even in a comma-separated file.
 
-    Money has no three decimals, nor has what is `whole`, and no program writes 1.200 beside 950.
+    Money does not have three decimals, and nor do numbers that should be `whole`. No program
+    writes the decimal 1.200 beside 950.
     """
-    written = {cell for cell in cells if not isinstance(cell, Number)}
-    bare = any(cell.isdecimal() and cell != "0" for cell in written)
-    pointed = (cell for cell in written if "." in cell and in_doubt(cell))
-    return any(whole or re.search("[$€£¥]", cell) or (bare and cell[-1] == "0") for cell in pointed)
+    typed = _typed_cells(cells)
+    has_integer = any(map(str.isdecimal, typed - {"0"}))
+    return any(
+        whole or re.search("[$€£¥]", cell) or (has_integer and cell[-1] == "0")
+        for cell in typed
+        if "." in cell and is_ambiguous(cell)
+    )
 
 
-def in_doubt(cell: str) -> bool:
-    """Whether a cell is one number with a decimal point and another with a decimal comma."""
-    values = {to_float(cell, mark) for mark in PATTERNS}
-    return len(values) == 2 and None not in values
+def _typed_cells(cells: Iterable[str]) -> set[str]:
+    """Return the distinct cells that were stored as text."""
+    return {cell for cell in cells if not isinstance(cell, StoredNumber)}
 
 
-def _votes(cells: set[str]) -> list[str]:
-    """A mark for each cell that is a number with that mark only."""
-    marked = (cell for cell in cells if "." in cell or "," in cell)
-    fits = ([mark for mark in PATTERNS if to_float(cell, mark) is not None] for cell in marked)
-    return [marks[0] for marks in fits if len(marks) == 1]
+def _certain_marks(cells: set[str]) -> list[str]:
+    """Return a mark for each cell that is a number with that decimal mark only."""
+    readings = (find_readings(cell) for cell in cells if "." in cell or "," in cell)
+    return [min(marks) for marks in readings if len(marks) == 1]

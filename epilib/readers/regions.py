@@ -1,39 +1,41 @@
 """Read a table of regions, the links between them and their outlines."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterable
+from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from epilib.core.spaces import Regions
 from epilib.core.values import choice
-from epilib.readers import attributes, edges, matrices
-from epilib.readers.edges import EdgeColumns
-from epilib.readers.files import as_path
-from epilib.readers.geojson import Outline, borders, open_geojson
-from epilib.readers.ids import Ids, Links, place_columns
-from epilib.readers.names import DESTINATION, ID, ORIGIN, POPULATION, WEIGHT, Role
-from epilib.readers.neighbours import neighbour_links, numbers_rows, open_neighbours
-from epilib.readers.reports import Doubt, either, listed, note, reader, record, warn
-from epilib.readers.tables import Source, Table, open_table
+from epilib.readers import neighbours
+from epilib.readers.files import FileOptions, Source, as_path, open_sheet
+from epilib.readers.geojson import Outline, find_borders, open_geojson
+from epilib.readers.ids import Links, RegionIds, find_id_column, has_leading_zeros
+from epilib.readers.links import find_named_edges, list_labels, read_edges, read_unnamed
+from epilib.readers.names import (
+    ATTRIBUTE,
+    CODE,
+    DESTINATION,
+    ID,
+    NAME,
+    ORIGIN,
+    POPULATION,
+    RATE,
+    WEIGHT,
+    Role,
+    find_unit,
+)
+from epilib.readers.numerals import is_missing, is_number, is_numbering
+from epilib.readers.reports import get_record, mark_used, note, quote_all, reader, warn
+from epilib.readers.tables import Column, Table, quote_columns
 
-KINDS = {"gal": "gal", "gwt": "gwt", "kwt": "gwt", "geojson": "geojson", "json": "geojson"}
-Setting = str | tuple[str | None, str | None] | None
-
-
-class Settings(NamedTuple):
-    sheet: str | None
-    decimal: str | None
-    encoding: str | None
-
-
-class LinkFile(NamedTuple):
-    """An open file of links. Its labels help to find the ids, and the ids to read it."""
-
-    labels: set[str]
-    read: Callable[[Ids], Links]
+# A total may miss the sum of the other populations by this share, since they are often rounded.
+# With only one number for each region, a wider tolerance would be met by chance.
+TOTAL_TOLERANCE = 1e-3
+NEIGHBOUR_LISTS = "gal", "gwt", "kwt"
+ForEachFile = str | tuple[str | None, str | None] | None
 
 
 @reader
@@ -50,211 +52,288 @@ def read_regions(
     weight: str | Literal[False] | None = None,
     self_links: bool | None = None,
     by_row: bool | None = None,
-    sheet: Setting = None,
-    decimal: Setting = None,
-    encoding: Setting = None,
+    sheet: ForEachFile = None,
+    decimal: ForEachFile = None,
+    encoding: ForEachFile = None,
 ) -> Regions:
-    """Regions in the order of the table, with their populations, links and outlines.
+    """Read regions with their populations, links and outlines.
 
-    Infection flows from a link's origin to its destination: in a matrix, from the row to the
-    column. Links of weight 0 are left out. Ids are text. The table's other columns are in
-    `.table`, and `.table.attrs["read"]` says how the files were read. Each file may have 50 MB.
+    Infection flows from a link's origin to its destination, which in a matrix is from the row to
+    the column. Links of weight 0 are left out. Each file may have up to 50 MB.
 
-    table: a row per region, as a DataFrame or a text or xlsx file. A GeoJSON, GAL or GWT file
-        also serves as its own `links`. GAL and GWT have no populations, so they are then NaN.
-    links: an edge list or a matrix (DataFrame, text or xlsx), a GAL or GWT file, or a GeoJSON
-        file, whose regions are linked both ways where they share a border.
-    outlines: a GeoJSON file to take only the outlines from.
-    id, population, name: the columns of `table`, if they are not recognised. With
-        population=False, the populations are NaN.
-    origin, destination, weight: the columns of an edge list. With weight=False, weights are 1.
-    self_links: whether to keep links from a region to itself, such as a matrix's diagonal. By
-        default they are left out, with a warning.
-    by_row: whether the numbers in a GAL or GWT file count the table's rows, or are its ids.
-    sheet, decimal, encoding: the sheet's name, "." or ",", and the code page, for a file that
-        leaves them in doubt. Give one value for all files, or a pair for (table, links).
+    Parameters
+    ----------
+    table
+        A row for each region, as a DataFrame or a text or xlsx file. A GeoJSON, GAL or GWT file
+        also serves as its own `links`. GAL and GWT have no populations, so these are then NaN.
+    links
+        An edge list or a matrix (DataFrame, text or xlsx), a GAL or GWT file, or a GeoJSON file,
+        whose regions are linked both ways where they share a border.
+    outlines
+        A GeoJSON file from which only the outlines are taken.
+    id, population, name
+        The columns of `table`, if their names are not usual ones. With `population=False`, the
+        populations are NaN.
+    origin, destination, weight
+        The columns of an edge list. With `weight=False`, every link has the weight 1.
+        `weight="weight"` confirms that the numbers in a GWT file are weights, and not distances.
+    self_links
+        Whether to keep the links from a region to itself, such as a matrix's diagonal. By default
+        they are left out, with a warning.
+    by_row
+        Whether the numbers in a GAL or GWT file count the table's rows, or are its ids.
+    sheet, decimal, encoding
+        The sheet's name, the decimal mark ("." or ",") and the code page, if a file leaves them
+        ambiguous. Give one value for all files, or a pair for (table, links).
+
+    Returns
+    -------
+    Regions
+        The regions in the order of the table, with ids as text. `.table` has the other columns,
+        and `.table.attrs["read"]` says how the files were read.
     """
-    pairs = [_pair("sheet", sheet), _pair("decimal", decimal), _pair("encoding", encoding)]
-    of_table, of_links = (Settings(*values) for values in zip(*pairs, strict=True))
+    pairs = map(_as_pair, FileOptions._fields, [sheet, decimal, encoding])
+    table_options, link_options = map(FileOptions._make, zip(*pairs, strict=True))
     choice("self_links", self_links, [None, True, False])
     choice("by_row", by_row, [None, True, False])
-    key, people = ID.named(id), POPULATION.named(population)
-    ends = EdgeColumns(ORIGIN.named(origin), DESTINATION.named(destination), WEIGHT.named(weight))
+    id_role, population_role = ID.named(id), POPULATION.named(population)
+    link_roles = [ORIGIN.named(origin), DESTINATION.named(destination), WEIGHT.named(weight)]
 
-    if links is None and _kind("table", table) != "table":
+    if links is None and _find_kind("table", table) != "table":
         links = table
-    kind = _kind("links", links)
-    if by_row and kind not in ("gal", "gwt"):
+    kind = None if links is None else _find_kind("links", links)
+    if by_row and kind not in NEIGHBOUR_LISTS:
         raise ValueError("by_row is for GAL and GWT files; leave it out")
-    with _answering(0, sheet=sheet):
-        regions, shapes = _open_regions(table, [key, people], of_table)
-    labels, read_links = LinkFile(set(), lambda ids: {})
-    if kind == "geojson":
-        features, drawn = _open_map("links", links, of_links)
-        labels = set() if links is table else _cells(features)
-    elif kind != "table":
-        labels, read_links = _open_neighbours(links, regions, by_row, of_links)
-    elif links is not None:
-        with _answering(1, sheet=sheet):
-            labels, read_links = _open_links(links, ends, len(regions.rows), self_links, of_links)
+    regions, shapes = _open_regions(table, [id_role, population_role], table_options)
+    population_column = _find_population_column(regions, population_role)
 
-    counted = attributes.population_column(regions, people)
-    index = attributes.key_column(regions, key, labels, counted)
-    others = regions.names(attributes.distinct_columns(regions, [index, counted]))
-    regions.refuse_repeats(regions.labels(index, "id"), "id", either("id", others))
-    ids = Ids(regions.labels(index, "id"))
-    named = attributes.name_column(regions, name)
-    regions.describe({"id": [index], "population": [counted], "name": [named]}, "other columns")
+    # The links are opened before the ids are chosen, since their labels show which column that is.
+    labels: list[str] = []
+    if kind == "json":
+        features, drawn = open_geojson(as_path("links", links), link_options)
+        if links is not table:
+            labels = [cell for column in features.columns for cell in column.cells]
+    elif kind in NEIGHBOUR_LISTS:
+        listed = neighbours.open_neighbours(as_path("links", links), kind, link_options)
+        mark_used("by_row", by_row)
+        by_row = neighbours.refers_to_rows(listed, regions) if by_row is None else by_row
+        labels = [] if by_row else listed.labels
+    elif kind:
+        rows = open_sheet("links", links, link_roles, link_options)
+        if edges := find_named_edges(rows, link_roles):
+            labels = edges.require(link_roles[0]).cells + edges.require(link_roles[1]).cells
+        else:
+            labels = list_labels(rows, len(regions))
 
-    if kind == "geojson":
-        shapes = _match(features, drawn, ids, key, strict=True)
-        found = borders(shapes)
+    id_column = _require_id_column(regions, id_role, labels, population_column)
+    ids = RegionIds(regions.read_labels(id_column, "id"))
+    regions.refuse_repeats(id_column.cells, "id", ", or name another column with id=")
+    name_column = _find_name_column(regions, name)
+    regions.note_roles(
+        {"id": [id_column], "population": [population_column], "name": [name_column]},
+        "other columns",
+    )
+
+    found: Links = {}
+    if kind == "json":
+        shapes = _match_outlines(features, drawn, ids, id_role, strict=True)
+        found = find_borders(shapes)
         note(f"{features.name}: regions that share a border are linked both ways, with weight 1")
         if not found and len(ids) > 1:
             warn(f"no two regions of {features.name} share a border, so there are no links")
-    else:
-        found = read_links(ids)
+    elif kind in NEIGHBOUR_LISTS:
+        found = neighbours.read_neighbours(listed, ids, bool(by_row))
+        if kind == "gwt":
+            neighbours.check_gwt_weights(found, listed.links.name, weight)
+    elif kind:
+        found = (
+            read_edges(edges, ids, link_roles)
+            if edges
+            else read_unnamed(rows, ids, link_roles, self_links)
+        )
+    if kind:
+        mark_used("self_links", self_links)
+        mark_used("weight", False)
     if outlines is not None:
-        shapes = _match(*_open_map("outlines", outlines, of_links), ids, key, strict=False)
+        if isinstance(outlines, pd.DataFrame):
+            raise ValueError("outlines is a DataFrame; give the path of a GeoJSON file")
+        features, drawn = open_geojson(as_path("outlines", outlines), link_options)
+        shapes = _match_outlines(features, drawn, ids, id_role, strict=False)
 
-    keys = ids.with_zeros()
+    keys = ids.restore_zeros()
     if keys != ids.ids:
         note(f"the ids have their leading zeros back, as in {min(set(keys) - set(ids.ids))!r}")
-    names = keys if named in (None, index) else regions.cells(named or 0)
+    if undrawn := [key for key, shape in zip(keys, shapes, strict=False) if not shape]:
+        warn(f"the map has no geometry for {quote_all(undrawn)}, so no outline and no borders")
+    names = name_column.cells if name_column and name_column != id_column else keys
     result = Regions(
-        keys if counted is None else attributes.populations(regions, counted, keys),
-        _link_rows(found, keys, self_links, weighted=weight is not False),
-        _outlines(shapes, keys),
+        _read_populations(regions, population_column, keys) if population_column else keys,
+        _list_links(found, keys, self_links, weight is not False),
+        dict(zip(keys, shapes, strict=True)) if any(shapes) else None,
         names={key: name for key, name in zip(keys, names, strict=True) if name},
-        table=attributes.other_columns(regions, [index, counted], keys),
+        table=_read_attributes(regions, regions.others(id_column, population_column), keys),
     )
-    result.table.attrs["read"] = record()
+    result.table.attrs["read"] = get_record()
     return result
 
 
-def _link_rows(
-    links: Links, ids: list[str], self_links: bool | None, weighted: bool
-) -> list[tuple[str, str, float]]:
-    loops = [ids[a] for (a, b), weight in links.items() if a == b and weight]
-    if loops and not self_links:
-        (warn if self_links is None else note)(
-            f"the links of {listed(loops)} to themselves are left out; self_links=True keeps "
-            "them, as a contact matrix needs, and self_links=False confirms this"
-        )
-    kept = {(a, b): w for (a, b), w in links.items() if (a != b or self_links)}
-    if zeros := sum(not weight for weight in kept.values()):
-        note(f"{zeros:,} links of weight 0 are left out")
-    return [(ids[a], ids[b], w if weighted else 1.0) for (a, b), w in sorted(kept.items()) if w]
+def _as_pair(keyword: str, value: ForEachFile) -> tuple[str | None, str | None]:
+    """Return a keyword's values for the table and for the links."""
+    pair = value if isinstance(value, tuple | list) else (value, value)
+    if len(pair) != 2:
+        raise ValueError(f"{keyword} is {value!r}; give one value, or a pair for (table, links)")
+    return pair
 
 
-def _outlines(shapes: list[Outline], ids: list[str]) -> dict[str, Outline] | None:
-    if bare := [key for key, shape in zip(ids, shapes, strict=False) if not shape]:
-        warn(f"the map has no geometry for {listed(bare)}, so no outline and no borders")
-    return dict(zip(ids, shapes, strict=True)) if any(shapes) else None
-
-
-def _pair(name: str, value: Setting) -> tuple[str | None, str | None]:
-    if not isinstance(value, tuple | list):
-        return value, value
-    if len(value) != 2:
-        raise ValueError(f"{name} is {value!r}; give one value, or a pair for (table, links)")
-    return value[0], value[1]
-
-
-@contextmanager
-def _answering(side: int, sheet: Setting) -> Iterator[None]:
-    """Make a sheet that is suggested for one of the two files apply to that file alone."""
-    try:
-        yield
-    except Doubt as doubt:
-        both = _pair("sheet", sheet)
-        for answer in doubt.answers:
-            if "sheet" in answer:
-                answer["sheet"] = (both[0], answer["sheet"]) if side else (answer["sheet"], both[1])
-        raise
-
-
-def _kind(argument: str, source: Any) -> str:
-    if source is None or isinstance(source, pd.DataFrame):
-        return "table"
-    name = re.sub(r"\.(gz|bz2|xz|zip)$", "", as_path(argument, source).name.lower())
-    return KINDS.get(name.rpartition(".")[2], "table")
-
-
-def _cells(table: Table) -> set[str]:
-    return {cell for row in table.rows for cell in row.cells}
-
-
-def _open_map(argument: str, source: Any, settings: Settings) -> tuple[Table, list[Outline]]:
-    if isinstance(source, pd.DataFrame):
-        raise ValueError(f"{argument} is a DataFrame; give the path of a GeoJSON file")
-    return open_geojson(as_path(argument, source), settings.decimal, settings.encoding)
+def _find_kind(argument: str, source: Source) -> str:
+    """Return "json", one of `NEIGHBOUR_LISTS` or "table", by the ending of the file's name."""
+    name = "" if isinstance(source, pd.DataFrame) else as_path(argument, source).name.lower()
+    match = re.search(r"\.(?:geo)?(json|gal|gwt|kwt)(\.(gz|bz2|xz|zip))?$", name)
+    return match[1] if match else "table"
 
 
 def _open_regions(
-    source: Source, wanted: list[Role], settings: Settings
+    source: Source, roles: list[Role], options: FileOptions
 ) -> tuple[Table, list[Outline]]:
-    kind = _kind("table", source)
-    if kind == "geojson":
-        return _open_map("table", source, settings)
+    """Return the table of regions without any totals, and their outlines if it is a map."""
+    kind = _find_kind("table", source)
+    if kind == "json":
+        return open_geojson(as_path("table", source), options)
     if kind != "table":
-        found = open_neighbours(as_path("table", source), kind, settings.decimal, settings.encoding)
-        if len(found.regions.rows) < found.size:
+        table, _, size, _ = neighbours.open_neighbours(as_path("table", source), kind, options)
+        if len(table) < size:
             raise ValueError(
-                f"{found.regions.name} names {len(found.regions.rows)} of its {found.size} "
-                "regions, since the others have no links; give a table of the regions before it"
+                f"{table.name} names {len(table)} of its {size} regions, since the others have no "
+                "links; give a table of the regions before it"
             )
-        return found.regions, []
-    table = open_table("table", source, wanted, *settings).headed(wanted)
-    table.require_header(wanted)
-    given = [i for i, name in enumerate(table.header) if wanted[0].rank(name)]
-    texts = [i for i in range(len(table.header)) if not table.holds_numbers(i)]
-    return table.without_totals([0, *given, *place_columns(table), *texts[:1]]), []
+        return table, []
+    sheet = open_sheet("table", source, roles, options)
+    table = sheet.to_table(sheet.find_header(roles))
+    table.check_header(roles)
+    words = [column for column in table.columns if not column.holds_numbers()]
+    table.drop_totals([table.columns[0], *table.named(roles[0], ID), *words[:1]])
+    return table, []
 
 
-def _open_neighbours(
-    source: Any, regions: Table, by_row: bool | None, settings: Settings
-) -> LinkFile:
-    path, kind = as_path("links", source), _kind("links", source)
-    found = open_neighbours(path, kind, settings.decimal, settings.encoding)
-    rows = numbers_rows(found, regions) if by_row is None else by_row
-    labels = set() if rows else _cells(found.regions)
-    return LinkFile(labels, lambda ids: neighbour_links(found, ids, rows))
-
-
-def _open_links(
-    source: Source, columns: EdgeColumns, size: int, self_links: bool | None, settings: Settings
-) -> LinkFile:
-    table = open_table("links", source, columns, *settings)
-    if (named := edges.named_edges(table, columns)) is not None:
-        labels = {cell for end in columns[:2] for cell in named.cells(named.require(end))}
-        return LinkFile(labels, lambda ids: edges.edge_links(named, ids, columns))
-
-    def read(ids: Ids) -> Links:
-        links = matrices.matrix_links(table, ids, self_links)
-        if links is None:
-            return edges.edge_links(edges.unnamed_edges(table, ids), ids, columns)
-        return links
-
-    if matrices.is_bare(table, size):  # its entries are no ids, whatever they equal
-        return LinkFile({cell for row in table.rows[:-size] for cell in row.cells}, read)
-    return LinkFile(_cells(table), read)
-
-
-def _match(
-    features: Table, shapes: list[Outline], ids: Ids, key: Role, strict: bool
+def _match_outlines(
+    features: Table, shapes: list[Outline], ids: RegionIds, role: Role, strict: bool
 ) -> list[Outline]:
-    """The outline of each region. Unless `strict`, the map may hold other regions too."""
-    if key.given and not any(key.rank(name) is not None for name in features.header):
-        key = ID  # the table's column goes by another name in the map
-    index = attributes.key_column(features, key, ids.ids, None)
-    labels = features.cells(index)
+    """Return the outline of each region. Unless `strict`, the map may hold other regions too."""
+    if not features.named(role):
+        role = ID  # the column that the user named has another name in the map
+    labels = _require_id_column(features, role, ids.ids).cells
     kept = [i for i, label in enumerate(labels) if label in ids or (strict and shapes[i])]
     if len(kept) < len(labels):
-        note(f"{features.name}: left out {listed(label for label in labels if label not in ids)}")
-    numbers = ids.numbers((features.rows[i].place, labels[i]) for i in kept)
-    found = dict(zip(numbers, kept, strict=True))
-    for number, name in enumerate(ids.ids):
-        if number not in found:
-            raise ValueError(f"{features.name} has no feature for the region {name!r}; add one")
-    return [shapes[found[number]] for number in range(len(ids))]
+        note(f"{features.name}: left out {quote_all(k for k in labels if k not in ids)}")
+    positions = ids.positions((features.locations[i], labels[i]) for i in kept)
+    if missing := set(range(len(ids))) - set(positions):
+        name = ids.ids[min(missing)]
+        raise ValueError(f"{features.name} has no feature for the region {name!r}; add one")
+    return [shapes[i] for _, i in sorted(zip(positions, kept, strict=True))]
+
+
+def _list_links(
+    links: Links, ids: list[str], self_links: bool | None, is_weighted: bool
+) -> list[tuple[str, str, float]]:
+    """Return rows of (origin, destination, weight), without the links that are left out."""
+    rows, loops = [], []
+    for (origin, destination), weight in sorted(links.items()):
+        if weight and origin == destination and not self_links:
+            loops.append(ids[origin])
+        elif weight:
+            rows.append((ids[origin], ids[destination], weight if is_weighted else 1))
+    if loops:
+        report = warn if self_links is None else note
+        report(
+            f"the links of {quote_all(loops)} to themselves are left out; self_links=True keeps "
+            "them, as a contact matrix needs, and self_links=False confirms this"
+        )
+    if zeros := len(links) - len(rows) - len(loops):
+        note(f"{zeros:,} links of weight 0 are left out")
+    return rows
+
+
+def _find_population_column(table: Table, role: Role) -> Column | None:
+    """Return the column of populations, or None if the user or a mere list of ids goes without."""
+    if role.given is False or (len(table.columns) == 1 and not role.given):
+        return None
+    named = [column for column in table.named(role) if not RATE.search(column.name)]
+    if role.given or named:
+        return table.require(role, lambda column: column in named and column.holds_numbers())
+    raise table.missing_column(
+        role,
+        ", or go without with population=False. A census workbook with several header rows first "
+        "needs a line of pandas: see docs/regions.md",
+    )
+
+
+def _require_id_column(
+    table: Table, role: Role, labels: Iterable[str], population: Column | None = None
+) -> Column:
+    """Return the column of ids. `labels` are the ids as another file gives them."""
+    free = [column for column in table.columns if column != population]
+    if column := find_id_column(table, role, labels, free):
+        return column
+    first, named = table.columns[0], table.others(population)
+    if not first.name and not (named and is_numbering(first.cells)):
+        return first  # row names
+    if len(named) == 1 and not named[0].is_named(ATTRIBUTE):
+        return table.assume(role, named[0])
+    raise ValueError(
+        f"it is unclear which column of {table.name} holds the regions' ids: "
+        f"{quote_columns(table.columns)}; name it with id="
+    )
+
+
+def _read_populations(table: Table, column: Column, ids: list[str]) -> pd.Series:
+    """Return the populations by id, multiplied by any unit that the column's name states."""
+    unit = find_unit(column.name)
+    [sizes] = unit * table.read_numbers({column: "the population"}, whole=unit == 1)
+    if unit != 1:
+        sizes = sizes.round(6)
+        warn(f"{table.name}: {column.name!r} is multiplied by {unit:,.0f}, as its name says")
+    row = sizes.argmax()
+    is_total = np.isclose(sizes.sum() - sizes[row], sizes[row], TOTAL_TOLERANCE)
+    if is_total and np.count_nonzero(sizes) > 3:
+        warn(
+            f"{table.locations[row]}: {ids[row]!r} has as many people as all the other regions "
+            "together, or nearly; if it is their total, delete the row"
+        )
+    return pd.Series(sizes, ids)
+
+
+def _find_name_column(table: Table, name: str | None) -> Column | None:
+    """Return the column of names. If that is ambiguous the ids serve, so nothing is refused."""
+    try:
+        return table.find(
+            NAME.named(name),
+            lambda column: column.holds_text() and 2 * len(column.values) > len(table) + 1,
+        )
+    except ValueError as error:
+        if name:
+            raise
+        note(f"{error}. Until then, the ids serve as names")
+        return None
+
+
+def _read_attributes(table: Table, columns: list[Column], ids: list[str]) -> pd.DataFrame:
+    """Return these columns by id. Codes, and columns that are not wholly numbers, stay text."""
+    frame = pd.DataFrame({i: _read_attribute(table, c) for i, c in enumerate(columns)}, ids)
+    return frame.set_axis([str(column.name) for column in columns], axis=1)
+
+
+def _read_attribute(table: Table, column: Column) -> list[float] | list[str | None]:
+    """Return floats if every cell is missing or unambiguously a number, and otherwise text."""
+    cells = column.cells
+    if any(map(is_number, cells)) and not (column.is_named(CODE) or has_leading_zeros(cells)):
+        mark = table.find_decimal_mark([column])
+        try:
+            return [
+                np.nan
+                if is_missing(cell)
+                else table.read_number(row, column, repr(column.name), mark)
+                for row, cell in enumerate(cells)
+            ]
+        except ValueError as error:
+            note(f"{error}. Until then, the column is text")
+    return [str(cell) or None for cell in cells]

@@ -1,110 +1,93 @@
-"""What a reader tells its user: how it read a file, what it left out, and what it must be told."""
+"""What a reader tells its user: how it read a file, what it left out, and what had no effect.
+
+While a reader runs, any module can add a line to its record with `note` or `warn`. The record
+goes into the result's `attrs["read"]`. Warnings are issued only once the reading has succeeded.
+"""
 
 import functools
-import inspect
-import os
 import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
-TRIALS = 12  # the readings spent on finding a call that works
-_lines: ContextVar[dict[str, bool]] = ContextVar("lines")  # each line, and whether it warns
 
-
-class Doubt(ValueError):
-    """A refusal that keywords can settle. Each of `answers` holds the keywords of one way."""
-
-    def __init__(self, message: str, answers: Iterable[dict[str, Any]] = ()) -> None:
-        super().__init__(message)
-        self.answers = list(answers)
-
-
-def either(keyword: str, values: Iterable[Any]) -> list[dict[str, Any]]:
-    return [{keyword: value} for value in values]
-
-
-def note(line: str) -> None:
-    """Add a line to the record of this reading."""
-    _lines.get({}).setdefault(line, False)
-
-
-def warn(line: str) -> None:
-    """Add a line to the record, and warn of it if the reading succeeds."""
-    _lines.get({})[line] = True
-
-
-def record() -> str:
-    return "\n".join(_lines.get({}))
-
-
-def listed(names: Iterable[Any]) -> str:
-    """The distinct names, or the first twelve of them."""
-    shown = [f"{str(name)!r:.60}" for name in dict.fromkeys(names)]
-    return ", ".join(shown[:12]) + (f" and {len(shown) - 12:,} more" if len(shown) > 12 else "")
+MAX_LISTED = 12  # names in one message; more would bury the remedy
+# The keywords that only some tables can use, and what each is for. A reader warns of one that is
+# given, unless the code that applies it has called `mark_used`.
+CONDITIONAL_KEYWORDS = {
+    "sheet": "chooses the sheet of an xlsx workbook",
+    "encoding": "names the code page of a text file that is not Unicode",
+    "decimal": "names the decimal mark of a file's numbers",
+    "dayfirst": "applies to dates, and the times are steps, weeks or months",
+    "dates_mark": "applies to dates and steps, and numbered weeks have their own first day",
+    "step_days": "needs dates, or weeks with their years, and the table counts steps",
+    "unknown": "applies to a table with regions",
+    "self_links": "applies to a list or a matrix of links",
+    "by_row": "applies to GAL and GWT files",
+    "origin": "names a column of an edge list",
+    "destination": "names a column of an edge list",
+    "weight": "names a column of an edge list",
+    **dict.fromkeys(["id", "name", "strategy", "cost", "effect"], "needs the name of a column"),
+}
+_record: ContextVar[dict[str, bool]] = ContextVar("record")  # each line, and whether it warns
 
 
 def reader(function: Callable[P, T]) -> Callable[P, T]:
-    """Keep a record while the function reads, and end each doubt with a call that was tried."""
+    """Give a reader a fresh record for each call, and issue its warnings when it returns."""
 
     @functools.wraps(function)
     def read(*args: P.args, **keywords: P.kwargs) -> T:
+        lines = {}
+        for keyword in CONDITIONAL_KEYWORDS:
+            given = keywords.get(keyword)
+            for value in given if isinstance(given, tuple | list) else [given]:
+                if value is not None:
+                    lines[_no_effect(keyword, value)] = True
+        token = _record.set(lines)
         try:
-            result, lines = _recorded(function, *args, **keywords)
-        except Doubt as doubt:
-            given = inspect.signature(function).bind(*args, **keywords).arguments
-            raise ValueError(f"{doubt}{_advice(function, given, doubt)}") from None
-        for line, warns in lines.items():
-            if warns:
-                warnings.warn(line, stacklevel=2)
+            result = function(*args, **keywords)
+        finally:
+            _record.reset(token)
+        for line in filter(lines.get, lines):
+            warnings.warn(line, stacklevel=2)
         return result
 
     return read
 
 
-def _recorded(function: Callable[..., T], *args: Any, **keywords: Any) -> tuple[T, dict[str, bool]]:
-    token = _lines.set({})
-    try:
-        return function(*args, **keywords), _lines.get()
-    finally:
-        _lines.reset(token)
+def _no_effect(keyword: str, value: object) -> str:
+    return f"{keyword}={value!r} has no effect here: it {CONDITIONAL_KEYWORDS.get(keyword)}"
 
 
-def _advice(function: Callable[..., Any], given: dict[str, Any], doubt: Doubt) -> str:
-    """Try the answers, and those to the doubts that follow them, until the file is read."""
-    waiting = [(answer, "") for answer in doubt.answers]
-    tried: list[dict[str, Any]] = []
-    obstacle = ""
-    while waiting and len(tried) < TRIALS:
-        added, questions = waiting.pop(0)
-        tried.append(added)
-        try:
-            _recorded(function, **given | added)
-        except ValueError as error:
-            further = [added | answer for answer in getattr(error, "answers", [])]
-            questions += f"\nAfter that: {error}"
-            waiting[:0] = [(answer, questions) for answer in further if answer not in tried]
-            obstacle = obstacle if further else obstacle or questions
-        else:
-            call = _call(function.__name__, given, added)
-            return f"{questions}\nThis call works; check that it says what you mean:\n    {call}"
-    return obstacle
+def mark_used(keyword: str, value: object) -> None:
+    """Withdraw the warning that this keyword, with this value, has no effect."""
+    _record.get().pop(_no_effect(keyword, value), None)
 
 
-def _call(name: str, given: dict[str, Any], added: dict[str, Any]) -> str:
-    """The call as Python. An argument that has no short spelling goes by its keyword."""
-    parts = []
-    for key, value in (given | added).items():
-        value = os.fspath(value) if isinstance(value, os.PathLike) else value
-        text = repr(value) if key in added or _is_literal(value) else key
-        parts.append(text if key == "table" else f"{key}={text}")
-    return f"epilib.{name}({', '.join(parts)})"
+def note(line: str) -> None:
+    """Add a line to the record."""
+    _record.get().setdefault(line, False)
 
 
-def _is_literal(value: Any) -> bool:
-    if type(value) in (list, tuple, dict):
-        items = value.items() if isinstance(value, dict) else value
-        return len(value) <= 12 and all(map(_is_literal, items))
-    return value is None or type(value) in (str, int, float, bool)
+def warn(line: str) -> None:
+    """Add a line to the record, and make it a warning."""
+    _record.get()[line] = True
+
+
+def get_record() -> str:
+    """Return the record so far, as text."""
+    return "\n".join(_record.get())
+
+
+def quote_all(names: Iterable[object]) -> str:
+    """Quote the distinct names for a message. A long list is cut short."""
+    quoted = [f"{str(name)!r:.60}" for name in dict.fromkeys(names)]
+    rest = len(quoted) - MAX_LISTED
+    return ", ".join(quoted[:MAX_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def format_share(part: float, total: float) -> str:
+    """Describe what is left out as a share of the total count."""
+    return f"{part:,.10g} of the total count of {total:,.10g} ({100 * part / (total or 1):.3g}%)"

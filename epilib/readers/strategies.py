@@ -8,9 +8,12 @@ import pandas as pd
 
 from epilib import display
 from epilib.core.values import choice
-from epilib.readers.names import COST, EFFECT, GAIN, HARM, HARMS, STRATEGY, plain_name, scale
-from epilib.readers.reports import Doubt, either, note, reader, record, warn
-from epilib.readers.tables import Source, Table, is_total, open_table
+from epilib.readers import names
+from epilib.readers.files import FileOptions, Source, open_sheet
+from epilib.readers.reports import get_record, note, reader, warn
+from epilib.readers.tables import Column
+
+ROUNDING = 1e-3  # the relative error that a total of rounded numbers may have
 
 
 @reader
@@ -25,66 +28,79 @@ def read_strategies(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """A row per strategy, in the given order: `strategy` (text), `cost` and `effect` (floats).
+    """Read a table with the cost and the effect of each strategy.
 
-    A higher `effect` is better. A harm, such as DALYs or deaths, becomes what each strategy averts
-    compared with the cheapest. `attrs["read"]` says how the table was read.
+    Parameters
+    ----------
+    table
+        A DataFrame, or the path of a text or xlsx file of at most 50 MB.
+    strategy, cost, effect
+        The columns, if their names are not usual ones. Other columns are ignored.
+    better
+        Whether a "higher" or a "lower" effect is better, if the column's name does not say.
+    sheet, decimal, encoding
+        The sheet's name, the decimal mark ("." or ",") and the code page, if the file leaves them
+        ambiguous.
 
-    table: a DataFrame, or the path of a text or xlsx file of at most 50 MB.
-    strategy, cost, effect: the columns, if their names are not usual ones. Others are ignored.
-    better: whether the column of effects is better "higher" or "lower", if its name does not say.
-    sheet, decimal, encoding: the sheet's name, "." or ",", and the code page, for a file that
-        leaves them in doubt.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each strategy in the given order, with `strategy`, `cost` and `effect`. A higher
+        effect is better: a harm, such as DALYs or deaths, becomes what each strategy averts
+        compared with the cheapest. `attrs["read"]` says how the table was read.
     """
     choice("better", better, [None, "higher", "lower"])
-    wanted = [STRATEGY.named(strategy), COST.named(cost), EFFECT.named(effect)]
-    found = open_table("table", table, wanted, sheet, decimal, encoding).headed(wanted)
-    found.require_header(wanted)
-    paid = found.require(wanted[1], found.holds_numbers)
-    gained = found.require(wanted[2], lambda i: i != paid and found.holds_numbers(i))
-    if paid == gained:
+    roles = names.STRATEGY.named(strategy), names.COST.named(cost), names.EFFECT.named(effect)
+    rows = open_sheet("table", table, roles, FileOptions(sheet, decimal, encoding))
+    data = rows.to_table(rows.find_header(roles))
+    data.check_header(roles)
+    cost_column = data.require(roles[1], Column.holds_numbers)
+    effect_column = data.require(roles[2], lambda c: c != cost_column and c.holds_numbers())
+    if cost_column == effect_column:
         raise ValueError("cost and effect name the same column; name two")
-    if found.find(wanted[0]) is None and not found.header[0]:
-        label = 0  # row names
-    else:
-        label = found.require(wanted[0], lambda i: i not in (paid, gained))
-    names = found.labels(label, "strategy")
-    found.refuse_repeats(names, "strategy")
-    found.describe({"strategy": [label], "cost": [paid], "effect": [gained]})
-    values = found.numbers({paid: "cost", gained: "effect"}, negative=True)
-    for row, name, own in zip(found.rows, names, values, strict=True):
-        named = is_total(name) and not name.lower().startswith("all")  # "All" combines the others
-        if named and np.allclose(own, values.sum(axis=0) - own, rtol=1e-3):
+    numeric = {cost_column: "cost", effect_column: "effect"}
+    name_column = data.columns[0]  # row names, unless it has a name or another column suits
+    if name_column.name or data.find(roles[0]):
+        name_column = data.require(roles[0], lambda column: column not in numeric)
+    labels = data.read_labels(name_column, "strategy")
+    data.refuse_repeats(labels, "strategy")
+    data.note_roles({"strategy": [name_column], "cost": [cost_column], "effect": [effect_column]})
+
+    costs, effects = values = data.read_numbers(numeric, signed=True)
+    for location, label, own in zip(data.locations, labels, values.T, strict=True):
+        # A strategy called "All" combines the others, and is no total.
+        is_total = names.is_total(label) and not label.lower().startswith("all")
+        if is_total and np.allclose(own, values.sum(axis=1) - own, ROUNDING):
             raise ValueError(
-                f"{row.place} is the total of the other rows; delete it, or rename it if it is a "
+                f"{location} is the total of the other rows; delete it, or rename it if it is a "
                 "strategy"
             )
-    for name in found.names([paid, gained]):
-        if scale(name) != 1:
-            warn(f"{found.name}: {name!r} is not rescaled, so ratios are in that unit too")
-    costs, effects = values.T
-    if better == "lower" or (better is None and _is_harm(found, gained, effects)):
+    for column in numeric:
+        if names.find_unit(column.name) != 1:
+            warn(f"{data.name}: {column.name!r} is not rescaled, so ratios are in that unit too")
+    if better == "lower" or (not better and _is_harm(data.name, effect_column.name, effects)):
         cheapest = np.lexsort((-effects, costs))[0]
         effects = effects[cheapest] - effects
-        (note if better else warn)(
-            f"{found.name}: {found.header[gained]!r} is better when lower, so the effect is what "
-            f"each strategy averts compared with {names[cheapest]!r}; better='lower' confirms "
+        report = note if better else warn
+        report(
+            f"{data.name}: {effect_column.name!r} is better when lower, so the effect is what "
+            f"each strategy averts compared with {labels[cheapest]!r}; better='lower' confirms "
             "that, and better='higher' keeps the numbers"
         )
-    result = pd.DataFrame({"strategy": names, "cost": costs, "effect": effects})
-    result.attrs["read"] = record()
+    result = pd.DataFrame({"strategy": labels, "cost": costs, "effect": effects})
+    result.attrs["read"] = get_record()
     return display.with_html(result, lambda own: display.card("Strategies", own.attrs["read"], own))
 
 
-def _is_harm(table: Table, index: int, values: np.ndarray) -> bool:
-    name = table.header[index]
-    words = plain_name(re.sub(r"[()\[\]]", "", name))  # with its unit: "Effect (DALYs averted)"
-    if GAIN.search(words) or not (HARM.rank(name) or re.search(HARMS, words)):
+def _is_harm(file: str, name: str, effects: np.ndarray) -> bool:
+    """Tell from a column's name whether lower effects are better, and refuse if it is ambiguous."""
+    words = names.normalize_name(re.sub(r"[()\[\]]", "", name))  # keeps "Effect (DALYs averted)"
+    is_named_harm = names.HARM.rank(name)
+    if names.GAIN.search(words) or not (is_named_harm or re.search(names.HARMS, words)):
         return False
-    if HARM.rank(name) and (values >= 0).all():
+    if is_named_harm and effects.min() >= 0:
         return True
-    raise Doubt(
-        f"{table.name}: {name!r} may count a harm, or the harm averted; say which is better with "
-        "better='lower' or better='higher'",
-        either("better", ["lower", "higher"]),
+    raise ValueError(
+        f"{file}: {name!r} may count a harm, or the harm averted; say which is better with "
+        "better='lower' or better='higher'"
     )

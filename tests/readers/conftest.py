@@ -1,8 +1,4 @@
-import re
-
 import pytest
-
-import epilib
 
 
 @pytest.fixture
@@ -17,13 +13,12 @@ def file(tmp_path):
 
 
 @pytest.fixture
-def suggested():
-    """Check the message that a reader refuses with, and run the call that it suggests."""
+def answered():
+    """Check the message that a reader refuses with, and read again with the user's answer."""
 
-    def suggested(message, reader, table, **keywords):
-        with pytest.raises(ValueError, match=message) as caught:
+    def answered(message, answer, reader, table, **keywords):
+        with pytest.raises(ValueError, match=message):
             reader(table, **keywords)
-        (call,) = re.findall(r"\n    (epilib\.read_.*)$", str(caught.value))
-        return eval(call, {"epilib": epilib, "table": table, **keywords})
+        return reader(table, **keywords | answer)
 
-    return suggested
+    return answered

@@ -7,6 +7,7 @@ import xarray as xr
 
 from epilib import Grid, Regions, read_counts
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*are taken as regions")
 NAN = np.nan
 COUNTS = [[3, 1], [5, NAN], [NAN, NAN], [NAN, 0]]
 LONG = "time,region,count\n0,01,3\n0,NA,1\n3,NA,0\n1,01,5\n"
@@ -116,7 +117,7 @@ def test_columns_are_named_outright(read):
     with pytest.raises(ValueError, match=r"no time column.*time="):
         read(text)
     with pytest.raises(ValueError, match=r"no count column.*count="):
-        read(text, time="zeit")
+        read(text, time="zeit", region="gebiet")
 
 
 def test_grids(read):

@@ -19,7 +19,8 @@ from epilib.core.spaces import OnePopulation
 from epilib.readers import dates, files
 
 NAN = np.nan
-pytestmark = pytest.mark.filterwarnings("error")
+# test_readers_misreadings.py checks the warning about the columns of a wide table.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*are taken as regions")
 quietly = pytest.mark.usefixtures("no_warnings")
 
 
@@ -73,10 +74,12 @@ def test_a_lone_column_of_counts_is_a_region_unless_the_space_has_none(file):
         assert read_counts(path, **keywords).to_series().to_dict() == {0: 10, 1: 14}
 
 
-def test_one_population_takes_one_region_or_their_sum(file, suggested):
+def test_one_population_takes_one_region_or_their_sum(file, answered):
     space = OnePopulation()
     for text in "day,A,B|0,1,2|1,4,5", "day,region,cases|0,A,1|0,B,2|1,A,4|1,B,5":
-        first = suggested("no space.*sum_over='region'", read_counts, file(text), space=space)
+        first = answered(
+            "no space.*sum_over='region'", {"only": "A"}, read_counts, file(text), space=space
+        )
         assert first.values.tolist() == [1, 4]
         assert read_counts(file(text), space=space, sum_over="region").values.tolist() == [3, 9]
 
@@ -125,9 +128,9 @@ def test_weeks_begin_where_the_calendars_say():
     assert long == [2003, 2008, 2014, 2020, 2025]
 
 
-def test_iso_and_mmwr_weeks(file, suggested):
+def test_iso_and_mmwr_weeks(file, answered):
     path = file("year,week,cases|2025,52,5|2026,1,9")  # 2025 has 53 MMWR weeks, and 52 ISO weeks
-    iso = suggested("ISO and MMWR weeks give other steps", read_counts, path)
+    iso = answered("ISO and MMWR weeks give other steps", {"weeks": "iso"}, read_counts, path)
     mmwr = read_counts(path, weeks="mmwr")
     assert (flat(iso), iso.start, iso.step_days) == ([5, 9], "2025-12-22", 7)
     assert (flat(mmwr), mmwr.start) == ([5, None, 9], "2025-12-21")
@@ -137,26 +140,33 @@ def test_iso_and_mmwr_weeks(file, suggested):
     path = file("y,w,cases|2030,52,5|2031,1,9")
     alike = read_counts(path, time=("y", "w"), start="2030-W50")
     assert alike.time.values.tolist() == [2, 3] and "start" not in alike.attrs
-    suggested("other dates", read_counts, path, time=("y", "w"), start="2030-12-16")
+    answered(
+        "other dates", {"weeks": "iso"}, read_counts, path, time=("y", "w"), start="2030-12-16"
+    )
 
 
-def test_a_suggestion_keeps_the_regions_that_were_asked_for(file, suggested):
+def test_provinces_are_summed_into_countries(file, answered):
     path = file(
         "Province/State,Country/Region,1/22/20,1/23/20|,Chad,0,1|ON,Canada,1,2|QC,Canada,0,3"
     )
-    found = suggested("sum_over", read_counts, path, region="Country/Region")
+    answer = {"sum_over": "Province/State"}
+    found = answered(
+        "in 'Province/State'.*sum_over", answer, read_counts, path, region="Country/Region"
+    )
     assert found.to_pandas().to_dict("list") == {"Chad": [0, 1], "Canada": [1, 5]}
 
 
-def test_nothing_makes_january_come_first(file, suggested):
+def test_nothing_makes_january_come_first(file, answered):
     rows = "2024,1,15|2023,51,12|2023,52,13"
     with pytest.warns(UserWarning, match="left out as a total"):
         found = read_counts(file(f"year,week,cases|{rows}|Total,104,40"))
     assert found.values.tolist() == [12, 13, 15]
-    found = suggested("years of the weeks", read_counts, file(f"flu_year,week,cases|{rows}"))
+    answer = {"time": ("flu_year", "week")}
+    found = answered("years of the weeks", answer, read_counts, file(f"flu_year,week,cases|{rows}"))
     assert found.values.tolist() == [12, 13, 15]
     months = file("month,cases|2021-01,15|2020-11,12|2020-12,13")
-    assert suggested("no time column", read_counts, months).values.ravel().tolist() == [12, 13, 15]
+    found = answered("no time column", {"time": "month"}, read_counts, months)
+    assert found.values.ravel().tolist() == [12, 13, 15]
     for text, message in {
         f"year,week,cases|{rows}|2023,500,1": "no ISO or MMWR week",
         "year,month,day,cases|2023,4,1,15|2023,3,30,12|2023,3,311,13": "2023-3-311",
@@ -176,7 +186,7 @@ def test_withheld_counts_are_gaps(file, mark):
     for text in f"day,Port,Hill|0,12,{mark}", f"day,region,cases|0,Port,12|0,Hill,{mark}":
         with pytest.warns(UserWarning, match="'Hill' are withheld") as caught:
             assert flat(read_counts(file(text))) == [12, None]
-        assert repr(mark) in str(caught[0].message) and caught[0].filename == __file__
+        assert repr(mark) in str(caught[-1].message) and caught[-1].filename == __file__
 
 
 @pytest.mark.parametrize(
@@ -211,18 +221,27 @@ def test_a_column_of_broken_formulas_is_refused(tmp_path):
     assert flat(read_counts(path, only=["A"])) == [1, 2]
 
 
-def test_negative_corrections(file, suggested):
+def test_negative_corrections(file, answered):
     path = file("day,region,cases|0,A,12|1,A,-3|2,A,15")
-    assert flat(suggested("row 3.*negative='keep'", read_counts, path)) == [12, None, 15]
+    assert flat(answered("row 3.*negative='keep'", {"negative": "missing"}, read_counts, path)) == [
+        12,
+        None,
+        15,
+    ]
     kept = read_counts(path, negative="keep")
-    assert flat(kept) == [12, -3, 15] and "sum to -3, are kept in 'A'" in kept.attrs["read"]
+    assert (
+        flat(kept) == [12, -3, 15]
+        and "-3 of the total count of 24 (-12.5%), are kept in 'A'" in kept.attrs["read"]
+    )
     assert flat(read_counts(path, between=(2, None))) == [15]
 
 
-def test_running_totals(suggested):
+def test_running_totals(answered):
     table = daily("2031-03-01", A=[2, 5, 4, 9], B=[NAN, 1, NAN, 6], C=[0, 0, 1, 1])
     with pytest.warns(UserWarning, match="3 running totals have no total just before them"):
-        new = suggested("running total falls", read_counts, table, cumulative=True)
+        new = answered(
+            "running total falls", {"negative": "missing"}, read_counts, table, cumulative=True
+        )
     assert_array_equal(new.sel(region=[*"ABC"]).T, [[NAN, 3, NAN, 5], [NAN] * 4, [0, 0, 1, 0]])
     assert new.attrs["cumulative"] is True
 
@@ -255,7 +274,7 @@ def test_some_regions_and_dates_are_taken():
     table = daily("2031-03-01", A=[1, 3, 5], B=[2, 4, 6], C=["x", "y", -1])
     counts = read_counts(table, only=["b"], between=("2031-03-02", datetime.date(2031, 3, 2)))
     assert flat(counts) == [4] and counts.start == "2031-03-02"
-    assert "not asked for: 'A', 'C'" in counts.read and "1 earlier and 1 later" in counts.read
+    assert "not asked for: 'A', 'C'" in counts.read and "8 of the total count of 12" in counts.read
     assert flat(read_counts(table, only={"region": ["A", "B"]})) == [1, 3, 5, 2, 4, 6]
 
 
@@ -309,43 +328,55 @@ def test_districts_are_summed_into_regions(file):
         assert flat(read_counts(path, region_of={1: "N", 2: "N", 3: "S", 4: "S"})) == [3, 4]
 
 
-def test_codes_are_matched_only_as_the_user_says(file, suggested):
+def test_codes_are_matched_only_as_the_user_says(file, answered):
     path = file("day,state,fips,cases|0,Alaska,2,5|0,Alabama,01,7|0,Guam,66,1")
     space = Regions(["01000", "02000"])
     with pytest.raises(ValueError, match=r"unknown region '2'.*region_of="):
         read_counts(path, space=space)
     keywords = {"space": space, "region_of": lambda code: f"{int(code):02}000"}
-    with pytest.warns(UserWarning, match="left out 1 counts of regions unknown: '66'"):
-        assert flat(suggested(r"'66000' \(from '66'\)", read_counts, path, **keywords)) == [7, 5]
+    with pytest.warns(UserWarning, match="left out 1 of the total count of 13 .* unknown: '66'"):
+        assert flat(
+            answered(r"'66000' \(from '66'\)", {"unknown": "drop"}, read_counts, path, **keywords)
+        ) == [7, 5]
     with pytest.raises(ValueError, match="row 2: region_of fails on 'Alaska'"):
         read_counts(path, region="state", **keywords)
 
 
 @quietly
 @pytest.mark.parametrize(
-    "text, keywords, message, expected",
+    "text, keywords, message, answer, expected",
     [
-        ("day,admitted,tests|0,10,200|1,14,260", {}, "measures, not regions", [10, 14]),
-        ("day,cases,new_cases|0,1,2", {}, "could be the count: cases, new_cases", [1]),
-        ("day,region,a,b|0,A,1,2|0,B,3,4", {}, "no count column.*'a', 'b'", [1, 3]),
-        ("zeit,A|0,5|1,7", {}, "no time column", [5, 7]),
+        ("day,admitted,tests|0,10,200|1,14,260", {}, "measures, not regions",
+         {"count": "admitted"}, [10, 14]),
+        ("day,cases,new_cases|0,1,2", {}, "count: cases, new_cases", {"count": "cases"}, [1]),
+        ("day,region,a,b|0,A,1,2|0,B,3,4", {}, "no count column.*'a', 'b'", {"count": "a"}, [1, 3]),
+        ("zeit,A|0,5|1,7", {}, "no time column", {"time": "zeit"}, [5, 7]),
         ("onset,seen,cases|2031-03-01,2031-03-04,1|2031-03-02,2031-03-04,3|"
-         "2031-03-02,2031-03-05,4", {}, "could be the time: onset, seen", [1, 3]),
-        ("id,day,cases|7,0,1|8,1,2|9,2,4", {}, "region=False", [1, 2, 4]),
-        ("day,weekday,cases|0,Mon,1|1,Tue,2", {}, "region=False", [1, 2]),
-        ("day,region,age,cases|0,A,0-9,1|0,A,10+,2", {}, "only={'age': '0-9'}.*sum_over=", [1]),
-        ("day,region,district,cases|0,A,a,1|0,A,b,2", {}, "differ in 'district'", [1, 2]),
-        ("day,county,fips,cases|0,A,101,4|0,Unknown,,1", {}, "row 3 .* column 'fips'", [4]),
-        ("day,cases|0,4", {"space": Regions(["A", "B"])}, "totals of all regions", [4]),
-        ("time,cases|203052,1|203101,2", {}, "year with its week", [1, 2]),
-        ("date,A|2031-03-01,1|2031-03-02,2", {"start": "2031-03-02"}, "between=", [2]),
-        ("date,A|2031-03-01,1|2031-03-02,2", {"step_days": 2}, "sum_days=", [3]),
-        ("day,A|0,950|1,1.234", {}, "ambiguous", [950, 1234]),
-        ("date,tests,deaths|1/2/2031,-1,0|2/2/2031,4,0", {}, "(?s)dayfirst=.*negative=", [None, 4]),
+         "2031-03-02,2031-03-05,4", {}, "could be the time: onset, seen",
+         {"time": "onset", "sum_over": "seen", "absent": "zero"}, [1, 7]),
+        ("id,day,cases|7,0,1|8,1,2|9,2,4", {}, "region=False", {"region": False}, [1, 2, 4]),
+        ("day,weekday,cases|0,Mon,1|1,Tue,2", {}, "region=False", {"region": False}, [1, 2]),
+        ("day,region,age,cases|0,A,0-9,1|0,A,10+,2", {}, "differ in 'age'.*only=.*sum_over=",
+         {"only": {"age": "0-9"}}, [1]),
+        ("day,region,district,cases|0,A,a,1|0,A,b,2", {}, "differ in 'district'",
+         {"region": "district"}, [1, 2]),
+        ("day,county,fips,cases|0,A,101,4|0,Unknown,,1", {}, "row 3 .* column 'fips'",
+         {"unknown": "drop"}, [4]),
+        ("day,cases|0,4", {"space": Regions(["A", "B"])}, "totals of all regions",
+         {"space": None}, [4]),
+        ("time,cases|203052,1|203101,2", {}, "year with its week", {"weeks": "iso"}, [1, 2]),
+        ("date,A|2031-03-01,1|2031-03-02,2", {"start": "2031-03-02"}, "between=",
+         {"between": ("2031-03-02", None)}, [2]),
+        ("date,A|2031-03-01,1|2031-03-02,2", {"step_days": 2}, "sum_days=", {"sum_days": 2}, [3]),
+        ("day,A|0,950|1,1.234", {}, "ambiguous", {"decimal": ","}, [950, 1234]),
+        ("date,tests|1/2/2031,-1|2/2/2031,4", {"dayfirst": True}, "negative='missing'",
+         {"negative": "missing"}, [None, 4]),
     ],
 )  # fmt: skip
-def test_each_doubt_ends_in_a_call_that_works(file, suggested, text, keywords, message, expected):
-    assert flat(suggested(message, read_counts, file(text), **keywords)) == expected
+def test_a_keyword_settles_each_ambiguity(
+    file, answered, text, keywords, message, answer, expected
+):
+    assert flat(answered(message, answer, read_counts, file(text), **keywords)) == expected
 
 
 @pytest.mark.parametrize(
@@ -372,9 +403,8 @@ def test_each_doubt_ends_in_a_call_that_works(file, suggested, text, keywords, m
     ],
 )
 def test_what_no_keyword_settles_is_refused(file, text, keywords, message):
-    with pytest.raises(ValueError, match=message) as caught:
+    with pytest.raises(ValueError, match=message):
         read_counts(file(text), **keywords)
-    assert "This call works" not in str(caught.value)
 
 
 def zipped(data, names=("cases.csv",)):

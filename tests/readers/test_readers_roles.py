@@ -66,35 +66,38 @@ def test_a_total_under_another_name_is_pointed_out(file):
 
 
 @pytest.mark.parametrize(
-    "text, message",
+    "text, message, answer",
     [
-        ("name,area,population|Arden,73,90000|Brill,29,40000", "could be the id: name, area"),
-        ("state,city,pop|N,Arden,90000|S,Brill,40000", "could be the id: city, state"),
-        ("region,town,pop|N,Arden,90000|N,Brill,40000", "repeats the id 'N'.*id="),
-        ("a,b,pop|Arden,x,90000|Brill,y,40000", "unclear which column"),
-        ("region,y2010,y2020|Arden,90000,1|Brill,40000,2", "'y2010', 'y2020'.*population=False"),
-        ("region,pop2010,pop2020|Arden,90000,1|Brill,40000,2", "pop2010, pop2020"),
-        ("region,population|Arden,90.000|Brill,40.000", "ambiguous"),
+        ("name,area,pop|Arden,73,90000|Brill,29,40000", "be the id: name, area", {"id": "name"}),
+        ("state,city,pop|N,Arden,90000|S,Brill,40000", "be the id: city, state", {"id": "city"}),
+        ("region,town,pop|N,Arden,90000|N,Brill,40000", "repeats the id 'N'.*id=", {"id": "town"}),
+        ("a,b,pop|Arden,x,90000|Brill,y,40000", "unclear which column", {"id": "a"}),
+        ("region,y2010,y2020|Arden,90000,1|Brill,40000,2", "'y2010', 'y2020'.*population=False",
+         {"population": "y2010"}),
+        ("region,pop2010,pop2020|Arden,90000,1|Brill,40000,2", "pop2010, pop2020",
+         {"population": "pop2010"}),
+        ("region,population|Arden,90.000|Brill,40.000", "ambiguous.*decimal=','", {"decimal": ","}),
     ],
-)
-def test_each_doubt_of_a_table_ends_in_a_call_that_works(file, suggested, text, message):
-    assert suggested(message, read_regions, file(text)).population.to_dict() == PEOPLE
+)  # fmt: skip
+def test_a_keyword_settles_an_ambiguous_table(file, answered, text, message, answer):
+    assert answered(message, answer, read_regions, file(text)).population.to_dict() == PEOPLE
 
 
 @pytest.mark.parametrize(
-    "links, message, expected",
+    "links, message, answer, weight",
     [
-        ("from,to,bus,rail|A,B,2,3", "'bus', 'rail'.*weight=", ("A", "B", 2)),
-        ("from,to,km|A,B,80", "weight=False", ("A", "B", 1)),
-        ("x,y,via,n|A,B,C,2", "origin= and destination=", ("A", "B", 2)),
+        ("from,to,bus,rail|A,B,2,3", "'bus', 'rail'.*weight=", {"weight": "bus"}, 2),
+        ("from,to,km|A,B,80", "weight=False", {"weight": False}, 1),
+        ("x,y,via,n|A,B,C,2", "origin= and destination=", {"origin": "x", "destination": "y"}, 2),
     ],
 )
-def test_each_doubt_of_links_ends_in_a_call_that_works(file, suggested, links, message, expected):
+def test_a_keyword_settles_ambiguous_links(file, answered, links, message, answer, weight):
     table = pd.DataFrame({"id": [*"ABC"], "pop": 1})
-    assert links_of(suggested(message, read_regions, table, links=file(links))) == [expected]
+    regions = answered(message, answer, read_regions, table, links=file(links))
+    assert links_of(regions) == [("A", "B", weight)]
 
 
-def test_the_sheets_of_one_workbook_are_suggested_for_each_table(tmp_path, suggested):
+def test_the_sheets_of_one_workbook_are_named_for_each_table(tmp_path, answered):
     book = openpyxl.Workbook()
     trips = book.create_sheet("trips")
     for row in ["id", "pop"], ["A", 1], ["B", 2]:
@@ -102,7 +105,9 @@ def test_the_sheets_of_one_workbook_are_suggested_for_each_table(tmp_path, sugge
     for row in ["from", "to"], ["A", "B"]:
         trips.append(row)
     book.save(path := tmp_path / "study.xlsx")
-    assert links_of(suggested("several sheets", read_regions, path, links=path)) == [("A", "B", 1)]
+    answer = {"sheet": ("Sheet", "trips")}
+    regions = answered("several sheets", answer, read_regions, path, links=path)
+    assert links_of(regions) == [("A", "B", 1)]
 
 
 @pytest.mark.parametrize("reader", [read_regions, read_strategies])
@@ -122,13 +127,13 @@ def test_regions_keep_their_names_and_other_columns(file):
     assert read_regions(path, name="kind").names.tolist() == ["urban", "rural", "03"]
 
 
-def test_a_doubtful_number_among_the_other_columns_stays_text(file):
+def test_an_ambiguous_number_among_the_other_columns_stays_text(file):
     regions = read_regions(file("id;pop;beds|A;5;1.200|B;7;950"))
     assert regions.table.beds.tolist() == ["1.200", "950"]
     assert "decimal=" in regions.table.attrs["read"]
 
 
-def test_a_gal_file_may_number_the_rows(file, suggested):
+def test_a_gal_file_may_number_the_rows(file, answered):
     gal, table = file(CHAIN, "chain.gal"), "code,pop|02,10|03,20|01,30"
     with pytest.warns(UserWarning, match="taken to count the rows"):
         by_row = links_of(read_regions(file(table), gal))
@@ -136,14 +141,19 @@ def test_a_gal_file_may_number_the_rows(file, suggested):
     by_id = links_of(read_regions(file(table), gal, by_row=False))
     assert by_id == [("02", "03", 1), ("02", "01", 1), ("03", "02", 1), ("01", "02", 1)]
     assert links_of(read_regions(file(table), file("0 3 map code" + CHAIN[1:], "id.gal"))) == by_id
-    both = suggested(
-        "may be ids, or count", read_regions, file(table.replace("|0", "|")), links=gal
+    both = answered(
+        "may be ids, or count",
+        {"by_row": True},
+        read_regions,
+        file(table.replace("|0", "|")),
+        links=gal,
     )
     assert links_of(both)[-1] == ("1", "3", 1)
     assert len(read_regions(file("code,pop|01,10|02,20|03,30"), gal).links) == 4
 
 
-def test_gwt_files(file, suggested, tmp_path):
+@pytest.mark.filterwarnings("ignore:the numbers in w.gwt.* GeoDa stores distances")
+def test_gwt_files(file, answered, tmp_path):
     text = "0 3 towns ID|1 2 1.5|2 1 1.5|2 3 2|3 2 2"
     path = file(text, "w.gwt")
     expected = [("1", "2", 1.5), ("2", "1", 1.5), ("2", "3", 2), ("3", "2", 2)]
@@ -151,7 +161,9 @@ def test_gwt_files(file, suggested, tmp_path):
     assert read_regions(path, weight=False).weights.tolist() == [1] * 4
     (tmp_path / "w.gwt.gz").write_bytes(gzip.compress(path.read_bytes()))
     assert links_of(read_regions(tmp_path / "w.gwt.gz")) == expected
-    named = suggested("by_row=", read_regions, file("name,pop|A,5|B,6|C,7"), links=path)
+    named = answered(
+        "by_row=", {"by_row": True}, read_regions, file("name,pop|A,5|B,6|C,7"), links=path
+    )
     assert links_of(named)[-1] == ("C", "B", 2)
     with pytest.raises(ValueError, match="names 3 of its 4 regions"):
         read_regions(file(text.replace("0 3", "0 4"), "w.gwt"))
@@ -212,20 +224,21 @@ def test_harms_are_better_when_lower(file, name):
     assert set(found.status) == {"ND"} and found.icer[1:].tolist() == pytest.approx([40 / 3, 50])
 
 
-def test_the_user_may_say_which_effect_is_better(file, suggested):
+def test_the_user_may_say_which_effect_is_better(file, answered):
     def effects(name, **keywords):
         return read_strategies(file(HARMS.format(name)), effect=name, **keywords).effect.tolist()
 
     assert effects("DALYs averted") == effects("cases", better="higher") == [600, 900, 500]
     assert effects("burden", better="lower") == [300, 0, 400]
     unsure = file(HARMS.format("Effect (DALYs)"))
-    assert suggested("better='lower'", read_strategies, unsure).effect.tolist() == [300, 0, 400]
+    table = answered("better='lower'", {"better": "lower"}, read_strategies, unsure)
+    assert table.effect.tolist() == [300, 0, 400]
 
 
 @pytest.mark.parametrize("costs", [("€1.200", "€950"), ("1.200 €", "2.950 €"), ("1.200", "950")])
-def test_a_point_that_may_part_thousands_is_a_doubt(file, suggested, costs):
+def test_a_point_that_may_separate_thousands_is_ambiguous(file, answered, costs):
     path = file("strategy,cost,effect|A,{},5|B,{},4".format(*costs))
-    assert suggested("ambiguous", read_strategies, path).cost[0] == 1200
+    assert answered("ambiguous", {"decimal": ","}, read_strategies, path).cost[0] == 1200
 
 
 def test_costs_in_thousands_and_a_total_that_comes_first(file):

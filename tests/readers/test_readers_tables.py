@@ -121,7 +121,7 @@ def test_other_code_pages_must_be_named(read, name, encoding):
     ],
     ids=["semicolons", "tabs", "text in a workbook"],
 )
-def test_a_doubtful_mark_must_be_named(read, content):
+def test_an_ambiguous_mark_must_be_named(read, content):
     with pytest.raises(ValueError, match=r"row 2: cost is '12.000', which is ambiguous.*decimal="):
         read(content)
     assert read(content, decimal=",") == [["A", 12000, 1]]
