@@ -4,17 +4,16 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
-from functools import lru_cache
 
 from epilib.core.values import hint
 from epilib.readers.names import ATTRIBUTE, ID, LARGE_PLACE, MEASURE, SMALL_PLACE, Role
-from epilib.readers.numerals import is_number, is_numbering, to_float
+from epilib.readers.numerals import is_number, is_numbering, memoize, to_float
 from epilib.readers.tables import Column, Table, best_named
 
 Links = dict[tuple[int, int], float]  # weights, by the positions of origin and destination
 
 
-@lru_cache(100_000)
+@memoize
 def normalize_id(label: str) -> str:
     """Return what is left of an id once Excel has stripped its zeros, or R has made it a name."""
     label = unicodedata.normalize("NFKC", label)

@@ -28,7 +28,8 @@ NUMBER_PATTERNS = {  # by decimal mark
     )
     for mark, thousands in (".,", ",.")
 }
-memoize = lru_cache(10_000)  # for tests of a cell, since a table repeats few values many times
+# A table repeats few values many times. A StoredNumber may differ in value from the same text.
+memoize = lru_cache(100_000, typed=True)
 
 
 class StoredNumber(str):
@@ -49,6 +50,7 @@ def as_text(value: Any) -> str:
     return value.isoformat() if isinstance(value, datetime.date) else str(value)
 
 
+@memoize
 def to_float(cell: str, mark: str) -> float | None:
     """Return the cell's value with this decimal mark, or None if it is then no number."""
     if isinstance(cell, StoredNumber):
@@ -72,7 +74,7 @@ def is_ambiguous(cell: str) -> bool:
     return len(set(find_readings(cell).values())) == 2
 
 
-@lru_cache(10_000, typed=True)  # a StoredNumber may differ in value from the same text
+@memoize
 def parse_number(cell: str, mark: str | None) -> float:
     """Return the cell's finite value. An error's message continues "the count is '1.234'"."""
     if not mark and is_ambiguous(cell):

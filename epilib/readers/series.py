@@ -19,6 +19,9 @@ TOTAL_TOLERANCE = 0.03
 SUBTOTAL_TOLERANCE = 0.003  # tighter, since some subset of many series may come close by chance
 MAX_SUBTOTAL_SERIES = 200  # the search for subtotals costs the fourth power of this number
 MIN_EVIDENCE = 7  # fewer counts above 0 than this often add up by chance
+# Few small counts equal some subset's sum by chance, and more often if there are many series. The
+# logarithms of a subtotal's counts must sum to this many times that of the number of series.
+SUBTOTAL_EVIDENCE = 5
 
 
 def compute_counts(
@@ -157,7 +160,7 @@ def _report_totals(series: pd.DataFrame) -> None:
     `series` has a row for each label and a column for each time. Two tests are made.
 
     The largest series is a total if the others add up to it, or to twice or three times it, as
-    they do when there are further levels of totals below it.
+    they do when there are further levels of totals below it. The tolerance is then tighter.
 
     Any series is a subtotal if some of the smaller ones add up to it. The subset is found by
     non-negative least squares, whose coefficients are rounded to 0 or 1. A QR decomposition first
@@ -178,12 +181,15 @@ def _report_totals(series: pd.DataFrame) -> None:
         for row in range(len(values) - 2):
             smaller = slice(row + 1, None)
             is_part = nnls(reduced[:, smaller], reduced[:, row], maxiter=10_000)[0] > 0.5
-            has_evidence = is_part.sum() > 1 and len(set(values[row])) >= MIN_EVIDENCE // 2
+            information = np.log1p(abs(np.unique(values[row]))).sum()
+            has_evidence = is_part.sum() > 1 and information > SUBTOTAL_EVIDENCE * np.log(
+                len(values)
+            )
             if has_evidence and is_close(row, is_part @ values[smaller], SUBTOTAL_TOLERANCE):
                 totals[labels[row]] = f"the sum of {quote_all(labels[smaller][is_part])}"
     rest = values[1:].sum(axis=0)
     for levels, share in enumerate(["the sum", "half the sum", "a third of the sum"], 1):
-        if len(values) > 2 * levels and is_close(0, rest / levels, TOTAL_TOLERANCE):
+        if len(values) > 2 * levels and is_close(0, rest / levels, TOTAL_TOLERANCE / levels**2):
             totals[labels[0]] = f"{share} of all the others"
     for label, total in totals.items():
         warn(

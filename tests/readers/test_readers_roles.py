@@ -152,17 +152,21 @@ def test_a_gal_file_may_number_the_rows(file, answered):
     assert len(read_regions(file("code,pop|01,10|02,20|03,30"), gal).links) == 4
 
 
-@pytest.mark.filterwarnings("ignore:the numbers in w.gwt.* GeoDa stores distances")
 def test_gwt_files(file, answered, tmp_path):
     text = "0 3 towns ID|1 2 1.5|2 1 1.5|2 3 2|3 2 2"
     path = file(text, "w.gwt")
     expected = [("1", "2", 1.5), ("2", "1", 1.5), ("2", "3", 2), ("3", "2", 2)]
-    assert links_of(read_regions(path)) == expected
+    assert links_of(read_regions(path, weight="weight")) == expected
     assert read_regions(path, weight=False).weights.tolist() == [1] * 4
     (tmp_path / "w.gwt.gz").write_bytes(gzip.compress(path.read_bytes()))
-    assert links_of(read_regions(tmp_path / "w.gwt.gz")) == expected
+    assert links_of(read_regions(tmp_path / "w.gwt.gz", weight="weight")) == expected
     named = answered(
-        "by_row=", {"by_row": True}, read_regions, file("name,pop|A,5|B,6|C,7"), links=path
+        "by_row=",
+        {"by_row": True},
+        read_regions,
+        file("name,pop|A,5|B,6|C,7"),
+        links=path,
+        weight="weight",
     )
     assert links_of(named)[-1] == ("C", "B", 2)
     with pytest.raises(ValueError, match="names 3 of its 4 regions"):
