@@ -1,4 +1,4 @@
-"""How often the 95% intervals of `fit` hold the truth, on seeded data from a plain loop.
+"""Measure the coverage of the 95% intervals of `fit`, on seeded data from a plain loop.
 
 python benchmarks/intervals.py [data sets for each row]
 """
@@ -39,8 +39,8 @@ PROBLEM = epilib.Problem(
 )
 
 
-def means(window, later=TRUTH["beta"]):
-    """Cases and deaths in each window. From day 42 on, beta is `later`."""
+def compute_means(window, later=TRUTH["beta"]):
+    """Return the mean cases and deaths in each window. From day 42 on, beta is `later`."""
     S, I, rows = N - 10, TRUTH["initial_I"], []
     for day in range(DAYS):
         infections = (TRUTH["beta"] if day < 42 else later) * S * I / N
@@ -49,7 +49,7 @@ def means(window, later=TRUTH["beta"]):
     return np.reshape(rows, (-1, window, 2)).sum(axis=1).T
 
 
-def noisy(random, noise, mean, k=TRUTH["dispersion"]):
+def draw_counts(random, noise, mean, k=TRUTH["dispersion"]):
     if noise == "normal":
         counts = random.normal(mean, 0.03 * mean.max())
     elif noise == "Poisson":
@@ -59,17 +59,17 @@ def noisy(random, noise, mean, k=TRUTH["dispersion"]):
     return xr.DataArray(counts, {"time": np.arange(0, DAYS, DAYS // len(mean))})
 
 
-def one_series(random, noise, likelihood, window):
-    data = noisy(random, noise, means(window)[0])
+def fit_one_series(random, noise, likelihood, window):
+    data = draw_counts(random, noise, compute_means(window)[0])
     return epilib.fit(PROBLEM, data, BOUNDS, observe=cases, likelihood=likelihood, window=window)
 
 
-def everything(random, noise, likelihood, window):
-    """Cases and deaths, a reporting share, and a rate that changes."""
-    mean = means(window, later=TRUTH["beta[from 42]"])
+def fit_two_series(random, noise, likelihood, window):
+    """Fit cases and deaths, with an unknown reporting share and a rate that changes."""
+    mean = compute_means(window, later=TRUTH["beta[from 42]"])
     data = {
-        "cases": noisy(random, noise, TRUTH["reporting[cases]"] * mean[0]),
-        "deaths": noisy(random, noise, mean[1], TRUTH["dispersion[deaths]"]),
+        "cases": draw_counts(random, noise, TRUTH["reporting[cases]"] * mean[0]),
+        "deaths": draw_counts(random, noise, mean[1], TRUTH["dispersion[deaths]"]),
     }
     return epilib.fit(
         PROBLEM,
@@ -84,16 +84,16 @@ def everything(random, noise, likelihood, window):
 
 
 MATCHED = [("normal", "squares"), ("Poisson", "poisson"), ("overdispersed", "negative_binomial")]
-ROWS = [(one_series, *pair, window) for pair in MATCHED for window in (7, 1)]
-ROWS += [(everything, *pair, 7) for pair in MATCHED]
-ROWS += [(one_series, "Poisson", "negative_binomial", 7)]
-ROWS += [(one_series, "overdispersed", likelihood, 7) for likelihood in ("poisson", "squares")]
+ROWS = [(fit_one_series, *pair, window) for pair in MATCHED for window in (7, 1)]
+ROWS += [(fit_two_series, *pair, 7) for pair in MATCHED]
+ROWS += [(fit_one_series, "Poisson", "negative_binomial", 7)]
+ROWS += [(fit_one_series, "overdispersed", likelihood, 7) for likelihood in ("poisson", "squares")]
 
 
 def main(repeats):
     warnings.simplefilter("ignore")  # they are counted below
     for seed, (study, noise, likelihood, window) in enumerate(ROWS):
-        random, held, warned, failed = np.random.default_rng(seed), [], 0, 0
+        random, covered, warned, failed = np.random.default_rng(seed), [], 0, 0
         for _ in range(repeats):
             try:
                 found = study(random, noise, likelihood, window)
@@ -102,9 +102,9 @@ def main(repeats):
                 continue
             ends = found.intervals()
             truth = ends.index.map(TRUTH)
-            held.append((ends.lower <= truth) & (truth <= ends.upper))
+            covered.append((ends.lower <= truth) & (truth <= ends.upper))
             warned += bool(found.warnings)
-        shares = ", ".join(f"{k} {v:.1%}" for k, v in (sum(held) / len(held)).items())
+        shares = ", ".join(f"{k} {v:.1%}" for k, v in (sum(covered) / len(covered)).items())
         print(f"{study.__name__}, {noise} noise, {likelihood}, window {window}: {shares}; ", end="")
         print(f"{warned / repeats:.1%} warned, {failed} failed", flush=True)
 

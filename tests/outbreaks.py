@@ -24,7 +24,7 @@ def sir(x, u, p, space):
 
 
 def problem(space=None, **changes):
-    """It starts from wrong values."""
+    """Return the SIR problem. Its parameters differ from the truth, so a fit must find them."""
     initial = {"S": N - 10, "I": 10, "R": 0}
     parameters = {"beta": 0.4, "gamma": 0.2, "fatality": 0.02}
     built = epilib.Problem(sir, space, steps=140, initial=initial, parameters=parameters)
@@ -32,7 +32,7 @@ def problem(space=None, **changes):
 
 
 def daily(beta=0.3, gamma=0.15, first=10):
-    """New cases and the infected on each of 140 days. beta may have a value for each."""
+    """Return the new cases and the infected on each of 140 days. beta may vary by day."""
     S, I, rows = N - 10, first, []
     for rate in np.broadcast_to(beta, 140):
         infections = rate * S * I / N

@@ -187,8 +187,8 @@ def _read_measure(
     periods = find_periods(entries, scale, locations, options)
 
     # Two spellings of a region's label make one series, whereas two labels that are summed do not.
-    keys = ["place", entries.get("region", entries.place).astype(str).map(normalize_id)]
-    entries["series"] = entries.groupby(keys + list(entries.filter(like="part"))).ngroup()
+    label = entries.region.map(normalize_id) if "region" in entries else "place"
+    entries["series"] = entries.groupby(["place", label, *entries.filter(like="part")]).ngroup()
     days, first_day = entries.day, periods.days[0]
     if options.cumulative and options.absent == "zero":  # the latest total still stands on that day
         latest = days.where(days <= first_day).groupby(entries.series).transform("max")

@@ -56,8 +56,6 @@ def _read_rings(row: Row, feature: dict) -> Outline:
         rings = shapely.get_rings(shapely.get_parts(shapely.get_parts(shape)))
         if not (len(rings) or shape.is_empty):
             raise ValueError
-    except RecursionError:
-        raise
     except Exception:  # shapely passes on whatever a malformed geometry causes
         raise ValueError(
             f"{row.location} has no valid geometry; give it a Polygon or a MultiPolygon"

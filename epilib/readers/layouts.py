@@ -1,13 +1,20 @@
 """Find where a table keeps its counts: long, wide, with dates across, or by grid cell.
 
 Whatever the layout, the counts come out as *entries*: a DataFrame with a row for each cell that
-holds a count. It has these columns, and later steps add more:
+holds a count. It has these columns:
 
     row, column   the cell's row in the table, and its column among those of one measure
     time          the time, as the table writes it
     region        the region's label, if the table has regions
-    place         the number of the grid cell if the table has cells, and otherwise 0
+    place         the number of the grid cell if the table has cells, and later that of the region
     part 0, ...   the labels in each column that `sum_over` names
+
+Later steps add these:
+
+    day           the time on the scale of `dates.TimeScale`
+    amount        what the entry adds to the total count, for reports of what is left out
+    series        a number for each distinct region and parts
+    slot          the position of the day among those that the periods need
 """
 
 import re

@@ -94,7 +94,7 @@ def refers_to_rows(neighbours: Neighbours, table: Table) -> bool:
     if len(labels) == size:
         could_be_rows = is_numbering(neighbours.labels)
     else:  # a GWT file leaves out the regions without links
-        could_be_rows = size == len(table) and labels <= set(map(str, range(size + 1)))
+        could_be_rows = labels <= set(map(str, range(size + 1)))
     if size != len(table) or not could_be_rows:
         return False
     forms = {column: list(map(normalize_id, column.cells)) for column in table.columns}

@@ -19,17 +19,22 @@ from epilib.readers.reports import format_share, mark_used, note, quote_all, war
 class Periods(NamedTuple):
     """The periods of the result, and the times of the table that they need."""
 
-    steps: np.ndarray  # at which each period begins
-    days: np.ndarray  # of the rows needed, evenly spaced; running totals need one before the first
+    steps: np.ndarray  # the step at which each period begins
+    days: np.ndarray  # the evenly spaced days of the rows needed; running totals need one earlier
     rows_per_period: int
     is_covered: bool  # whether the table goes back as far as the first of those days
-    attrs: dict[str, object]  # for the result
+    attrs: dict[str, object]  # the attributes of the result
 
 
 def find_periods(
     entries: pd.DataFrame, scale: TimeScale, locations: Locations, options: CountOptions
 ) -> Periods:
-    """Divide the times of the entries into periods, and report the counts that fall outside."""
+    """Divide the times of the table into periods, and report the entries that fall outside them.
+
+    Four numbers of days define the periods. The rows are `spacing` apart, and each row's date lies
+    `lag` after the first day that it covers. A period has the `length` of one or more rows, and
+    step 0 is the day `origin`.
+    """
     step_days = options.step_days or (7 if scale.kind == "weeks" else 1)
     if scale.kind != "steps":
         mark_used("step_days", options.step_days)
@@ -49,6 +54,7 @@ def find_periods(
             f"between leaves no counts, since the times run from {times.idxmin()} to "
             f"{times.idxmax()}; widen it"
         )
+
     first, last = int(wanted.min()), int(wanted.max())
     spacing = _find_spacing(scale, times if options.cumulative else wanted, step_days, options)
     length = options.sum_days or spacing  # of a period, in days
@@ -59,7 +65,8 @@ def find_periods(
             f"the periods last {length} days, while the rows are {spacing} days apart and a step "
             f"has {step_days}; give a multiple of both as sum_days"
         )
-    lag = 0  # the days from the first that a row covers to the row's date
+
+    lag = 0
     if not are_weeks:
         mark_used("dates_mark", options.dates_mark)
         # A running total closes the period whose counts it adds.
@@ -69,11 +76,8 @@ def find_periods(
             how = "as given" if options.dates_mark else "by default"
             note(f"each time is taken as the {mark} of its period (dates_mark={mark!r}, {how})")
     origin = scale.days.get(options.start, 0 if scale.kind == "steps" else first - lag)
-    if (
-        scale.kind == "dates"
-        and not (options.dates_mark or lag)
-        and first - origin == spacing - 1 > 0
-    ):
+    ends_first_period = spacing > 1 and first - origin == spacing - 1
+    if scale.kind == "dates" and ends_first_period and not (options.dates_mark or lag):
         warn(
             f"the first date is the last day of the {spacing} days from start, but is taken as the "
             "first day of its period; set dates_mark='end', or confirm with 'start'"
@@ -101,21 +105,17 @@ def find_periods(
             f"the table holds no whole period of {length} days from the start; lower sum_days, or "
             "set an earlier start"
         )
-    days = (
-        np.arange(opening - spacing * bool(options.cumulative), starts[-1] + length, spacing) + lag
-    )
+    earliest = opening - spacing if options.cumulative else opening
+    days = np.arange(earliest, starts[-1] + length, spacing) + lag
     is_wanted = entries.day.between(low, high)
     is_partial = is_wanted & ~entries.day.between(opening + lag, days[-1])
-    for dropped, why, report in (
-        (entries[~is_wanted], "are outside between=", note),
-        (entries[is_partial], f"fill no whole period of {length} days from the start", warn),
-    ):
-        if len(dropped):
-            labels = dropped.sort_values("day").time.str.removesuffix("T00:00:00")
-            report(
-                f"left out {format_share(dropped.amount.sum(), entries.amount.sum())}, at the "
-                f"times {quote_all(labels)}, which {why}"
-            )
+    if not is_wanted.all():
+        note(f"{_describe_left_out(entries, ~is_wanted)}, which are outside between=")
+    if is_partial.any():
+        warn(
+            f"{_describe_left_out(entries, is_partial)}, which fill no whole period of {length} "
+            "days from the start"
+        )
 
     attrs: dict[str, object] = {}
     if scale.has_dates:
@@ -132,6 +132,13 @@ def find_periods(
     return Periods(steps, days, length // spacing, times.min() <= days[0], attrs)
 
 
+def _describe_left_out(entries: pd.DataFrame, is_left_out: pd.Series) -> str:
+    """Say what share of the total count these entries hold, and at which times."""
+    dropped = entries[is_left_out].sort_values("day")
+    share = format_share(dropped.amount.sum(), entries.amount.sum())
+    return f"left out {share}, at the times {quote_all(dropped.time.str.removesuffix('T00:00:00'))}"
+
+
 def _find_spacing(scale: TimeScale, days: pd.Series, step_days: int, options: CountOptions) -> int:
     """Return the number of days from one row to the next, which is how many a row covers."""
     least = 1 if options.sum_days else step_days
@@ -139,11 +146,8 @@ def _find_spacing(scale: TimeScale, days: pd.Series, step_days: int, options: Co
         return math.lcm(7, least)
     gaps = np.diff(np.unique(days))
     divisor = math.gcd(*gaps)
-    if (
-        options.dates_mark == "end"
-        and not options.cumulative
-        and 2 * sum(gaps > divisor) > len(gaps)
-    ):
+    is_uneven = 2 * sum(gaps > divisor) > len(gaps)  # a few longer gaps are only absent rows
+    if is_uneven and options.dates_mark == "end" and not options.cumulative:
         raise ValueError(
             f"dates_mark='end' needs periods of equal length, and the dates are "
             f"{', '.join(map(str, np.unique(gaps)))} days apart. Leave it out, and add the rows "

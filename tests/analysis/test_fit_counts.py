@@ -1,6 +1,7 @@
 """Windows, likelihoods, several series, shares and changes, against plain loops and SciPy."""
 
 import datetime
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -347,3 +348,34 @@ DATED = WEEKS.assign_attrs(start="2031-01-06")
 def test_bad_input(change, message):
     with pytest.raises(ValueError, match=message):
         fit(**change)
+
+
+@pytest.mark.parametrize("form", ["numbered weeks", "week ending", "twice weekly"])
+def test_published_periods_give_the_true_values(form):
+    days = pd.date_range("2030-12-30", periods=140)  # the Monday of week 1
+    if form == "numbered weeks":
+        table = pd.DataFrame({"year": 2031, "week": range(1, 21), "cases": WEEKS.values})
+        keywords = {"step_days": 1}
+    elif form == "week ending":
+        table = pd.DataFrame({"date": days[6::7], "cases": WEEKS.values})
+        keywords = {"start": days[0], "dates_mark": "end"}
+    else:
+        opening = np.flatnonzero(np.isin(np.arange(140) % 7, [0, 3]))
+        table = pd.DataFrame({"date": days[opening], "cases": np.add.reduceat(CASES, opening)})
+        for window in None, 3:
+            with pytest.warns(UserWarning) as said:
+                fit(table, window=window)
+            assert "periods of 3 and 4 steps" in str(said[0].message)
+            assert "window=3" not in str(said[0].message)
+        keywords = {"sum_days": 7, "absent": "zero", "between": (None, days[133])}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "left out .* fill no whole period")
+        counts = epilib.read_counts(table, region=False, **keywords)
+    assert fit(counts).values == pytest.approx(TRUTH)
+
+
+def test_uneven_times_need_no_warning_if_each_count_has_its_own():
+    steps = np.array([0, 3, 7, 30, 44, 47, 60, 91])
+    assert fit(series(CASES)[steps], window=0).values == pytest.approx(TRUTH)
+    assert fit(series(CASES)[steps], window=1).values == pytest.approx(TRUTH)
+    assert fit(WEEKS.drop_isel(time=[2, 5, 6])).values == pytest.approx(TRUTH)

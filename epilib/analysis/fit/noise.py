@@ -1,9 +1,10 @@
-"""How counts scatter about their means: the three likelihoods, behind one interface.
+"""The three likelihoods, which say how counts scatter about their means, behind one interface.
 
-Each gives residuals whose squares sum to its deviance, so least squares maximises them all. Its
-own level, a variance or a dispersion for each series, is estimated in turn with the means. That
-estimate allows for the leverage of each count, since a fit lies closer to the data than the truth
-does (Cox and Reid's adjustment; for squares, the familiar n − p).
+Each gives deviance residuals, whose squares sum to its deviance, so least squares maximises any of
+them. The *level* of the noise is a variance or a dispersion for each series, and is estimated in
+turn with the means. A fit lies closer to the data than the truth does, so that estimate allows for
+the leverage of each count. This is Cox and Reid's adjustment, which for least squares gives the
+familiar divisor n − p.
 """
 
 from dataclasses import dataclass, replace
@@ -15,86 +16,106 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln, xlog1py, xlogy
 
-TINY = 1e-12  # the least mean of a count
-DISPERSIONS = (1e-3, 1e6)  # the range that is searched; the top is as good as Poisson
+MIN_MEAN = 1e-12  # keeps the logarithm of a mean finite
+DISPERSION_BOUNDS = (1e-3, 1e6)  # at the upper bound, the distribution is as good as Poisson
+NEAR_MEAN = 1e-5  # within this relative distance, the derivative of a residual is 0/0 in floats
+LOG_STEP = 0.05  # of the second difference in the logarithm of a dispersion
+FLAT = 1e-4  # a change or a curvature of the log likelihood below this is taken as none
 
 
 @dataclass(frozen=True)
 class Noise:
+    """A likelihood for the counts y, with the current level of the noise in each series."""
+
     y: np.ndarray
-    groups: dict[str, slice]  # the counts of each series
+    groups: dict[str, slice]  # the rows of each series in y
     levels: dict[str, float]  # by series
 
     title: ClassVar[str]
     first_level: ClassVar[float]
 
     @classmethod
-    def first(cls, observed: pd.Series, groups: dict[str, slice]) -> Self:
+    def initialize(cls, observed: pd.Series, groups: dict[str, slice]) -> Self:
+        """Check the counts, and return the likelihood with a first guess of its levels."""
         if cls is not Squares and (observed < 0).any():
             raise ValueError(
                 f"a count under the {cls.title} likelihood is {observed.min():g}, at "
-                f"{place(observed.index, int(observed.argmin()))}; make corrections gaps, with "
-                "read_counts(..., negative='missing') or data.where(data >= 0), or sum longer spans"
+                f"{describe_count(observed.index, int(observed.argmin()))}; turn corrections "
+                "into gaps with read_counts(..., negative='missing') or data.where(data >= 0), or "
+                "sum longer periods"
             )
         return cls(observed.to_numpy(), groups, dict.fromkeys(groups, cls.first_level))
 
     @property
     def level(self) -> np.ndarray:
-        """For each count, that of its series."""
+        """The level of each count's series."""
         return np.concatenate(
-            [np.full(len(self.y[at]), self.levels[name]) for name, at in self.groups.items()]
+            [np.full(len(self.y[rows]), self.levels[name]) for name, rows in self.groups.items()]
         )
 
     @staticmethod
     def variance(mean: np.ndarray, level: np.ndarray | float) -> np.ndarray:
+        """Return the variance of counts with these means."""
         raise NotImplementedError
 
     def residuals(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The residuals, and their slopes in the mean."""
-        mean = np.maximum(mean, TINY)
-        variance, gap = self.variance(mean, self.level), mean - self.y
-        r = np.sign(gap) * np.sqrt(np.maximum(self._deviances(mean), 0))
-        near = (abs(gap) < 1e-5 * mean) | (r == 0)
-        return r, np.where(near, variance**-0.5, gap / variance / np.where(near, 1, r))
+        """Return the deviance residuals r = ±√(deviance), and their derivatives in the mean.
+
+        The derivative is (mean − y) / (variance · r), whose limit at y is 1 / √variance.
+        """
+        mean = np.maximum(mean, MIN_MEAN)
+        variance, error = self.variance(mean, self.level), mean - self.y
+        r = np.sign(error) * np.sqrt(np.maximum(self._deviances(mean), 0))
+        near = (abs(error) < NEAR_MEAN * mean) | (r == 0)
+        return r, np.where(near, variance**-0.5, error / variance / np.where(near, 1, r))
 
     def misfit(self, mean: np.ndarray) -> float:
-        """−2 · log likelihood."""
+        """Return −2 · log likelihood."""
         raise NotImplementedError
 
-    def refitted(self, mean: np.ndarray, leverage: np.ndarray) -> Self:
-        """With the levels that suit these means."""
+    def refit(self, mean: np.ndarray, leverage: np.ndarray) -> Self:
+        """Return the likelihood with the levels that suit these means."""
         levels = {
-            k: self._level(self.y[at], mean[at], leverage[at]) for k, at in self.groups.items()
+            k: self._estimate_level(self.y[rows], mean[rows], leverage[rows])
+            for k, rows in self.groups.items()
         }
         return replace(self, levels=levels)
 
     @classmethod
-    def band(cls, mean: np.ndarray, variance: np.ndarray, spare: float, share: float) -> np.ndarray:
-        """The lower and upper ends of the range that holds this share of counts."""
-        mean = np.maximum(mean, TINY)
+    def band(cls, mean: np.ndarray, variance: np.ndarray, dof: float, share: float) -> np.ndarray:
+        """Return the lower and upper ends of the range that holds this share of counts.
+
+        They are quantiles of the negative binomial with this mean and variance. `dof` is the number
+        of degrees of freedom with which the noise was estimated.
+        """
+        mean = np.maximum(mean, MIN_MEAN)
+        # The bounds keep SciPy's parameters valid when the variance is near the mean, or huge.
         size = mean**2 / np.maximum(variance - mean, mean**2 / 1e9)
         size = np.clip(size, 1e-6, None)
-        chance = np.minimum(size / (size + mean), 1 - 1e-15)
-        return np.array(stats.nbinom.interval(share, size, chance))
+        probability = np.minimum(size / (size + mean), 1 - 1e-15)
+        return np.array(stats.nbinom.interval(share, size, probability))
 
     def _deviances(self, mean: np.ndarray) -> np.ndarray:
+        """Return the deviance of each count: twice its log likelihood ratio to a mean of y."""
         raise NotImplementedError
 
-    def _level(self, y: np.ndarray, mean: np.ndarray, leverage: np.ndarray) -> float:
+    def _estimate_level(self, y: np.ndarray, mean: np.ndarray, leverage: np.ndarray) -> float:
+        """Return the level that suits one series."""
         return self.first_level
 
 
 class Squares(Noise):
-    """Normal noise. The level is its variance."""
+    """Normal noise, whose level is its variance."""
 
     title, first_level = "least squares", 1.0
 
     @classmethod
-    def first(cls, observed: pd.Series, groups: dict[str, slice]) -> Self:
-        noise = super().first(observed, groups)
+    def initialize(cls, observed: pd.Series, groups: dict[str, slice]) -> Self:
+        noise = super().initialize(observed, groups)
         if len(groups) == 1:
             return noise
-        sizes = {name: float(np.mean(noise.y[at] ** 2)) or 1.0 for name, at in groups.items()}
+        # Several series begin with weights that suit their sizes.
+        sizes = {name: float(np.mean(noise.y[rows] ** 2)) or 1.0 for name, rows in groups.items()}
         return replace(noise, levels=sizes)
 
     @staticmethod
@@ -109,25 +130,26 @@ class Squares(Noise):
         return -2 * stats.norm.logpdf(self.y, mean, np.sqrt(self.level)).sum()
 
     @classmethod
-    def band(cls, mean: np.ndarray, variance: np.ndarray, spare: float, share: float) -> np.ndarray:
-        return np.array(stats.t.interval(share, spare, mean, np.sqrt(variance)))
+    def band(cls, mean: np.ndarray, variance: np.ndarray, dof: float, share: float) -> np.ndarray:
+        return np.array(stats.t.interval(share, dof, mean, np.sqrt(variance)))
 
-    def _level(self, y: np.ndarray, mean: np.ndarray, leverage: np.ndarray) -> float:
-        rounding = 1e-24 * (np.mean(y**2) or 1.0)
-        return max(np.sum((mean - y) ** 2) / max(len(y) - leverage.sum(), 0.5), rounding)
+    def _estimate_level(self, y: np.ndarray, mean: np.ndarray, leverage: np.ndarray) -> float:
+        rounding = 1e-24 * (np.mean(y**2) or 1.0)  # keeps the variance of an exact fit above 0
+        dof = max(len(y) - leverage.sum(), 0.5)
+        return max(np.sum((mean - y) ** 2) / dof, rounding)
 
 
 class Poisson(Noise):
-    """The variance is the mean. There is no level."""
+    """Poisson noise, whose variance is the mean. It has no level to estimate."""
 
     title, first_level = "Poisson", 1.0
 
     @staticmethod
     def variance(mean: np.ndarray, level: np.ndarray | float) -> np.ndarray:
-        return np.maximum(mean, TINY)
+        return np.maximum(mean, MIN_MEAN)
 
     def misfit(self, mean: np.ndarray) -> float:
-        mean = np.maximum(mean, TINY)
+        mean = np.maximum(mean, MIN_MEAN)
         return -2 * np.sum(xlogy(self.y, mean) - mean - gammaln(self.y + 1))
 
     def _deviances(self, mean: np.ndarray) -> np.ndarray:
@@ -135,50 +157,50 @@ class Poisson(Noise):
 
 
 class NegativeBinomial(Noise):
-    """The variance is mean + mean² / k. The level is the dispersion k."""
+    """Noise with the variance mean + mean² / k, whose level is the dispersion k."""
 
     title, first_level = "negative binomial", 10.0
 
     @staticmethod
     def variance(mean: np.ndarray, level: np.ndarray | float) -> np.ndarray:
-        mean = np.maximum(mean, TINY)
+        mean = np.maximum(mean, MIN_MEAN)
         return mean + mean**2 / level
 
     def misfit(self, mean: np.ndarray) -> float:
         return -2 * _log_likelihood(self.y, mean, self.level)
 
-    def level_error(self, series: str, mean: np.ndarray, leverage: np.ndarray) -> float:
-        """The standard error of a dispersion, from the curvature in its logarithm."""
-        at, k, h = self.groups[series], self.levels[series], 0.05
+    def dispersion_error(self, series: str, mean: np.ndarray, leverage: np.ndarray) -> float:
+        """Return the standard error of a dispersion, from the curvature in its logarithm."""
+        rows, k = self.groups[series], self.levels[series]
         low, middle, high = (
-            self._adjusted(np.log(k) + shift, self.y[at], mean[at], leverage[at])
-            for shift in (-h, 0, h)
+            self._adjusted_misfit(np.log(k) + shift, self.y[rows], mean[rows], leverage[rows])
+            for shift in (-LOG_STEP, 0, LOG_STEP)
         )
-        curvature = (low - 2 * middle + high) / h**2
-        return k / np.sqrt(curvature) if curvature > 1e-4 else np.inf
+        curvature = (low - 2 * middle + high) / LOG_STEP**2
+        return k / np.sqrt(curvature) if curvature > FLAT else np.inf
 
     def _deviances(self, mean: np.ndarray) -> np.ndarray:
         y, k = self.y, self.level
-        gap = (mean - y) / (y + k)  # in this form, no digits are lost where the mean is near y
-        return 2 * (xlog1py(y, -gap * k / mean) + k * np.log1p(gap))
+        error = (mean - y) / (y + k)  # in this form, no digits are lost where the mean is near y
+        return 2 * (xlog1py(y, -error * k / mean) + k * np.log1p(error))
 
-    def _level(self, y: np.ndarray, mean: np.ndarray, leverage: np.ndarray) -> float:
-        y = np.where(mean > TINY, y, 0)  # a count that the model cannot make says nothing of k
+    def _estimate_level(self, y: np.ndarray, mean: np.ndarray, leverage: np.ndarray) -> float:
+        y = np.where(mean > MIN_MEAN, y, 0)  # a count that the model cannot make says nothing of k
         found = minimize_scalar(
-            self._adjusted, bounds=np.log(DISPERSIONS), args=(y, mean, leverage)
+            self._adjusted_misfit, bounds=np.log(DISPERSION_BOUNDS), args=(y, mean, leverage)
         )
-        at_top = self._adjusted(np.log(DISPERSIONS[1]), y, mean, leverage)
-        return DISPERSIONS[1] if at_top < found.fun + 1e-4 else float(np.exp(found.x))
+        at_top = self._adjusted_misfit(np.log(DISPERSION_BOUNDS[1]), y, mean, leverage)
+        return DISPERSION_BOUNDS[1] if at_top < found.fun + FLAT else float(np.exp(found.x))
 
-    def _adjusted(
+    def _adjusted_misfit(
         self, log_k: float, y: np.ndarray, mean: np.ndarray, leverage: np.ndarray
     ) -> float:
-        """What the estimate of k minimises."""
+        """Return −log likelihood − ½ Σ leverage · log variance, which k should minimise."""
         k = np.exp(log_k)
         return -_log_likelihood(y, mean, k) - leverage @ np.log(self.variance(mean, k)) / 2
 
 
-KINDS: dict[str, type[Noise]] = {
+LIKELIHOODS: dict[str, type[Noise]] = {
     "squares": Squares,
     "poisson": Poisson,
     "negative_binomial": NegativeBinomial,
@@ -186,13 +208,13 @@ KINDS: dict[str, type[Noise]] = {
 
 
 def _log_likelihood(y: np.ndarray, mean: np.ndarray, k: np.ndarray | float) -> float:
-    """Of the negative binomial. Unlike SciPy's, it takes counts that are not whole."""
-    mean = np.maximum(mean, TINY)
-    ways = gammaln(y + k) - gammaln(k) - gammaln(y + 1)
-    return np.sum(ways + xlogy(y, mean / (mean + k)) - k * np.log1p(mean / k))
+    """Return the negative binomial's log likelihood. Unlike SciPy's, it allows fractional y."""
+    mean = np.maximum(mean, MIN_MEAN)
+    log_coefficient = gammaln(y + k) - gammaln(k) - gammaln(y + 1)
+    return np.sum(log_coefficient + xlogy(y, mean / (mean + k)) - k * np.log1p(mean / k))
 
 
-def place(index: pd.Index, row: int) -> str:
-    """Which count this is, in words."""
+def describe_count(index: pd.Index, row: int) -> str:
+    """Say in words which count is in this row."""
     labels = index[row] if index.nlevels > 1 else [index[row]]
     return ", ".join(f"{k or 'target'} {v}" for k, v in zip(index.names, labels, strict=True))

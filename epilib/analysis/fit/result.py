@@ -1,4 +1,4 @@
-"""What `fit` returns."""
+"""The result of `fit`: estimates, their uncertainty, and the fitted curves."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,37 +8,53 @@ import pandas as pd
 import xarray as xr
 
 from epilib import display
-from epilib.analysis.fit import cautions
-from epilib.analysis.fit.counts import Counts
-from epilib.analysis.fit.curves import curves
-from epilib.analysis.fit.noise import DISPERSIONS, NegativeBinomial, Noise, Poisson
-from epilib.analysis.fit.search import Case, End
-from epilib.analysis.fit.series import LONE, label
+from epilib.analysis.fit.counts import CountPredictor
+from epilib.analysis.fit.diagnostics import compare_estimates, find_impossible_counts
+from epilib.analysis.fit.noise import DISPERSION_BOUNDS, NegativeBinomial, Noise, Poisson
+from epilib.analysis.fit.search import Optimum, Predictor
+from epilib.analysis.fit.series import UNNAMED, Series, label_for_series, list_calendars
 from epilib.analysis.fit.uncertainty import Spread
 from epilib.analysis.fit.unknowns import Unknowns
+from epilib.core.spaces import Regions
 from epilib.core.values import hint, integer, number
+
+MAX_CURVE_POINTS = 200  # besides those of the counts; a plot needs no more
 
 
 class Details(NamedTuple):
-    """What the methods of a Fit need. It holds no function, so that a Fit can be pickled."""
+    """What the methods of a Fit need.
+
+    It holds no function, so that a Fit can be pickled. Pickles refer to this class and to those of
+    its fields by name, so renaming any of them would stop saved fits from loading.
+    """
 
     unknowns: Unknowns
     noise: type[Noise]
     spread: Spread  # of the unknowns, and then of any dispersions
-    root: np.ndarray  # of the unknowns' covariance
+    root: np.ndarray  # a square root of the unknowns' covariance
     curves: dict[str, xr.Dataset]
-    fault: str  # why there are no standard errors, if there are none
+    why_no_errors: str  # the reason if there are no standard errors, and otherwise ""
 
 
 @dataclass(frozen=True)
 class Fit:
-    """values: the estimates by name, ready for `problem.replace(**values)`.
-    table: a row per unknown with `estimate`, `standard_error` and `at_bound`. Reporting shares
+    """The estimates that `fit` found.
+
+    Attributes
+    ----------
+    values
+        The estimates by name, ready for `problem.replace(**values)`.
+    table
+        A row for each unknown, with `estimate`, `standard_error` and `at_bound`. Reporting shares
         and dispersions are here, and not in `values`.
-    comparison: a row per target or count with `observed` and `fitted`.
-    confounded: the unknowns that the data cannot tell apart, or say nothing about.
-    warnings: the text of each warning that `fit` gave.
-    starts: a row per search with its `misfit` (−2 log likelihood), whether it `agrees` with the
+    comparison
+        A row for each target or count, with `observed` and `fitted`.
+    confounded
+        The unknowns that the data cannot tell apart, or say nothing about.
+    warnings
+        The text of each warning that `fit` gave.
+    starts
+        A row for each search, with its `misfit` (−2 log likelihood), whether it `agrees` with the
         best, and its estimates. A search that failed has NaN.
     """
 
@@ -53,52 +69,52 @@ class Fit:
     @property
     def series(self) -> list[str]:
         """The names in `observe`, if it was a dict."""
-        return [name for name in self._details.curves if name != LONE]
+        return [name for name in self._details.curves if name != UNNAMED]
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """The confidence interval of each row of `table`, as `lower` and `upper`."""
-        lower, upper = self._details.spread.intervals(_checked(level))
+        """Return the confidence interval of each row of `table`, as `lower` and `upper`."""
+        lower, upper = self._details.spread.intervals(_check_level(level))
         return pd.DataFrame({"lower": lower, "upper": upper}, self.table.index)
 
     def draws(self, count: int = 200, *, seed: int = 0) -> pd.DataFrame:
-        """Draws from the estimates' joint uncertainty, for `scan(problem.replace, draws)`.
+        """Draw from the estimates' joint uncertainty, for `scan(problem.replace, draws)`.
 
         The table has a row for each draw, and a column for each name in `values`.
         """
         details = self._details
         count = integer("count", count, 1, 1_000_000)
         random = np.random.default_rng(integer("seed", seed, 0, 2**53))
-        if details.fault:
-            raise ValueError(f"the fit has no uncertainty to draw from: {details.fault}")
+        if details.why_no_errors:
+            raise ValueError(f"the fit has no uncertainty to draw from: {details.why_no_errors}")
         if self.confounded:
             raise ValueError(
                 f"the data cannot tell apart {', '.join(self.confounded)}, so draws would mean "
                 "nothing; fix one of them, and fit again"
             )
-        drawn = details.spread.first(len(details.root)).draws(details.root, count, random)
+        drawn = details.spread.head(len(details.root)).draws(details.root, count, random)
         rows = [details.unknowns.values(x) for x in drawn]
         return pd.DataFrame(rows).rename_axis("draw")
 
     def band(self, series: str | None = None, level: float = 0.95) -> xr.Dataset:
-        """`observed` and `fitted` by time and place, with the range that should hold a count.
+        """Return `observed` and `fitted` by time and place, with a prediction band for counts.
 
         `lower` and `upper` allow for the noise and for the estimates' uncertainty. They are NaN
         if the fit has no standard errors.
         """
-        details, level = self._details, _checked(level)
+        details, level = self._details, _check_level(level)
         names = list(details.curves)
         if not names:
             raise ValueError("a fit to targets has no curve; see its .comparison")
         if series is None and len(names) == 1:
             series = names[0]
         if series not in names:
-            remedy = "Leave it out" if names == [LONE] else hint(series, names)
+            remedy = "Leave it out" if names == [UNNAMED] else hint(series, names)
             raise ValueError(f"series is {series!r}, no series of the fit. {remedy}")
         curve = details.curves[series]
         mean, variance = curve.fitted.values, curve["variance"].values
         ends = np.full((2, *mean.shape), np.nan)
-        if not details.fault:
-            ends = details.noise.band(mean, variance, details.spread.spare, level)
+        if not details.why_no_errors:
+            ends = details.noise.band(mean, variance, details.spread.dof, level)
         dims = curve.fitted.dims
         return curve.drop_vars("variance").assign(lower=(dims, ends[0]), upper=(dims, ends[1]))
 
@@ -106,7 +122,7 @@ class Fit:
         what = "counts" if self._details.curves else "targets"
         title = f"Fit to {len(self.comparison):,} {what}: {self._details.noise.title}"
         ends = self.intervals().set_axis(["95% from", "to"], axis=1)
-        table = self.table[["estimate", "standard_error"]].join(ends).map(_rounded)
+        table = self.table[["estimate", "standard_error"]].join(ends).map(_round_for_display)
         table = table.rename(columns={"standard_error": "standard error"})
         notes = []
         if self.table.at_bound.any():
@@ -114,67 +130,123 @@ class Fit:
             notes.append("At a bound, a standard error means little.")
         if len(self.starts) > 1 and self.starts.agrees.all():
             notes.append(f"All {len(self.starts)} starts agree.")
-        said = [f"Warning: {text}." for text in self.warnings]
-        return display.card(title, *said, table, " ".join(notes))
+        warnings = [f"Warning: {text}." for text in self.warnings]
+        return display.card(title, *warnings, table, " ".join(notes))
 
 
-def gathered(case: Case, end: End, ends: list[End | None], warnings: list[str]) -> Fit:
-    unknowns, errors = case.unknowns, end.curvature.errors
-    labels, estimate = list(unknowns.labels), end.x
+def build_fit(
+    predictor: Predictor, best: Optimum, optima: list[Optimum | None], warnings: list[str]
+) -> Fit:
+    """Collect the results of the searches in a Fit."""
+    unknowns, noise = predictor.unknowns, best.noise
+    labels, estimate, errors = list(unknowns.labels), best.x, best.covariance.errors
     lower, upper = unknowns.lower, unknowns.upper
-    gap = np.minimum(estimate - lower, upper - estimate)
-    # Where the bounds are very wide, a millionth of their span is no small distance.
-    at_bound = gap < np.minimum(1e-6 * (upper - lower), errors / 100 + 1e-4 * abs(unknowns.guess))
-    if isinstance(end.noise, NegativeBinomial):
-        for series, k in end.noise.levels.items():
-            labels.append(label("dispersion", series))
+    # An estimate is at a bound if it is within a millionth of the range. Where the range is very
+    # wide, the distance must also be small beside the standard error or the first guess.
+    tolerance = np.minimum(1e-6 * (upper - lower), errors / 100 + 1e-4 * abs(unknowns.guess))
+    at_bound = np.minimum(estimate - lower, upper - estimate) < tolerance
+    if isinstance(noise, NegativeBinomial):
+        least, most = DISPERSION_BOUNDS
+        for series, k in noise.levels.items():
+            labels.append(label_for_series("dispersion", series))
             estimate = np.append(estimate, k)
-            error = end.noise.level_error(series, end.mean, end.curvature.leverage)
-            errors = np.append(errors, np.inf if k == DISPERSIONS[1] else error)
-            lower, upper = np.append(lower, DISPERSIONS[0]), np.append(upper, DISPERSIONS[1])
-            at_bound = np.append(at_bound, not 1.01 * DISPERSIONS[0] < k < DISPERSIONS[1])
-    spare = np.inf if isinstance(end.noise, Poisson) else len(end.mean) - len(end.x)
-    fault = ""
-    if cautions.impossible(end).any():
-        fault, errors = "it predicts 0 where there are cases", np.full(len(errors), np.inf)
-    elif spare < 1:
-        fault = "it has as many unknowns as data, which leaves none to measure the noise"
+            error = noise.dispersion_error(series, best.mean, best.covariance.leverage)
+            errors = np.append(errors, np.inf if k == most else error)
+            lower, upper = np.append(lower, least), np.append(upper, most)
+            at_bound = np.append(at_bound, not 1.01 * least < k < most)
+    dof = np.inf if isinstance(noise, Poisson) else len(best.mean) - len(best.x)
+    why_no_errors = ""
+    if find_impossible_counts(best).size:
+        why_no_errors = "it predicts 0 where there are cases"
+        errors = np.full(len(errors), np.inf)
+    elif dof < 1:
+        why_no_errors = "it has as many unknowns as data, which leaves none to measure the noise"
         errors = np.where(np.isinf(errors), np.inf, np.nan)
     index = pd.Index(labels, name="parameter")
     return Fit(
-        unknowns.values(end.x),
+        unknowns.values(best.x),
         pd.DataFrame({"estimate": estimate, "standard_error": errors, "at_bound": at_bound}, index),
-        pd.DataFrame({"observed": case.observed, "fitted": end.mean}),
-        [labels[at] for at in np.flatnonzero(end.curvature.confounded)],
+        pd.DataFrame({"observed": predictor.observed, "fitted": best.mean}),
+        [labels[row] for row in np.flatnonzero(best.covariance.confounded)],
         warnings,
-        _starts(case, end, ends),
+        _tabulate_starts(predictor, best, optima),
         Details(
             unknowns,
-            type(end.noise),
-            Spread(estimate, errors, lower, upper, max(spare, 1)),
-            end.curvature.root,
-            curves(case, end) if isinstance(case, Counts) else {},
-            fault,
+            type(noise),
+            Spread(estimate, errors, lower, upper, max(dof, 1)),
+            best.covariance.root,
+            _compute_curves(predictor, best) if isinstance(predictor, CountPredictor) else {},
+            why_no_errors,
         ),
     )
 
 
-def _starts(case: Case, best: End, ends: list[End | None]) -> pd.DataFrame:
-    labels = case.unknowns.labels
+def _tabulate_starts(
+    predictor: Predictor, best: Optimum, optima: list[Optimum | None]
+) -> pd.DataFrame:
+    """Return the table for `Fit.starts`."""
+    labels = predictor.unknowns.labels
     rows = [
-        [end.misfit, bool(cautions.agrees(end, best, case).all()), *end.x]
-        if end
+        [optimum.misfit, bool(compare_estimates(optimum, best, predictor).all()), *optimum.x]
+        if optimum
         else [np.nan, False, *np.full(len(labels), np.nan)]
-        for end in ends
+        for optimum in optima
     ]
     return pd.DataFrame(rows, columns=["misfit", "agrees", *labels]).rename_axis("start")
 
 
-def _checked(level: Any) -> float:
+def _compute_curves(predictor: CountPredictor, best: Optimum) -> dict[str, xr.Dataset]:
+    """Return for each series `observed`, `fitted`, and the `variance` of a new count about that.
+
+    The curves have points at the counts and between them. The variance is that of the noise, plus
+    that of the fitted value by the delta method.
+    """
+    problem, curves = predictor.problem, {}
+    by_step = predictor.run("observe", best.x), predictor.run("differentiate", best.x)
+    for series, values, derivatives in zip(predictor.series, *by_step, strict=True):
+        between = np.arange(series.steps[0], series.steps[-1], max(series.width, 1))
+        steps = np.union1d(series.steps, between[:: len(between) // MAX_CURVE_POINTS + 1])
+        windows = predictor.build_window_matrix(steps, series.width)
+        observed = series.counts.reindex(time=problem.times[steps]).drop_attrs()
+        mean = (windows @ values).reshape(observed.shape)
+        jacobian = (windows @ derivatives).reshape(*observed.shape, -1)
+        of_estimates = ((jacobian @ best.covariance.root) ** 2).sum(-1)
+        variance = best.noise.variance(mean, best.noise.levels[series.name]) + of_estimates
+        curve = xr.Dataset({"observed": observed}, attrs=_describe_curve(predictor, series))
+        curve["fitted"], curve["variance"] = (observed.dims, mean), (observed.dims, variance)
+        if isinstance(problem.space, Regions) and not series.is_total:
+            curve.coords["name"] = ("region", problem.space.names.to_numpy())
+        curves[series.name] = curve
+    return curves
+
+
+def _describe_curve(predictor: CountPredictor, series: Series) -> dict[str, object]:
+    """Return the attributes with which a plot labels the curve of a series."""
+    problem, name = predictor.problem, series.name
+    if not name and isinstance(series.observe, str):
+        meaning = problem.meanings.get(series.observe)
+        name = meaning.text if meaning else series.observe
+    time_label = "step" if problem.dt is None else "time"
+    if time := problem.meanings.get("time"):
+        time_label = f"{time.text} ({time.unit})" if time.unit else time.text
+    attrs: dict[str, object] = {}
+    if calendars := list_calendars(predictor.series):
+        attrs["start"], attrs["step_days"] = calendars[0]
+    return attrs | {
+        "long_name": name or "count",
+        "time": time_label,
+        "window": series.window or 0,
+        "changes": sorted(predictor.unknowns.changes),
+    }
+
+
+def _check_level(level: object) -> float:
+    """Return a confidence level, which must lie strictly between 0 and 1."""
     if not 0 < number("level", level) < 1:
         raise ValueError(f"level is {level}; give a share between 0 and 1, such as 0.95")
     return number("level", level)
 
 
-def _rounded(value: float) -> float:
+def _round_for_display(value: float) -> float:
+    """Round to four significant digits."""
     return float(f"{value:.4g}")

@@ -12,56 +12,71 @@ from epilib.core.problem import Problem
 from epilib.core.values import hint, number, within
 
 Observe = str | Callable[..., Any]
-LONE = ""  # the name of a series whose `observe` is not in a dict
+UNNAMED = ""  # the name of the only series, if `observe` is not a dict
 
 
 @dataclass(frozen=True)
 class Series:
+    """One series of counts, such as cases or deaths, and what it observes in the model."""
+
     name: str
     observe: Observe
     counts: xr.DataArray  # at the times that have any; by place, unless they are totals
-    steps: np.ndarray  # of those times
-    window: float | None  # in the model's own time; None if nobody has said
-    width: int  # the same in steps; 0 without a window
+    steps: np.ndarray  # the model's step at each of those times
+    window: float | None  # in the model's own time; None if neither the user nor the reader gave it
+    width: int  # the window in steps; 0 without a window
 
     @property
     def title(self) -> str:
+        """The name of the series in a message."""
         return self.name or "the data"
 
     @property
     def is_total(self) -> bool:
+        """Whether the counts are by time alone, and so are sums over all places."""
         return self.counts.ndim == 1
 
     @property
     def last_step(self) -> int:
-        """The last that any count covers."""
+        """The last step that any count covers."""
         return int(self.steps[-1]) + max(self.width - 1, 0)
 
     @property
-    def seen(self) -> np.ndarray:
-        """Which counts are no gaps, in storage order."""
+    def is_observed(self) -> np.ndarray:
+        """Which counts are not gaps, in storage order."""
         return ~np.isnan(self.counts.values.ravel())
 
 
-def read(problem: Problem, data: Any, observe: Any, window: Any) -> list[Series]:
-    arrays = _arrays(problem, data, list(observe) if isinstance(observe, Mapping) else None)
-    observes = observe if isinstance(observe, Mapping) else {LONE: observe}
-    windows = by_series("window", window, list(arrays))
-    dated = [array.attrs for array in arrays.values() if array.attrs.get("start")]
-    calendars = {f"{a['start']} with step_days={a.get('step_days', 1)}" for a in dated}
+def read_series(
+    problem: Problem, data: object, observe: Observe | Mapping[str, Observe], window: object
+) -> list[Series]:
+    """Check the data against the problem, and return a Series for each name in `observe`."""
+    arrays = _split_data(problem, data, list(observe) if isinstance(observe, Mapping) else None)
+    observes = observe if isinstance(observe, Mapping) else {UNNAMED: observe}
+    windows = split_by_series("window", window, list(arrays))
+    series = [
+        _build_series(problem, name, observes[name], arrays[name], windows[name]) for name in arrays
+    ]
+    calendars = {f"{start} with step_days={days}" for start, days in list_calendars(series)}
     if len(calendars) > 1:
         raise ValueError(
             f"the series count their steps from {' and from '.join(sorted(calendars))}; read them "
             "with the same start= and step_days="
         )
-    return [_series(problem, name, observes[name], arrays[name], windows[name]) for name in arrays]
+    return series
 
 
-def by_series(role: str, given: Any, names: list[str]) -> dict[str, Any]:
-    """An argument that is one value for all the series, or a dict for some of them."""
+def list_calendars(series: list[Series]) -> list[tuple[str, float]]:
+    """Return the date of time 0 and the days in a unit of time, for each series that has dates."""
+    dated = [s.counts.attrs for s in series if s.counts.attrs.get("start")]
+    return [(str(attrs["start"]), attrs.get("step_days", 1)) for attrs in dated]
+
+
+def split_by_series(role: str, given: object, names: list[str]) -> dict[str, Any]:
+    """Return a value for each series, given one for all of them or a dict for some."""
     if not isinstance(given, Mapping):
         return dict.fromkeys(names, given)
-    if names == [LONE]:
+    if names == [UNNAMED]:
         raise ValueError(f"{role} is a dict, and observe is not; give one {role}")
     for name in given:
         if name not in names:
@@ -69,16 +84,16 @@ def by_series(role: str, given: Any, names: list[str]) -> dict[str, Any]:
     return {name: given.get(name) for name in names}
 
 
-def label(name: str, series: str) -> str:
-    """The row of a value that belongs to one series."""
-    return name if series == LONE else f"{name}[{series}]"
+def label_for_series(name: str, series: str) -> str:
+    """Return the label of a value that belongs to one series, such as "reporting[cases]"."""
+    return name if series == UNNAMED else f"{name}[{series}]"
 
 
-def stacked(series: list[Series]) -> pd.Series:
-    """All the counts in one column, without the gaps."""
+def stack_counts(series: list[Series]) -> pd.Series:
+    """Return all the counts in one column, without the gaps."""
     columns = {s.name: s.counts.to_series().dropna() for s in series}
-    if LONE in columns:
-        return columns[LONE]
+    if UNNAMED in columns:
+        return columns[UNNAMED]
     dims = max((s.counts.dims for s in series), key=len)
     for s in series:
         if s.counts.dims != dims:  # totals, beside counts by place
@@ -88,19 +103,19 @@ def stacked(series: list[Series]) -> pd.Series:
     return pd.concat(columns, names=["series"])
 
 
-def _arrays(problem: Problem, data: Any, names: list[str] | None) -> dict[str, xr.DataArray]:
-    """A DataArray for each name in `observe`, or else the only one."""
+def _split_data(problem: Problem, data: Any, names: list[str] | None) -> dict[str, xr.DataArray]:
+    """Return a DataArray for each name in `observe`, or else the only one."""
     if names is not None and not (names and all(isinstance(k, str) and k for k in names)):
         raise ValueError(f"observe has the names {names}; name each series, as {{'cases': 'I'}}")
     if not isinstance(data, xr.DataArray | Mapping):
-        data = _from_table(problem, data, names)
+        data = _read_table(problem, data, names)
     if isinstance(data, xr.DataArray):
         if names and len(names) > 1:
             raise ValueError(
                 f"observe names {', '.join(names)}, and data is one series; give a Dataset or a "
                 f"dict with each of them, as read_counts(..., count={names}) does"
             )
-        return {names[0] if names else LONE: data}
+        return {names[0] if names else UNNAMED: data}
     held = [str(name) for name in data]
     if names is None and len(held) != 1:
         raise ValueError(
@@ -117,35 +132,42 @@ def _arrays(problem: Problem, data: Any, names: list[str] | None) -> dict[str, x
                 f"data's {name!r} is {array!r:.40}; with a Problem, give a DataArray by time, "
                 "such as read_counts returns"
             )
-        arrays[name if names else LONE] = array.assign_attrs(
+        arrays[name if names else UNNAMED] = array.assign_attrs(
             getattr(data, "attrs", {}) | array.attrs
         )
     return arrays
 
 
-def _from_table(problem: Problem, table: Any, names: list[str] | None) -> Any:
-    from epilib.readers import read_counts
+def _read_table(problem: Problem, table: Any, names: list[str] | None) -> xr.DataArray | xr.Dataset:
+    """Read a file or a DataFrame, in which the names in `observe` are columns."""
+    from epilib.readers import read_counts  # it imports shapely, which most fits do not need
 
-    columns: dict[str, Any] = {"count": names if len(names) > 1 else names[0]} if names else {}
-    return read_counts(table, space=problem.space if problem.space.dims else None, **columns)
+    count = names[0] if names and len(names) == 1 else names
+    return read_counts(table, space=problem.space if problem.space.dims else None, count=count)
 
 
-def _series(problem: Problem, name: str, observe: Any, data: xr.DataArray, window: Any) -> Series:
+def _build_series(
+    problem: Problem, name: str, observe: Observe, data: xr.DataArray, window: object
+) -> Series:
+    """Check one series, and put its counts on the problem's steps and places."""
     title = name or "data"
-    counts = _on_places(problem, title, data).dropna("time", how="all").sortby("time")
+    counts = _align_places(problem, title, data).dropna("time", how="all").sortby("time")
     if not counts.size:
         raise ValueError(f"{title} holds no counts; give at least one")
     within(f"a count in {title}", counts.values[counts.notnull().values])
     window = data.attrs.get("window") if window is None else window
     window = None if window is None else number("window", window, 0)
-    width = _width(problem, window or 0)
-    steps = _steps(problem, title, counts.time.values, width)
+    width = _count_window_steps(problem, window or 0)
+    steps = _find_steps(problem, title, counts.time.values, width)
     counts = counts.assign_coords(time=problem.times[steps])
     return Series(name, observe, counts, steps, window, width)
 
 
-def _on_places(problem: Problem, title: str, data: xr.DataArray) -> xr.DataArray:
-    """The counts in every place of the problem, with NaN where there are none; or their totals."""
+def _align_places(problem: Problem, title: str, data: xr.DataArray) -> xr.DataArray:
+    """Return the counts with all places of the problem, and NaN for those that have none.
+
+    Counts by time alone are totals, and stay as they are.
+    """
     places = problem.space.coords
     if not places and "region" in data.dims:
         if data.sizes["region"] > 1:
@@ -166,16 +188,17 @@ def _on_places(problem: Problem, title: str, data: xr.DataArray) -> xr.DataArray
         if given.has_duplicates:
             twice = given[given.duplicated()].tolist()[0]
             raise ValueError(f"{title} has {dim} {twice!r} twice; add those counts, or drop one")
-        strays = given.difference(places[dim]).tolist() if dim in places else []
-        if strays:
+        unknown = given.difference(places[dim]).tolist() if dim in places else []
+        if unknown:
             raise ValueError(
-                f"{title} has {dim} {strays[0]!r}, which the problem has not; correct it, or "
+                f"{title} has {dim} {unknown[0]!r}, which the problem has not; correct it, or "
                 "drop it"
             )
     return data.reset_coords(drop=True).astype(float).reindex(places).transpose(*dims)
 
 
-def _width(problem: Problem, window: float) -> int:
+def _count_window_steps(problem: Problem, window: float) -> int:
+    """Return the length of a window in steps, which must be a whole number."""
     steps = window / (problem.dt or 1)
     if abs(steps - round(steps)) > 1e-6 * steps:
         wanted = "whole steps" if problem.dt is None else f"a multiple of dt={problem.dt:g}"
@@ -183,19 +206,19 @@ def _width(problem: Problem, window: float) -> int:
     return round(steps)
 
 
-def _steps(problem: Problem, title: str, times: np.ndarray, width: int) -> np.ndarray:
-    """The step of each time, once the run is known to cover it and its window."""
+def _find_steps(problem: Problem, title: str, times: np.ndarray, width: int) -> np.ndarray:
+    """Return the step of each time, after checking that the run covers it and its window."""
     if times.dtype.kind not in "iuf":
         raise ValueError(
             f"{title} has the time {times[0]}; give numbers in the model's own time. read_counts "
             "makes them from a table with dates"
         )
     # A stepper's last state can be observed. An integral needs the whole of its last step.
-    beyond = width if problem.dt else max(width - 1, 0)
-    needed = round(times[-1] / (problem.dt or 1)) + beyond
+    extra_steps = width if problem.dt else max(width - 1, 0)
+    needed = round(times[-1] / (problem.dt or 1)) + extra_steps
     if needed > problem.steps:
-        fault = "whose window ends after the run" if beyond else "which the problem has not"
+        reason = "whose window ends after the run" if extra_steps else "which the problem has not"
         raise ValueError(
-            f"{title} has time {times[-1]:.10g}, {fault}; raise steps to {needed}, or drop it"
+            f"{title} has time {times[-1]:.10g}, {reason}; raise steps to {needed}, or drop it"
         )
     return problem.steps_at(f"the time in {title}", times)

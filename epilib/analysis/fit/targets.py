@@ -1,4 +1,4 @@
-"""What a function of keywords gives for some stated targets."""
+"""Predict stated targets with a function of keywords."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epilib.analysis.fit.series import LONE
+from epilib.analysis.fit.series import UNNAMED
 from epilib.analysis.fit.unknowns import Unknowns
 from epilib.core.values import hint, number
 
 
-class Targets:
+class TargetPredictor:
+    """The predictions of a function for some targets. `observed` has the targets by name."""
+
     def __init__(
-        self, model: Callable[..., Mapping[str, Any]], targets: Any, unknowns: Unknowns
+        self, model: Callable[..., Mapping[str, Any]], targets: object, unknowns: Unknowns
     ) -> None:
         if not isinstance(targets, Mapping | pd.Series) or not len(targets):
             raise ValueError("data must be a dict of targets by name when the model is a function")
@@ -21,10 +23,11 @@ class Targets:
         self.observed = pd.Series(
             {name: number(f"the target {name}", value) for name, value in targets.items()}
         )
-        self.groups = {LONE: slice(None)}
-        self.scale = np.where(self.observed != 0, abs(self.observed), 1)  # errors are relative
+        self.groups = {UNNAMED: slice(None)}
+        self.sizes = np.where(self.observed != 0, abs(self.observed), 1)  # errors count by these
 
     def predict(self, x: np.ndarray) -> np.ndarray:
+        """Return the function's value for each target."""
         found = self.model(**self.unknowns.values(x))
         returned = list(found.keys())
         for name in self.observed.index:
