@@ -47,6 +47,7 @@ from epilib.readers.reports import warn
 from epilib.readers.tables import Column, Table, quote_columns
 from epilib.readers.times import RECIPES, Times, holds_dates, read_time_labels
 
+FLAGS = {"0", "1", "FALSE", "TRUE", "False", "True"}
 REGION_CODE = re.compile(r"[A-Z]{0,3}[-_.]?\d[-_.\dA-Z]*")  # such as 01000 or DE21; no measure
 
 
@@ -170,7 +171,7 @@ def _find_region_column(
     times_repeat = time_count < len(table)
     if not times_repeat and not options.expected:
         # Here "state" is an indicator, such as whether there was an outbreak, and not a place.
-        free = [c for c in free if c.name.lower() != "state" or not c.values <= {"0", "1"}]
+        free = [c for c in free if not (c.name.lower() == "state" and c.values <= FLAGS)]
 
     def fits(column: Column) -> bool:
         """Reject an "id" that is a new number in every row, since it numbers the rows."""

@@ -84,7 +84,7 @@ def compute_counts(
     if options.cumulative:
         totals = values[:: periods.rows_per_period]
         counts = np.diff(totals, axis=0)
-        counts[np.isnan(counts) & (totals[1:] == 0)] = 0
+        counts[np.isnan(counts) & (totals[1:] == 0)] = 0  # a total of 0 needs none before it
         note("the running totals are turned into new counts")
         increases = pd.DataFrame(totals).ffill().fillna(0).diff().to_numpy()[1:]
         is_lost = np.isnan(counts) & ~np.isnan(totals[1:])
@@ -140,17 +140,21 @@ def _sum_groups(values: np.ndarray, groups: np.ndarray, members: str) -> pd.Data
     """Sum the rows of each group. A sum is a gap if any of its `members` is."""
     sums = pd.DataFrame(values).groupby(groups).sum(min_count=1)
     is_incomplete = pd.DataFrame(np.isnan(values)).groupby(groups).any() & sums.notna()
-    _report_lost(is_incomplete.to_numpy(), sums.to_numpy(), f"sums lack some of their {members}")
+    _report_lost(
+        is_incomplete.to_numpy(),
+        sums.to_numpy(),
+        f"sums lack some of their {members}",
+        "; if an absent row means no new counts, set absent='zero'",
+    )
     return sums.mask(is_incomplete)
 
 
-def _report_lost(is_lost: np.ndarray, counts: np.ndarray, why: str) -> None:
-    """Warn of the known counts that become gaps."""
+def _report_lost(is_lost: np.ndarray, counts: np.ndarray, why: str, advice: str = "") -> None:
+    """Warn of the known counts that become gaps. `advice` ends the message."""
     if is_lost.any():
         warn(
             f"{is_lost.sum():,} {why}, and become gaps, which leaves out "
-            f"{format_share(counts[is_lost].sum(), np.nansum(counts))}; if an absent row means no "
-            "new counts, set absent='zero'"
+            f"{format_share(counts[is_lost].sum(), np.nansum(counts))}{advice}"
         )
 
 

@@ -103,6 +103,7 @@ def test_an_indicator_is_no_region(file):
     for keywords in {}, {"count": "observed"}:
         counts = read_counts(path, **keywords)
         assert counts.dims == ("time",) and counts.values.tolist() == [2, 6, 9, 1]
+    assert read_counts(file("day,cases,state|0,2,FALSE|1,6,TRUE")).values.tolist() == [2, 6]
     with pytest.warns(UserWarning, match="'state' is taken as the region.*region=False"):
         read_counts(file("day,state,cases|0,calm,2|1,alert,6|2,calm,1"))
     assert read_counts(file("day,state,cases|0,0,2|0,1,6")).region.values.tolist() == ["0", "1"]
