@@ -195,3 +195,79 @@ CONTINUOUS = {
     ),
     "tuberculosis": (tuberculosis, 5152.0759),
 }
+
+
+def doses():
+    """Doses as a number of people, with a limit that keeps S from going negative."""
+    people, contacts = 1e3 * np.array([25, 50, 25]), np.array([[8, 4, 1], [2, 7, 1], [1, 2, 2.0]])
+
+    def step(x, u, p, space):
+        new = 0.03 * x.S * (contacts @ (x.I / people))
+        return {"S": x.S - new - u.d, "I": 0.85 * x.I + new}
+
+    return Problem(
+        step,
+        Regions(range(3)),
+        steps=100,
+        initial={"S": people - 10, "I": 10},
+        parameters={"fatal": [1e-4, 1e-3, 3e-2]},
+        controls={"d": Control(upper=800, price=0)},
+        cost=lambda x, u, p, space: 0.15 * p.fatal * x.I,
+        budgets={
+            "supply": Budget(lambda x, u, p, space: u.d, per_step=800),
+            "left": Budget(lambda x, u, p, space: -x.S, per_place=0, final=0),
+        },
+    )
+
+
+def overflow():
+    """A cost with a convex kink: each case beyond the hospitals' capacity costs far more."""
+
+    def step(x, u, p, space):
+        new = 0.3 * (1 - u.v) * x.S * x.I
+        return {"S": x.S - new, "I": 0.9 * x.I + new}
+
+    return Problem(
+        step,
+        steps=120,
+        initial={"S": 0.99, "I": 0.01},
+        parameters={"beds": 0.05},
+        controls={"v": Control(upper=0.8, price=0.2)},
+        cost=lambda x, u, p, space: 0.1 * x.I + 10 * jnp.maximum(x.I - p.beds, 0),
+    )
+
+
+def elimination():
+    """Two regions must be almost free of infection in the end. There are many local optima."""
+    people, first, steps = 1e3 * np.array([20, 70]), np.array([87, 29]), np.arange(60)
+
+    def step(x, u, p, space):
+        prevalence = x.I / p.N
+        force = 2 * (1 - u.v) * p.beta * (prevalence + space.inflow(prevalence))
+        new = x.S * (1 - jnp.exp(-force))
+        return {"S": (x.S - new) * (1 - u.w), "I": 0.8 * x.I + new}
+
+    beta = np.outer(1 + 0.085 * np.cos(steps / 11 - 1.13), [0.381, 0.34])
+    return Problem(
+        step,
+        Regions(range(2), [(0, 1, 0.0137), (1, 0, 0.0137)]),
+        steps=60,
+        initial={"S": people - first, "I": first},
+        parameters={"N": people, "beta": ByTime(beta)},
+        controls={
+            "v": Control(upper=0.943, price=0, hold=5),
+            "w": Control(upper=ByTime(0.08 * (steps >= 6)), price=0, hold=2),
+        },
+        cost=lambda x, u, p, space: 0.032 * x.I + 0.031 * p.N * u.v + 3.7 * u.w * x.S,
+        budgets={
+            "ill": Budget(lambda x, u, p, space: x.I, final=[1, 3.5]),
+            "stock": Budget(lambda x, u, p, space: u.w * x.S, total=14_560),
+        },
+    )
+
+
+HARD = {
+    "doses": (doses, 24.6799192),
+    "overflow": (overflow, 3.05427935),
+    "elimination": (elimination, 98_933.1772),
+}

@@ -5,26 +5,34 @@ When a new version of JAX breaks epilib, the fault should be in this package.
     tracing     records what a function computes, as a `Trace`
     compiling   compiles functions of traces, and runs them in double precision
     rewriting   derives one trace from another
+    kinks       finds max, min and abs in a trace, and replaces them
+    jumps       finds outputs that depend on an input only through jumps
     indexing    finds array indices that are out of range
     stencil     sums over the neighbours of each cell of a grid
 """
 
 from epilib._jax.compiling import compiled, on_device, run_compiled, scan
 from epilib._jax.indexing import IN_RANGE, describe_indexing, known_in_range, out_of_range
+from epilib._jax.jumps import BY_JUMPS, SMOOTHLY, dependence
+from epilib._jax.kinks import kink_shapes, with_other_kinks
 from epilib._jax.rewriting import FAR, switching_function, with_fixed_denominators
 from epilib._jax.stencil import OFFSETS, neighbour_sum
 from epilib._jax.tracing import Array, Arrays, Trace, derived_trace, trace_user_function
 
 __all__ = [
+    "BY_JUMPS",
     "FAR",
     "IN_RANGE",
     "OFFSETS",
+    "SMOOTHLY",
     "Array",
     "Arrays",
     "Trace",
     "compiled",
+    "dependence",
     "derived_trace",
     "describe_indexing",
+    "kink_shapes",
     "known_in_range",
     "neighbour_sum",
     "on_device",
@@ -34,4 +42,5 @@ __all__ = [
     "switching_function",
     "trace_user_function",
     "with_fixed_denominators",
+    "with_other_kinks",
 ]

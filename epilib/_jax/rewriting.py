@@ -23,8 +23,7 @@ def with_fixed_denominators(source: Trace, example: object) -> Trace:
                 fixed = {v: jax.lax.stop_gradient(values[v]) for v in variables}
             outputs = source.apply(equation, values | fixed)
             values.update(zip(equation.outvars, outputs, strict=True))
-        outputs = [v.val if isinstance(v, Literal) else values[v] for v in source.jaxpr.outvars]
-        return jax.tree.unflatten(source.output_tree, outputs)
+        return source.outputs(values)
 
     return derived_trace(source, "fixed denominators", function, (example,))
 

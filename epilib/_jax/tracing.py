@@ -8,6 +8,7 @@ wherever that constant is kept, the next solve sees the change.
 import dis
 import gc
 import hashlib
+import itertools
 import re
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
@@ -27,6 +28,9 @@ Value = TypeVar("Value")
 MAX_UNROLLED = 3000  # operations; a longer trace keeps the function's own loops, to compile faster
 CACHE_SIZE = 500  # traces; far more than one study uses, but it bounds a scan's memory
 MAX_INSPECTED = 1000  # values of each constant that are tested for lost digits
+
+# JAX's caches of traces are keyed on this context, so under a new value they all start empty.
+_cache_key, _unused_keys = jax.make_user_context(), itertools.count()
 
 
 class Trace:
@@ -48,8 +52,11 @@ class Trace:
             # Without `disable_jit`, a jitted helper would answer from its own cache.
             with jax.disable_jit():
                 self._record(function, example)
-            if len(self.jaxpr.eqns) > MAX_UNROLLED:
-                self._record(function, example)
+            # What remains a call, a branch or a loop may still have come from one of JAX's caches.
+            is_long = len(self.jaxpr.eqns) > MAX_UNROLLED
+            if is_long or any(True for _ in subjaxprs(self.jaxpr)):
+                with _cache_key(next(_unused_keys)), jax.disable_jit(not is_long):
+                    self._record(function, example)
             # Saved scan folders hold this digest, so it must not depend on a class's present name.
             inputs = re.sub(r"namedtuple\[\w+", "namedtuple[View", str(jax.tree.structure(example)))
             tokens = [inputs, str(self.output_tree), *_spell_jaxpr(self.jaxpr, self.constants)]
@@ -82,6 +89,11 @@ class Trace:
         """Return the value of each constant and input variable, for these arguments."""
         variables = [*self.jaxpr.constvars, *self.jaxpr.invars]
         return dict(zip(variables, [*self.constants, *jax.tree.leaves(arguments)], strict=True))
+
+    def outputs(self, values: Mapping[Var, jax.Array]) -> object:
+        """Return what the function returns, given the values of all its variables."""
+        flat = [v.val if isinstance(v, Literal) else values[v] for v in self.jaxpr.outvars]
+        return jax.tree.unflatten(self.output_tree, flat)
 
     def apply(self, equation: JaxprEqn, values: Mapping[Var, jax.Array]) -> list[jax.Array]:
         """Evaluate one of its operations, given the values of the variables so far."""

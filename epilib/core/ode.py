@@ -8,6 +8,7 @@ from epilib.core.values import number
 
 TIME = "t"  # p.t is the time
 INSIDE = 1e-9  # of a step; a rate that jumps between two steps is then read on the right side
+MAX_DT = 1e100  # so that times, and their squares, stay within the range of floating point
 State = Mapping[str, Any]
 
 
@@ -31,6 +32,10 @@ class ODE:
         self.rates, self.dt = rates, number("dt", dt)
         if self.dt <= 0:
             raise ValueError(f"dt is {self.dt:g}; give a time step above 0, such as 0.1")
+        if not 1 / MAX_DT <= self.dt <= MAX_DT:
+            raise ValueError(
+                f"dt is {self.dt:g}, too extreme to compute with; measure time in another unit"
+            )
 
     def __repr__(self) -> str:
         return f"ODE({getattr(self.rates, '__name__', 'rates')}, dt={self.dt:g})"

@@ -26,7 +26,12 @@ def with_changes(old: Keywords, changes: Mapping[str, object]) -> Keywords:
     for name in old.keys() & changes.keys() - (numeric - {"steps"}):
         new[name] = changes[name]
     if "parameters" not in changes:
-        new["parameters"] = _carried_over(old, new, changes)
+        new["parameters"] = _carried_over(parameters, old, new, changes)
+    elif isinstance(new["parameters"], Mapping | None):
+        # The bounds, prices and limits are parameters too, and stay unless they are given anew.
+        given, named = dict(new["parameters"] or {}), [*filter(is_name, _term_values(new).values())]
+        others = {k: v for k, v in parameters.items() if k in named and k not in given}
+        new["parameters"] = given | _carried_over(others, old, new, changes)
     for name, value in changes.items():
         if name in numeric or (name in parameters and name not in old):
             new["parameters"] = {**new["parameters"], name: value}
@@ -62,23 +67,29 @@ def with_dt(old: Keywords, dt: float) -> Keywords:
     return old | {"step": step, "steps": steps, "parameters": parameters, "controls": controls}
 
 
-def _carried_over(old: Keywords, new: Keywords, changes: Mapping[str, object]) -> Keywords:
-    """Return the old parameters, cut to a shorter run, less those that new terms give values to."""
-    steps = integer("steps", new["steps"], 1, MAX_STEPS)
-    stated = {
-        f"{name}_{field}": getattr(control, field, None)
-        for name, control in (new["controls"] or {}).items()
-        for field in ("lower", "upper", "price")
-    }
-    for name, budget in (new["budgets"] or {}).items():
-        stated |= {f"{name}_{kind}": limit for kind, limit in getattr(budget, "limits", {}).items()}
-    parameters = {}
-    for name, value in old["parameters"].items():
+def _carried_over(
+    parameters: Keywords, old: Keywords, new: Keywords, changes: Mapping[str, object]
+) -> Keywords:
+    """Return old parameters, cut to a shorter run, less those that new terms give values to."""
+    steps, stated, kept = integer("steps", new["steps"], 1, MAX_STEPS), _term_values(new), {}
+    for name, value in parameters.items():
         if name in stated and not is_name(stated[name]):
             continue
         if isinstance(value, ByTime) and name not in changes:
             if steps > old["steps"]:
                 raise ValueError(f"{name} covers {old['steps']} steps; give it for all {steps}")
             value = ByTime(value.values[: steps + 1])
-        parameters[name] = value
-    return parameters
+        kept[name] = value
+    return kept
+
+
+def _term_values(arguments: Keywords) -> Keywords:
+    """Return each bound, price and limit, which is a value or the name of a parameter."""
+    stated = {
+        f"{name}_{field}": getattr(control, field, None)
+        for name, control in (arguments["controls"] or {}).items()
+        for field in ("lower", "upper", "price")
+    }
+    for name, budget in (arguments["budgets"] or {}).items():
+        stated |= {f"{name}_{kind}": limit for kind, limit in getattr(budget, "limits", {}).items()}
+    return stated

@@ -17,7 +17,7 @@ CYCLING, HELD = "switch times cycle", "switch times held"
 DIMENSIONS = ["time", "row", "column", "region", "link", "origin", "destination", "start", "step"]
 DIMENSIONS += ["input_time", "input_link", "input_end"]
 OWN = ["start_objective", "start_sweeps", "start_converged", "input_links", "input_link_weights"]
-OWN += ["region_name"]
+OWN += ["region_name", "kink_weights", "kink_entry"]
 
 
 def load(path: str | PathLike[str]) -> xr.Dataset:

@@ -18,9 +18,10 @@ The solver has three layers, and each imports only from those before it.
    (from a Problem to a Model), `scaling` (typical sizes), `evaluator` (counting sweeps),
    `monitor` (progress), `user_controls` (reading given controls) and `dataset` (the result).
 2. `methods` has the optimisation methods, and says how to add one. `diagnostics` has the errors
-   and warnings, and `fixed_switching` the smooth problem behind given switch times.
-3. `selection` chooses a method, `multistart` and `switching` search beyond one local minimum, and
-   `solving` is the entry point.
+   and warnings. `fixed_switching` and `smoothing` make smooth problems of those with switches and
+   with kinks.
+3. `selection` chooses a method, and `nonsmooth` goes on where it stops at a kink. `multistart`,
+   `restarts` and `switching` search beyond one local minimum, and `solving` is the entry point.
 
 The rest of epilib imports only the names below.
 """
@@ -42,7 +43,7 @@ from epilib.solver.diagnostics.errors import checked_forward, raise_if_invalid
 from epilib.solver.diagnostics.infeasibility import InfeasibleError
 from epilib.solver.diagnostics.memory import require_memory
 from epilib.solver.diagnostics.time_step import MAX_STEP_ERROR, estimate_step_error
-from epilib.solver.fixed_switching import MAX_CLEARANCE_COST, objective_for
+from epilib.solver.fixed_switching import MAX_CLEARANCE_COST
 from epilib.solver.forward_backward import characterisation, sweep
 from epilib.solver.kkt import KKTTest
 from epilib.solver.model import (
@@ -58,6 +59,7 @@ from epilib.solver.model import (
 from epilib.solver.monitor import Monitor
 from epilib.solver.objective import Objective, Trajectory
 from epilib.solver.scaling import Scales
+from epilib.solver.smoothing import kink_error, kink_weights, objective_for
 from epilib.solver.solving import (
     ConvergenceError,
     Options,
@@ -101,7 +103,7 @@ __all__ = [
     "constraints_of",
     "estimate_step_error",
     "is_minimum",
-    "kept_steps",
+    "kept_steps", "kink_error", "kink_weights",
     "minimize",
     "objective_for",
     "other_optima",

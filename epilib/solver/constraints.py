@@ -16,6 +16,7 @@ Values = Mapping[str, np.ndarray]  # by constraint, its function g at each step
 Multipliers = Mapping[str, np.ndarray]
 NO_MULTIPLIERS: Multipliers = MappingProxyType({})
 
+KINK_WEIGHTS = "kink weights"  # the multipliers of kinks, in `smoothing`; no budget has this name
 TOTAL, FINAL, PEAK, SWITCH = "total", "final", "peak", "switch"
 ROUNDING = 1e-12  # relative; a violation this small is no violation
 
@@ -45,6 +46,10 @@ class Constraint(NamedTuple):
     @property
     def largest_bound(self) -> float:
         return float(np.abs(self.bound[np.isfinite(self.bound)]).max(initial=0.0))
+
+    @property
+    def has_zero_bound(self) -> bool:
+        return self.kind != PEAK and bool((self.bound == 0).any())
 
     def amount(self, values: Values) -> np.ndarray:
         """Return the left-hand side, in the shape of the bound."""

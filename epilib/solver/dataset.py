@@ -15,7 +15,15 @@ from epilib.core.results import CONVERGED, DIMENSIONS, OWN, is_same_optimum
 from epilib.core.spaces import Regions
 from epilib.core.terms import ByLink, ByTime
 from epilib.solver.compilation import controlled_links
-from epilib.solver.constraints import FINAL, PEAK, SWITCH, TOTAL, Constraint, Multipliers
+from epilib.solver.constraints import (
+    FINAL,
+    KINK_WEIGHTS,
+    PEAK,
+    SWITCH,
+    TOTAL,
+    Constraint,
+    Multipliers,
+)
 from epilib.solver.driver import LocalResult
 from epilib.solver.objective import Objective, Trajectory
 
@@ -56,6 +64,11 @@ class DatasetBuilder:
         for constraint in objective.constraints:
             if constraint.name in multipliers:
                 self._add_shadow_price(constraint, multipliers[constraint.name])
+        if KINK_WEIGHTS in multipliers:
+            self.variables["kink_weights"] = (
+                ("input_time", "kink_entry"),
+                multipliers[KINK_WEIGHTS],
+            )
 
     def add_convergence(
         self, best: LocalResult, by_start: Mapping[str, LocalResult], tolerance: float

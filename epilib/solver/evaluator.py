@@ -38,6 +38,9 @@ class Evaluator:
     def __init__(self, objective: Objective, tolerance: float, max_sweeps: int) -> None:
         self.objective, self.bounds, self.max_sweeps = objective, objective.bounds, max_sweeps
         self.incumbent = Incumbent(objective)
+        # Such a constraint may be what keeps a compartment from going negative, as −S ≤ 0 does.
+        # The methods reach it from both sides, so they must be free to try negative states.
+        self.has_zero_bound = any(c.has_zero_bound for c in objective.constraints)
         self.begin("none")
         self.scales = Scales(objective, self._forward)
         self.kkt = KKTTest(self.scales, tolerance)
@@ -62,7 +65,7 @@ class Evaluator:
 
     @property
     def allows_invalid(self) -> bool:
-        return self.invalid_trials > MAX_INVALID_TRIALS
+        return self.has_zero_bound or self.invalid_trials > MAX_INVALID_TRIALS
 
     @contextmanager
     def limited_to(self, sweeps: int) -> Iterator[None]:

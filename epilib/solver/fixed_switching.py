@@ -12,7 +12,7 @@ import numpy as np
 from epilib._jax import FAR, switching_function
 from epilib.core.problem import Problem
 from epilib.core.results import switch_constraint_name
-from epilib.solver.constraints import SWITCH, Constraint, Multipliers
+from epilib.solver.constraints import SWITCH, Constraint
 from epilib.solver.model import ConstraintFunction
 from epilib.solver.objective import Objective, Trajectory
 
@@ -62,16 +62,6 @@ def with_fixed_switches(
         sign = np.where(_any_by_place(problem, name, switches[:, own]), -1.0, 1.0)
         constraints.append(Constraint(label, name, SWITCH, "", bound, sign, scale))
     return replace(smooth, constraints=constraints, fixed_switches=switches)
-
-
-def objective_for(
-    objective: Objective, trajectory: Trajectory, multipliers: Multipliers
-) -> Objective:
-    """Return the objective that has a constraint for each multiplier, those of switches too."""
-    is_known = multipliers.keys() <= {constraint.name for constraint in objective.constraints}
-    if is_known or trajectory.switches is None:
-        return objective
-    return with_fixed_switches(objective, trajectory, trajectory.switches)
 
 
 def _any_by_place(problem: Problem, control: str, by_site: np.ndarray) -> np.ndarray:

@@ -58,6 +58,16 @@ class LocalSolver:
             return self._run_both(start, early_exit, has_minimum)
         return self._run_first_order(start, early_exit)
 
+    def minimize_other(self, objective: Objective, start: Start, method: str) -> LocalResult:
+        """Minimise a related problem from a start's controls. The sweeps count as this solve's."""
+        outer = self.evaluator
+        inner = Evaluator(objective, outer.kkt.tolerance / 2, outer.max_sweeps)
+        start = start._replace(trajectory=inner.evaluate(start.trajectory.u))
+        inner.start_name, inner.sweeps = outer.start_name, outer.sweeps
+        result = LocalSolver(inner, method).minimize(start)
+        outer.sweeps = inner.sweeps
+        return result
+
     def _result_if_converged(self, start: Start) -> LocalResult | None:
         """Test the start itself, since a method for constraints would first move away from it."""
         objective = self.evaluator.objective

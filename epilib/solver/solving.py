@@ -12,16 +12,18 @@ from epilib.core.problem import Problem
 from epilib.core.results import CONVERGED, HELD, NOT_CONVERGED
 from epilib.core.values import choice, integer, number, parse
 from epilib.solver.dataset import DatasetBuilder
-from epilib.solver.diagnostics import advice, errors, infeasibility, memory
+from epilib.solver.diagnostics import advice, errors, infeasibility, jumps, memory
 from epilib.solver.driver import INFEASIBLE, LocalResult
 from epilib.solver.evaluator import Evaluator
-from epilib.solver.fixed_switching import objective_for
 from epilib.solver.methods import method_names
 from epilib.solver.methods.interior_point import InteriorPoint, stage_width
 from epilib.solver.monitor import StatusLine
 from epilib.solver.multistart import START_NAMES, Multistart
+from epilib.solver.nonsmooth import NonsmoothSolver
 from epilib.solver.objective import Objective, Trajectory
+from epilib.solver.restarts import restart_from_incumbent, try_ending_sooner, try_perturbations
 from epilib.solver.selection import AUTO
+from epilib.solver.smoothing import objective_for
 from epilib.solver.switching import SwitchSearch
 from epilib.solver.user_controls import Controls, read_controls
 
@@ -94,18 +96,21 @@ def minimize(objective: Objective, options: "Options") -> "Solution":
     """Minimise J from every start, and then search further around the best result."""
     if options.method == InteriorPoint.name:
         memory.require_memory_for_matrices(objective.problem, stage_width(objective.problem))
+    jumps.check_controls(objective)
     evaluator = Evaluator(objective, options.tolerance, options.max_sweeps)
     infeasibility.check_first_state(evaluator.kkt)
-    multistart = Multistart(evaluator, options.method)
+    solver = NonsmoothSolver(evaluator, options.method)
+    multistart = Multistart(solver)
     multistart.run(options.starts)
     best = multistart.best
     if not objective.model.has_switches:
         if any(isinstance(start, str) and start == AUTO for start in options.starts):
-            multistart.try_ending_sooner()
-        best = multistart.restart_from_incumbent()
+            try_ending_sooner(multistart)
+            try_perturbations(multistart)
+        best = restart_from_incumbent(multistart)
     elif options.move_switches:
         evaluator.begin("switch times moved")
-        moved = SwitchSearch(evaluator, options.method).improve(best)
+        moved = SwitchSearch(solver).improve(best)
         if moved is not best:
             multistart.results[evaluator.start_name] = best = moved._replace(
                 sweeps=evaluator.sweeps

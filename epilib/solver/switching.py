@@ -16,10 +16,10 @@ import pandas as pd
 from epilib.core.results import CONVERGED, CYCLING
 from epilib.solver.constraints import NO_MULTIPLIERS, SWITCH, Multipliers
 from epilib.solver.driver import Iterate, LocalResult, Start, assess
-from epilib.solver.evaluator import Evaluator
-from epilib.solver.fixed_switching import MAX_CLEARANCE_COST, objective_for, with_fixed_switches
+from epilib.solver.fixed_switching import MAX_CLEARANCE_COST, with_fixed_switches
 from epilib.solver.objective import Trajectory
 from epilib.solver.selection import FIRST_ORDER, LocalSolver
+from epilib.solver.smoothing import objective_for
 
 MAX_ROUNDS = 12  # of each of the two loops; a few are usual
 CUTS = 3  # a trial policy changes at this many of the switch times, and at as many even times
@@ -28,10 +28,10 @@ MAX_EXTENSION_SWEEPS = 120  # for each of those attempts, most of which fail
 
 
 class SwitchSearch:
-    """The search of one solve. `method` solves the smooth problems."""
+    """The search of one solve. `solver` solves the smooth problems."""
 
-    def __init__(self, evaluator: Evaluator, method: str) -> None:
-        self.evaluator, self.bounds, self.method = evaluator, evaluator.bounds, method
+    def __init__(self, solver: LocalSolver) -> None:
+        self.solver, self.evaluator, self.bounds = solver, solver.evaluator, solver.evaluator.bounds
 
     def improve(self, best: LocalResult) -> LocalResult:
         """Alternate the two steps until neither lowers J. Returns `best` itself if nothing does."""
@@ -87,11 +87,8 @@ class SwitchSearch:
         """Solve with fixed switch times, and run the controls found under the real switches."""
         outer = self.evaluator
         smooth = with_fixed_switches(outer.objective, first, switches)
-        inner = Evaluator(smooth, outer.kkt.tolerance / 2, outer.max_sweeps)
-        start = Start(outer.start_name, inner.evaluate(first.u), is_warm=is_warm)
-        inner.start_name, inner.sweeps = outer.start_name, outer.sweeps
-        result = LocalSolver(inner, self.method).minimize(start)
-        outer.sweeps = inner.sweeps
+        start = Start(outer.start_name, first, is_warm=is_warm)
+        result = self.solver.minimize_other(smooth, start, self.solver.name)
         u = self.bounds.admissible(result.trajectory.applied)
         return result._replace(trajectory=outer.evaluate(u))
 

@@ -10,7 +10,7 @@ from epilib.core.results import switch_constraint_name
 from epilib.core.terms import ByTime
 from epilib.core.values import hint, within
 from epilib.solver.bounds import ControlBounds
-from epilib.solver.constraints import Multipliers
+from epilib.solver.constraints import KINK_WEIGHTS, Multipliers
 from epilib.solver.objective import Objective
 
 Controls = Mapping[str, object] | xr.Dataset
@@ -49,6 +49,8 @@ def saved_multipliers(objective: Objective, result: Controls) -> Multipliers:
             values = values[: shape[0]] if values.ndim == len(shape) else values[None]
             if values.shape == shape:
                 multipliers[name] = np.nan_to_num(values)
+    if isinstance(weights := result.get("kink_weights"), xr.DataArray):
+        multipliers[KINK_WEIGHTS] = weights.transpose(..., "kink_entry").values
     return multipliers
 
 

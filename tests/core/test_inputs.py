@@ -3,6 +3,7 @@
 import math
 import tracemalloc
 
+import field
 import numpy as np
 import pandas as pd
 import pytest
@@ -176,3 +177,21 @@ def test_labels_also_count_in_time_series_and_given_controls():
     assert own(beta=epilib.ByTime(table)).replace(steps=30).value("beta").shape == (31, 3)
     with pytest.raises(ValueError, match="beta covers 60 steps"):
         own(beta=epilib.ByTime(table)).replace(steps=90)
+
+
+@pytest.mark.parametrize("dt", [1e308, 1e-308, 5e-324])
+def test_a_time_step_beyond_floating_point_is_refused(dt):
+    with pytest.raises(ValueError, match=r"dt is .* another unit"):
+        epilib.ODE(field.seir_rates, dt)
+    with pytest.raises(ValueError, match=r"dt is .* another unit"):
+        field.seir().replace(dt=dt)
+
+
+def test_new_parameters_leave_the_bounds_prices_and_limits_as_they_were():
+    doses = epilib.Budget(lambda x, u, p, space: u.v * x.S, per_step=epilib.ByTime(range(200)))
+    problem = field.seir(doses=doses)
+    changed = problem.replace(parameters={"c": 0.002, "v_price": 5}, steps=100)
+    expected = problem.replace(c=0.002, v_price=5, steps=100)
+    assert changed.parameters.keys() == expected.parameters.keys()
+    for name in expected.parameters:
+        assert (changed.value(name) == expected.value(name)).all()

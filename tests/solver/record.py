@@ -31,7 +31,8 @@ PAPERS = {
     ),
     "covid_regions": papers.covid_regions.problem,
 }
-PROBLEMS = PAPERS | field.PROBLEMS | {name: build for name, (build, _) in field.CONTINUOUS.items()}
+WITH_OPTIMA = field.CONTINUOUS | field.HARD
+PROBLEMS = PAPERS | field.PROBLEMS | {name: build for name, (build, _) in WITH_OPTIMA.items()}
 
 
 @cache

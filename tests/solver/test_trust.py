@@ -61,12 +61,20 @@ def holders(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "jax_model", raising=False)
     file, module = importlib.import_module("jax_model"), types.ModuleType("config")
-    module.rate, settings, array, bounds = 0.5, Settings(), np.array([0.5]), types.SimpleNamespace()
-    bounds.rate = 0.5
-    jitted = jax.jit(lambda I: bounds.rate * I)
+    module.rate, settings, array, box = 0.5, Settings(), np.array([0.5]), types.SimpleNamespace()
+    box.rate = 0.5
+    jitted = jax.jit(lambda I: box.rate * I)
 
     def body(_, I):
-        return bounds.rate * I
+        return box.rate * I
+
+    checkpointed = jax.checkpoint(jitted)
+
+    def unchanged(_, I):
+        return I * 1.0 + 0.0
+
+    def long_loop(x, u, p, space):
+        return {"I": jax.lax.fori_loop(0, 1, body, jax.lax.fori_loop(0, 1501, unchanged, x.I))}
 
     def times(rate):
         return lambda x, u, p, space: {"I": rate() * x.I}
@@ -81,15 +89,22 @@ def holders(tmp_path, monkeypatch):
         "module": (times(lambda: module.rate), setter(module, "rate")),
         "file": (file.step, setter(file, "RATE")),
         "array": (times(lambda: array), array.fill),
-        "jit": (lambda x, u, p, space: {"I": jitted(x.I)}, setter(bounds, "rate")),
+        "jit": (lambda x, u, p, space: {"I": jitted(x.I)}, setter(box, "rate")),
+        "checkpoint": (lambda x, u, p, s: {"I": checkpointed(x.I)}, setter(box, "rate")),
+        "cond": (
+            lambda x, u, p, s: {"I": jax.lax.cond(x.I.sum() > 0, body, body, 0, x.I)},
+            setter(box, "rate"),
+        ),
+        "long loop": (long_loop, setter(box, "rate")),
         "loop": (
             lambda x, u, p, s: {"I": jax.lax.fori_loop(0, 1, body, x.I)},
-            setter(bounds, "rate"),
+            setter(box, "rate"),
         ),
     }
 
 
 HOLDERS = ["class", "callable", "dataclass", "module", "file", "array", "jit", "loop"]
+HOLDERS += ["checkpoint", "cond", "long loop"]
 
 
 @pytest.mark.parametrize("holder", HOLDERS)
@@ -222,7 +237,7 @@ def test_j_is_never_above_that_of_a_feasible_policy_that_was_evaluated(monkeypat
         for starts in ("auto", "full"):
             seen.clear()
             result = epilib.solve(bumpy, starts=starts)
-            assert result.objective <= min(run.objective for run in seen) + 1e-9
+            assert result.objective <= min(run.J for run in seen) + 1e-9
 
 
 def test_switch_times_move_unless_they_are_held():
@@ -370,7 +385,7 @@ def test_a_gradient_that_is_not_finite_is_refused_at_once_with_advice_that_works
         )
 
     count, backward = [], Objective.adjoint
-    monkeypatch.setattr(Objective, "adjoint", lambda *a: count.append(1) or backward(*a))
+    monkeypatch.setattr(Objective, "adjoint", lambda *a, **k: count.append(1) or backward(*a, **k))
     with pytest.raises(ValueError, match=r"not finite.* step 19 in cell \(2, 3\).*divides by 0"):
         epilib.solve(problem(lambda I, N: jnp.where(N > 0, I / N, 0)))
     assert len(count) < 10

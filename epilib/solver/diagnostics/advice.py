@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator
 
+import jax
 import numpy as np
 
 from epilib.solver.constraints import FINAL, PEAK
-from epilib.solver.diagnostics import time_step
+from epilib.solver.diagnostics import jumps, time_step
 from epilib.solver.diagnostics.errors import in_place
 from epilib.solver.driver import LocalResult
 from epilib.solver.objective import Objective, Trajectory
 
 MAX_SUGGESTED_TOLERANCE = 1e-2  # a run with a larger residual is not worth accepting
+PROBE = 0.37  # a value of the controls that is unlikely to be special
 MIN_EXCESS = 1e-5  # relative; a last state that is over its cap by less gets no warning
 
 
@@ -21,6 +23,8 @@ def warnings_for(
     messages = list(time_step.warnings_for(objective, trajectory.applied))
     if tolerance is not None:
         messages += _last_state_over_cap(objective, trajectory, tolerance)
+        messages += jumps.warnings_for(objective)
+        messages += _shared_control_counted_in_each_place(objective)
     return messages
 
 
@@ -30,7 +34,10 @@ def explain_failure(best: LocalResult, method: str, max_sweeps: int, in_scan: bo
     remedies = ["use method='auto'"] if method != "auto" else []
     if best.sweeps < max_sweeps:
         cause = "no step lowers J any further"
-        remedies += ["smooth any kink or jump (min, max, abs, where) in the stepper and the costs"]
+        remedies += [
+            "smooth any kink or jump in the stepper and the costs (write a kink with jnp.maximum, "
+            "jnp.minimum or abs, and not with jnp.where)"
+        ]
     else:
         cause = "max_sweeps ran out"
         remedies += ["raise max_sweeps"]
@@ -63,4 +70,31 @@ def _last_state_over_cap(
                 f"the last state is over the cap {constraint.parameter}{where}: {last[at]:.6g} "
                 f"against {cap[at]:.6g}. A cap covers the steps before the last; to cover that "
                 "too, give the Budget the same limit as final="
+            )
+
+
+def _shared_control_counted_in_each_place(objective: Objective) -> Iterator[str]:
+    """A budget sums over the places. Say so where that multiplies one shared value."""
+    problem, example = objective.problem, objective.tracer.example
+    shared = [name for name, control in objective.bounds.tied.items() if control.shared]
+    for constraint in objective.constraints if shared else ():
+        if constraint.by_place or constraint.kind in (PEAK, FINAL):
+            continue
+        spend = problem.budgets[constraint.owner].spend
+        trace = objective.tracer.trace(f"budget {constraint.owner}", spend, "x u p space")
+        read = [k for i, k in enumerate(sorted(example.u), len(example.x)) if trace.reads(i, 1)]
+        if not read or not set(read) <= set(shared) or trace.reads(0, len(example.x)):
+            continue
+        model, probe = objective.model, np.full(objective.bounds.shape[1], PROBE)
+        now = {name: values[0] for name, values in objective.varying.items()}
+        with jax.enable_x64(True):
+            u = model.expand(probe, objective.data)
+            amounts = np.ravel(trace(model.arguments(objective.initial, u, now, objective.data)))
+        amounts = amounts[amounts != 0]
+        if len(amounts) > 1 and not np.ptp(amounts) and not np.isclose(amounts.sum(), PROBE):
+            yield (
+                f"the budget {constraint.owner} counts the shared control {read[0]} once in each "
+                f"of {len(amounts)} places, since {constraint.parameter} limits a sum over the "
+                "places. To count it once, take the .mean() of what the budget's function returns; "
+                "if the sum is meant, take its .sum()"
             )

@@ -136,7 +136,8 @@ def _check_states(objective: Objective, segment: Segment, u: np.ndarray, start: 
     elif value < 0:
         remedy = (
             "One step removes more than the compartment holds: lower the rates or the controls' "
-            "bounds, or take shorter steps"
+            f"bounds, or take shorter steps. If a control removes a number of people, add the "
+            f"limit Budget(lambda x, u, p, space: -x.{name}, per_place=0, final=0)"
         )
     else:
         remedy = "Look in the stepper for a division by zero or a growth without limit"

@@ -23,6 +23,7 @@ from epilib.solver.evaluator import Evaluator
 from epilib.solver.methods.averaging import averaging_iterates
 from epilib.solver.methods.lbfgs import LBFGS
 from epilib.solver.methods.line_search import MeritFunction, has_switched
+from epilib.solver.methods.non_negativity import with_valid_states
 from epilib.solver.objective import Objective, Trajectory
 
 # A subproblem need not be solved more exactly than the multipliers are known. So it ends when its
@@ -158,7 +159,7 @@ def _outer_iterates(evaluator: Evaluator, start: Start, by_averaging: bool) -> I
     while True:
         inner = averaging_iterates(merit, first) if by_averaging else lbfgs.iterates(merit, first)
         end, is_solved = _solve_subproblem(evaluator, terms, inner)
-        yield end
+        yield with_valid_states(evaluator, end)
 
         is_feasible = kkt.infeasibility(end.trajectory) <= kkt.tolerance
         if is_feasible and (not best_feasible or end.trajectory.J < best_feasible.trajectory.J):

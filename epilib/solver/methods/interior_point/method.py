@@ -28,6 +28,7 @@ from epilib.solver.methods.interior_point.riccati import NewtonStep, Riccati
 from epilib.solver.methods.interior_point.stages import Rollout
 from epilib.solver.methods.interior_point.transcription import Transcription
 from epilib.solver.methods.line_search import ARMIJO, J_ROUNDING
+from epilib.solver.methods.non_negativity import with_valid_states
 from epilib.solver.objective import Objective, Trajectory
 
 # The barrier parameter μ. J is scaled so that μ is a share of the range of J.
@@ -84,7 +85,7 @@ class InteriorPoint(Method):
     def __init__(self, evaluator: Evaluator) -> None:
         super().__init__(evaluator)
         # Two starts can become the same point on being moved inside the bounds and constraints.
-        self._ends: dict[bytes, Iterate] = {}  # by that point
+        self._ends: dict[tuple[bool, bytes], Iterate] = {}  # by that point
 
     @staticmethod
     def supports(objective: Objective) -> bool:
@@ -93,7 +94,7 @@ class InteriorPoint(Method):
     def iterate(self, start: Start) -> Iterator[Iterate]:
         first = _move_towards_feasible(self.evaluator, start.trajectory)
         barrier = BarrierProblem(self.evaluator, first, WARM_MU if start.is_warm else COLD_MU)
-        key = barrier.point.rollout.v.tobytes()
+        key = start.is_warm, barrier.point.rollout.v.tobytes()
         if key in self._ends:
             yield self._ends[key]
             return
@@ -119,10 +120,11 @@ class InteriorPoint(Method):
                     return
             else:
                 if barrier.mu < FINAL_MU * evaluator.kkt.tolerance:
-                    yield self._with_ineffective_controls_idle(barrier.to_iterate())
+                    iterate = self._with_ineffective_controls_idle(barrier.to_iterate())
+                    yield with_valid_states(evaluator, iterate)
                 failures += barrier.mu == MIN_MU
                 barrier.lower_mu()
-        yield barrier.to_iterate()
+        yield with_valid_states(evaluator, barrier.to_iterate())
 
     def _with_ineffective_controls_idle(self, iterate: Iterate) -> Iterate:
         """A barrier leaves a control that has no effect between its bounds. Set it to idle."""
@@ -287,7 +289,7 @@ class BarrierProblem:
         target = old.v + t * step.gains[:, :, -1]
         for corrections in range(MAX_CORRECTIONS + 1):
             trial = self._rollout(old.y, target, step.gains, *limits)
-            is_allowed = trial.is_valid or not self.point.is_valid
+            is_allowed = trial.is_valid or not self.point.is_valid or self.evaluator.has_zero_bound
             if not is_allowed or trial.merit >= (best.merit if best else np.inf):
                 break
             best = trial
