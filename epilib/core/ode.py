@@ -3,12 +3,16 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from epilib._jax import Array
 from epilib.core.stepping import Links, Named, by_name
 from epilib.core.values import number
 
 TIME = "t"  # p.t is the time
-INSIDE = 1e-9  # of a step; a rate that jumps between two steps is then read on the right side
+# The first and last stages are this share of a step inside it, so that a rate that jumps between
+# two steps is evaluated on the correct side.
+TIME_INSET = 1e-9
 MAX_DT = 1e100  # so that times, and their squares, stay within the range of floating point
+Time = Array | float
 State = Mapping[str, Any]
 
 
@@ -43,21 +47,24 @@ class ODE:
     def __call__(self, x: Named, u: Named, p: Named, space: Links) -> State:
         """One step, for use inside a stepper. `p.t` is then a parameter, if the rates need it."""
 
-        def slope(state: State, elapsed: float) -> State:
+        def derivative(state: State, elapsed: Time) -> State:
             now = {k: v + elapsed if k == TIME else v for k, v in by_name(p).items()}
             return self.rates(Named("compartment", state), u, Named("parameter", now), space)
 
-        return runge_kutta(slope, by_name(x), self.dt)
+        return runge_kutta(derivative, by_name(x), self.dt)
 
 
-def runge_kutta(slope: Callable[[State, Any], State], x: State, dt: Any) -> State:
-    """The state after dt. `slope` takes a state, and the time since the step began."""
+def runge_kutta(derivative: Callable[[State, Time], State], x: State, dt: Time) -> State:
+    """Take one step of the classical fourth-order method: x + dt/6 · (k₁ + 2k₂ + 2k₃ + k₄).
 
-    def moved(rate: State, length: Any) -> State:
+    `derivative` takes a state, and the time since the step began.
+    """
+
+    def moved(rate: State, length: Time) -> State:
         return {name: x[name] + length * rate[name] for name in x}
 
-    k1 = slope(x, INSIDE * dt)
-    k2 = slope(moved(k1, dt / 2), dt / 2)
-    k3 = slope(moved(k2, dt / 2), dt / 2)
-    k4 = slope(moved(k3, dt), (1 - INSIDE) * dt)
+    k1 = derivative(x, TIME_INSET * dt)
+    k2 = derivative(moved(k1, dt / 2), dt / 2)
+    k3 = derivative(moved(k2, dt / 2), dt / 2)
+    k4 = derivative(moved(k3, dt), (1 - TIME_INSET) * dt)
     return moved({name: k1[name] + 2 * (k2[name] + k3[name]) + k4[name] for name in x}, dt / 6)

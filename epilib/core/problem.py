@@ -14,8 +14,10 @@ from epilib.core import replacing
 from epilib.core.ode import ODE, TIME
 from epilib.core.results import refuse_clashes
 from epilib.core.spaces import OnePopulation, Regions, Space
-from epilib.core.terms import MAX_STEPS, Budget, ByLink, ByTime, Control, Meaning, is_name
+from epilib.core.terms import MAX_STEPS, Budget, ByLink, ByTime, Control, Meaning, Value, is_name
 from epilib.core.values import choice, hint, integer, number, numbers, parse, refuse_unknown, within
+
+STEP_ROUNDING = 1e-5  # of a step; a time this near to a step counts as that step
 
 
 class Problem:
@@ -41,20 +43,20 @@ class Problem:
 
     def __init__(
         self,
-        step: Callable[..., Mapping[str, Any]],
+        step: Callable[..., Mapping],
         space: Space | None = None,
         *,
         steps: int,
-        initial: Mapping[str, Any],
-        parameters: Mapping[str, Any] | None = None,
+        initial: Mapping[str, Value],
+        parameters: Mapping[str, Value] | None = None,
         controls: Mapping[str, Control] | None = None,
-        cost: Callable[..., Any] | None = None,
-        final_cost: Callable[..., Any] | None = None,
+        cost: Callable | None = None,
+        final_cost: Callable | None = None,
         budgets: Mapping[str, Budget] | None = None,
         use: Iterable[str] | None = None,
-        cases: Callable[..., Any] | None = None,
-        spending: Callable[..., Any] | None = None,
-        peak: Callable[..., Any] | None = None,
+        cases: Callable | None = None,
+        spending: Callable | None = None,
+        peak: Callable | None = None,
         meanings: Mapping[str, str | tuple[str, str]] | None = None,
     ) -> None:
         space = OnePopulation() if space is None else space
@@ -69,15 +71,17 @@ class Problem:
             name: within(f"initial {name}", space.field(f"initial {name}", value, 0.0), 0)
             for name, value in initial.items()
         }
-        self.parameters = {k: self._parameter(k, v) for k, v in (parameters or {}).items()}
-        self.controls = {k: self._control(k, v) for k, v in (controls or {}).items()}
-        self.budgets = {k: self._budget(k, v) for k, v in (budgets or {}).items()}
+        self.parameters = {k: self._read_parameter(k, v) for k, v in (parameters or {}).items()}
+        self.controls = {k: self._read_control(k, v) for k, v in (controls or {}).items()}
+        self.budgets = {k: self._read_budget(k, v) for k, v in (budgets or {}).items()}
         use = self.controls if use is None else use
         self.use = (use,) if isinstance(use, str) else tuple(use)
         self._check_names()
         self._check_finite()
-        self.meanings = {k: self._meaning(k, v) for k, v in (meanings or {}).items()}
-        self.sites = {name: self._sites(name, control) for name, control in self.controls.items()}
+        self.meanings = {k: self._read_meaning(k, v) for k, v in (meanings or {}).items()}
+        self.sites = {
+            name: self._find_sites(name, control) for name, control in self.controls.items()
+        }
         for name, control in self.controls.items():
             self._check_bounds(name, control)
         # For a problem from a `builder`: the function, its keywords, and changes made since.
@@ -96,50 +100,51 @@ class Problem:
 
     @property
     def times(self) -> np.ndarray:
-        """The model's own time at the steps 0 … N."""
+        """The model's own time at each of the steps 0, …, N."""
         steps = np.arange(self.steps + 1)
         if self.dt is None:
             return steps
         digits = 12 - math.ceil(math.log10(self.steps * self.dt))
         return np.round(steps * self.dt, digits)  # so that 3 · 0.1 is found as 0.3
 
-    def steps_at(self, name: str, times: Any) -> np.ndarray:
-        """The step at each of some times. `name` is the field that an error blames."""
+    def steps_at(self, name: str, times: object) -> np.ndarray:
+        """Return the step at each of some times. `name` is the field that an error blames."""
         dt = self.dt or 1
         steps = numbers(name, times) / dt
         whole = np.round(steps)
-        stray = steps[(abs(steps - whole) > 1e-5) | (whole < 0) | (whole > self.steps)]
-        if stray.size:
+        invalid = steps[(abs(steps - whole) > STEP_ROUNDING) | (whole < 0) | (whole > self.steps)]
+        if invalid.size:
             wanted = "whole steps" if self.dt is None else f"multiples of dt={dt:g}"
             raise ValueError(
-                f"{name} has {stray[0] * dt:.10g}; list {wanted} from 0 to {self.steps * dt:.12g}"
+                f"{name} has {invalid[0] * dt:.10g}; list {wanted} from 0 to {self.steps * dt:.12g}"
             )
         return whole.astype(int)
 
-    def replace(self, **changes: Any) -> "Problem":
-        """A copy with other values.
+    def replace(self, **changes: object) -> "Problem":
+        """Return a copy with other values.
 
         Takes the name of any parameter, `initial_<compartment>`, `<control>_where`, any argument
         of Problem, and for a paper's problem any keyword of its `problem()`. Under `epilib.ODE`,
-        `dt` cuts the same span of time into other steps.
+        `dt` cuts the same span of time into other steps. `parameters=` replaces all the parameters
+        except the bounds, prices and limits.
         """
         if self.recipe is None:
-            return self._changed(changes)
+            return self._with_changes(changes)
         build, keywords, later = self.recipe
         own = {k: changes.pop(k) for k in inspect.signature(build).parameters if k in changes}
         keywords, later = keywords | {k: parse(v) for k, v in own.items()}, later | changes
         problem = build(**keywords)
-        problem = problem._changed(later) if later else problem
+        problem = problem._with_changes(later) if later else problem
         problem.recipe = (build, keywords, later)
         return problem
 
     def value(self, name: str) -> np.ndarray:
-        """A parameter's array, without its ByTime or ByLink wrapper."""
+        """Return a parameter's array, without its ByTime or ByLink wrapper."""
         value = self.parameters[name]
         return value.values if isinstance(value, ByTime | ByLink) else value
 
     def at_sites(self, control: str, name: str) -> np.ndarray:
-        """A parameter where a control acts, with a row per step if it varies, or else one row."""
+        """Return a parameter at a control's sites: a row per step if it varies, or else one row."""
         sites, value, given = self.sites[control], self.value(name), self.parameters[name]
         if isinstance(given, ByLink) and isinstance(self.space, Regions) and value.ndim:
             if sites.ndim == 1:
@@ -153,10 +158,10 @@ class Problem:
             return np.broadcast_to(rows, (len(rows), len(sites)))
         return rows[:, sites if sites.ndim == 1 else sites[:, 1]]
 
-    def _changed(self, changes: Mapping[str, Any]) -> "Problem":
+    def _with_changes(self, changes: Mapping[str, Any]) -> "Problem":
         if "dt" in changes and isinstance(self.step, ODE):
             finer = Problem(**replacing.with_dt(self._arguments(), changes["dt"]))
-            return finer._changed({k: v for k, v in changes.items() if k != "dt"})
+            return finer._with_changes({k: v for k, v in changes.items() if k != "dt"})
         arguments = replacing.with_changes(self._arguments(), changes)
         arguments["meanings"] = changes.get("meanings")
         problem = Problem(**arguments)
@@ -169,7 +174,7 @@ class Problem:
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ARGUMENTS}
 
-    def _parameter(self, name: str, value: Any) -> Any:
+    def _read_parameter(self, name: str, value: object) -> np.ndarray | ByTime | ByLink:
         if isinstance(value, ByLink):
             if not isinstance(self.space, Regions):
                 remedy = "on a grid give it by cell" if self.space.dims else "give one number"
@@ -187,8 +192,8 @@ class Problem:
             )
         return ByTime(rows)
 
-    def _named(self, name: str, value: Any) -> str:
-        """The name of the parameter that holds this value; it is added if it is new."""
+    def _as_parameter(self, name: str, value: Any) -> str:
+        """Return the name of the parameter that holds a bound, price or limit; add it if new."""
         if is_name(value):
             if value not in self.parameters:
                 raise ValueError(
@@ -196,7 +201,7 @@ class Problem:
                 )
             return value
         earlier = self.value(name) if name in self.parameters else None
-        self.parameters[name] = self._parameter(name, value)
+        self.parameters[name] = self._read_parameter(name, value)
         if earlier is not None and not np.array_equal(earlier, self.value(name)):
             raise ValueError(
                 f"{name} is given in parameters, and with another value by its Control or Budget; "
@@ -204,12 +209,12 @@ class Problem:
             )
         return name
 
-    def _control(self, name: str, control: Control) -> Control:
+    def _read_control(self, name: str, control: Control) -> Control:
         if not isinstance(control, Control):
             raise ValueError(f"the control {name} is {control!r}; give an epilib.Control(...)")
         fields = ("lower", "upper", "price")
         names: dict[str, Any]
-        names = {f: self._named(f"{name}_{f}", getattr(control, f)) for f in fields}
+        names = {f: self._as_parameter(f"{name}_{f}", getattr(control, f)) for f in fields}
         within(names["price"], self.value(names["price"]), 0)
         idle = number(f"{name}'s idle", control.idle)
         free = idle if control.free is None else number(f"{name}'s free", control.free)
@@ -217,14 +222,14 @@ class Problem:
         hold = integer(f"{name}'s hold", control.hold, 1, MAX_STEPS)
         return replace(control, **names, idle=idle, free=free, shared=shared, hold=hold)
 
-    def _budget(self, name: str, budget: Budget) -> Budget:
+    def _read_budget(self, name: str, budget: Budget) -> Budget:
         limits = budget.limits if isinstance(budget, Budget) else {}
         if not limits or len(limits.keys() - {"final"}) > 1:
             raise ValueError(
                 f"the budget {name} must be a Budget with either total, per_step or per_place, "
                 "or with final, which can stand beside one of those"
             )
-        names: dict[str, Any] = {k: self._named(f"{name}_{k}", v) for k, v in limits.items()}
+        names: dict[str, Any] = {k: self._as_parameter(f"{name}_{k}", v) for k, v in limits.items()}
         for kind, limit in names.items():
             by_time = isinstance(self.parameters[limit], ByTime)
             if isinstance(self.parameters[limit], ByLink):
@@ -242,16 +247,16 @@ class Problem:
         own = [*self.initial, *self.parameters, *self.controls, *self.budgets]
         return [*own, "cases", "spending", "time"]
 
-    def _meaning(self, name: str, given: Any) -> Meaning:
+    def _read_meaning(self, name: str, given: object) -> Meaning:
         if name not in self._names():
             raise ValueError(f"meanings has the unknown name {name!r}. {hint(name, self._names())}")
         words = list(given) if isinstance(given, list | tuple) else [given]
         if len(words) not in (1, 2) or not all(isinstance(word, str) for word in words):
             raise ValueError(f"the meaning of {name} is {given!r:.60}; give text, or (text, unit)")
-        return Meaning(*words)
+        return Meaning(*map(str, words))
 
-    def _sites(self, name: str, control: Control) -> np.ndarray:
-        """The numbers of the places where a control acts, or the rows of its links."""
+    def _find_sites(self, name: str, control: Control) -> np.ndarray:
+        """Return a control's sites: the numbers of its places, or the two ends of its links."""
         space, everywhere = self.space, control.where is None
         sites = (
             np.arange(space.size) if everywhere else space.indices(f"{name}_where", control.where)
@@ -308,10 +313,14 @@ ARGUMENTS = list(inspect.signature(Problem).parameters)
 
 
 def builder(build: Callable[..., Problem]) -> Callable[..., Problem]:
-    """Make a function of keywords read text, refuse unknown names, and sign its problems."""
+    """Decorate a function that builds a Problem from keywords, as each paper's `problem` does.
+
+    It then reads keywords that are given as text, refuses unknown ones, and records them in the
+    problem's `recipe`, so that `replace` and `check` can build the problem again.
+    """
 
     @functools.wraps(build)
-    def checked(**keywords: Any) -> Problem:
+    def checked(**keywords: object) -> Problem:
         refuse_unknown(keywords, known)
         keywords = {name: parse(value) for name, value in keywords.items()}
         problem = build(**keywords)

@@ -11,9 +11,13 @@ from epilib.core.terms import Budget, Control
 
 VERSION = "0.3.0.dev0"
 FORMAT_VERSION = 1
+SAME_OPTIMUM = 1e-6  # relative; the default tolerance of a solve
+
+# The statuses of a result.
 CONVERGED, NOT_CONVERGED = "converged", "not converged"
 CYCLING, HELD = "switch times cycle", "switch times held"
 
+# The dimensions and variables that a result may have, whatever the problem calls its own.
 DIMENSIONS = ["time", "row", "column", "region", "link", "origin", "destination", "start", "step"]
 DIMENSIONS += ["input_time", "input_link", "input_end"]
 OWN = ["start_objective", "start_sweeps", "start_converged", "input_links", "input_link_weights"]
@@ -46,17 +50,17 @@ def recorded_optima(result: xr.Dataset) -> list[float]:
 
 
 def is_same_optimum(a: float, b: float) -> bool:
-    """Whether two values of J belong to one optimum."""
-    return abs(a - b) <= 1e-6 * max(abs(a), abs(b))
+    """Whether two values of J are so close that they belong to one local minimum."""
+    return abs(a - b) <= SAME_OPTIMUM * max(abs(a), abs(b))
 
 
 def constraint_name(name: str, budget: Budget, kind: str) -> str:
-    """How the variables of one of a budget's limits begin."""
+    """Return the name of one of a budget's constraints. Its variables in a result begin with it."""
     return f"{name}_final" if kind == "final" and len(budget.limits) > 1 else name
 
 
 def switch_constraint_name(control: str) -> str:
-    """The name of the limit that keeps a control's switch to its times."""
+    """Return the name of the constraint that keeps the states consistent with the switch times."""
     return f"{control}_switch"
 
 

@@ -4,21 +4,20 @@ A *place* is a cell or a region. A *link* leads from an origin to a destination,
 travels that way. Places are numbered in storage order, and a link is a pair of such numbers.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from epilib._jax import OFFSETS
-from epilib.core.values import extended, hint, integer, numbers, parse
+from epilib.core.values import extended_reals, hint, integer, numbers, parse
 
 MAX_CELLS = 4_000_000
 
 
 class Space:
-    """What all spaces share."""
+    """The base class of the spaces. In its methods, `name` is the field that an error blames."""
 
     dims: tuple[str, ...]
     shape: tuple[int, ...]
@@ -28,48 +27,49 @@ class Space:
     def size(self) -> int:
         return int(np.prod(self.shape))
 
-    def index(self, name: str, place: Any) -> int:
-        """The number of one place. `name` is the field that an error blames."""
+    def index(self, name: str, place: object) -> int:
+        """Return the number of one place."""
         raise NotImplementedError
 
-    def indices(self, name: str, places: Any) -> np.ndarray:
-        """The sorted numbers of one place or of a list of places."""
+    def indices(self, name: str, places: object) -> np.ndarray:
+        """Return the sorted numbers of one place or of a list of places."""
         raise NotImplementedError
 
-    def each_index(self, name: str, places: list[Any]) -> np.ndarray:
-        """The number of each place in a list, in its order."""
+    def each_index(self, name: str, places: Sequence[object]) -> np.ndarray:
+        """Return the number of each place in a list, in the list's order."""
         return np.array([self.index(name, place) for place in places], dtype=int)
 
-    def label(self, index: Any) -> str:
+    def label(self, index: int | np.integer) -> str:
+        """Return the label that the place with this number has in results."""
         raise NotImplementedError
 
     def links_into(self, places: np.ndarray) -> np.ndarray:
-        """The links that end in these places, as rows of (origin, destination)."""
+        """Return the links that end in these places, as rows of (origin, destination)."""
         raise NotImplementedError
 
-    def describe(self, index: Any) -> str:
+    def describe(self, index: int | np.integer) -> str:
         """Name a place in a sentence, as "cell (3, 4)" or "region north"."""
         return f"region {self.label(index)}"
 
     def link_label(self, link: Sequence[int]) -> str:
         return f"{self.label(link[0])}->{self.label(link[1])}"
 
-    def link_indices(self, name: str, links: Iterable[Any]) -> np.ndarray:
-        """Rows of (origin, destination) for pairs of places or for labels like "4,4->5,5"."""
+    def link_indices(self, name: str, links: Iterable[object]) -> np.ndarray:
+        """Turn pairs of places, or labels like "4,4->5,5", into rows of (origin, destination)."""
         links = links.tolist() if isinstance(links, np.ndarray) else links
         ends = [self._ends(k) if isinstance(k, str) and "->" in k else parse(k) for k in links]
         if any(not isinstance(end, list | tuple) or len(end) != 2 for end in ends):
             raise ValueError(f"{name} must list links as (origin, destination) pairs")
         pairs = self.each_index(name, [place for end in ends for place in end]).reshape(-1, 2)
-        real = self.links_into(np.unique(pairs[:, 1]))
-        unreal = pairs[self.find(pairs, real) < 0]
-        if unreal.size:
-            label = self.link_label(unreal[0])
+        existing = self.links_into(np.unique(pairs[:, 1]))
+        unknown = pairs[self.find(pairs, existing) < 0]
+        if unknown.size:
+            label = self.link_label(unknown[0])
             raise ValueError(f"{name} names {label}, which is no link; remove it")
         return pairs
 
     def _ends(self, label: str) -> list[str]:
-        """The two places in a link's label, even if a region's own id holds an arrow."""
+        """Split a link's label into its two places, even if a region's id contains an arrow."""
         if label.count("->") > 1:
             for link in self.links_into(np.arange(self.size)).tolist():
                 if self.link_label(link) == label:
@@ -77,12 +77,12 @@ class Space:
         return label.split("->")
 
     def find(self, links: np.ndarray, among: np.ndarray) -> np.ndarray:
-        """The row of each link in `among`, or -1."""
+        """Return the row of each link in `among`, or -1 if it is not there."""
         key = [self.size, 1]
         return pd.Index(among @ key).get_indexer(links @ key)
 
-    def field(self, name: str, value: Any, default: float | None = None) -> np.ndarray:
-        """One number, or a number per place from an array, a labelled array or a mapping.
+    def field(self, name: str, value: object, default: float | None = None) -> np.ndarray:
+        """Read one number, or a number per place from an array, a labelled array or a mapping.
 
         A mapping's key "default" covers the places that it leaves out, unless a region is so named.
         """
@@ -94,14 +94,14 @@ class Space:
             given = dict(value.items())
             has_such_a_place = "default" in self.coords.get("region", ())
             rest = default if has_such_a_place else given.pop("default", default)
-            flat = np.full(self.size, np.nan if rest is None else extended(name, rest))
-            flat[self.each_index(name, list(given))] = extended(name, [*given.values()])
+            flat = np.full(self.size, np.nan if rest is None else extended_reals(name, rest))
+            flat[self.each_index(name, list(given))] = extended_reals(name, [*given.values()])
             missing = np.flatnonzero(np.isnan(flat))
             if missing.size:
                 remedy = "add it" if has_such_a_place else "add it, or 'default'"
                 raise ValueError(f"{name} has no value for {self.label(missing[0])}; {remedy}")
             return flat.reshape(self.shape)
-        array = extended(name, value)
+        array = extended_reals(name, value)
         if array.shape not in ((), self.shape):
             raise ValueError(
                 f"{name} has shape {array.shape}; give one number, or shape {self.shape} for a "
@@ -110,8 +110,8 @@ class Space:
             )
         return array
 
-    def fields(self, name: str, value: Any, default: float | None = None) -> np.ndarray:
-        """A number or a `field` for each step. Labelled places are matched by their labels."""
+    def fields(self, name: str, value: object, default: float | None = None) -> np.ndarray:
+        """Read a number or a `field` for each step. Labelled places are matched by their labels."""
         if isinstance(value, pd.DataFrame):
             value = value.to_dict("records")
         elif isinstance(value, xr.DataArray) and set(self.dims) < set(value.dims):
@@ -121,7 +121,7 @@ class Space:
             return np.array(
                 [np.broadcast_to(self.field(name, row, default), self.shape) for row in value]
             )
-        return extended(name, value)
+        return extended_reals(name, value)
 
 
 class OnePopulation(Space):
@@ -133,16 +133,16 @@ class OnePopulation(Space):
     def __repr__(self) -> str:
         return "one population"
 
-    def index(self, name: str, place: Any) -> int:
+    def index(self, name: str, place: object) -> int:
         raise ValueError(
             f"{name} names a place, and the problem has no space; leave that out, or give "
             "Problem an epilib.Grid or epilib.Regions"
         )
 
-    def indices(self, name: str, places: Any) -> np.ndarray:
+    def indices(self, name: str, places: object) -> np.ndarray:
         return np.array([self.index(name, places)])
 
-    def label(self, index: Any) -> str:
+    def label(self, index: int | np.integer) -> str:
         return "all"
 
     def links_into(self, places: np.ndarray) -> np.ndarray:
@@ -151,8 +151,8 @@ class OnePopulation(Space):
             "Problem an epilib.Grid or epilib.Regions"
         )
 
-    def field(self, name: str, value: Any, default: float | None = None) -> np.ndarray:
-        array = extended(name, value)
+    def field(self, name: str, value: object, default: float | None = None) -> np.ndarray:
+        array = extended_reals(name, value)
         if array.ndim:
             raise ValueError(
                 f"{name} has shape {array.shape}, and the problem has no space; give one number. "
@@ -183,20 +183,20 @@ class Grid(Space):
     def __repr__(self) -> str:
         return f"Grid{self.shape}"
 
-    def index(self, name: str, place: Any) -> int:
+    def index(self, name: str, place: object) -> int:
         cell = self._cells(name, place)
         if len(cell) != 1:
             raise ValueError(f"{name} is {place!r}; give one cell as (row, column)")
         return int(cell[0])
 
-    def indices(self, name: str, places: Any) -> np.ndarray:
+    def indices(self, name: str, places: object) -> np.ndarray:
         return np.unique(self._cells(name, places))
 
-    def each_index(self, name: str, places: list[Any]) -> np.ndarray:
+    def each_index(self, name: str, places: Sequence[object]) -> np.ndarray:
         pairs = all(isinstance(place, list | tuple) and len(place) == 2 for place in places)
         return self._cells(name, places) if pairs else super().each_index(name, places)
 
-    def _cells(self, name: str, given: Any) -> np.ndarray:
+    def _cells(self, name: str, given: object) -> np.ndarray:
         cells = parse(given)
         if isinstance(cells, list | tuple | set) and all(isinstance(c, str) for c in cells):
             # YAML cuts [(3, 3), (3, 4)] at every comma, and "3,3" is a cell's label.
@@ -217,11 +217,11 @@ class Grid(Space):
             )
         return (array.astype(int) - 1) @ [self.shape[1], 1]
 
-    def label(self, index: Any) -> str:
+    def label(self, index: int | np.integer) -> str:
         row, column = divmod(int(index), self.shape[1])
         return f"{row + 1},{column + 1}"
 
-    def describe(self, index: Any) -> str:
+    def describe(self, index: int | np.integer) -> str:
         return f"cell ({self.label(index).replace(',', ', ')})"
 
     def links_into(self, places: np.ndarray) -> np.ndarray:
@@ -247,11 +247,11 @@ class Regions(Space):
 
     def __init__(
         self,
-        population: Any,
-        links: Any = (),
-        outlines: Any = None,
+        population: Mapping | pd.Series | Iterable[Hashable],
+        links: Iterable[Sequence] | pd.DataFrame = (),
+        outlines: Mapping | None = None,
         *,
-        names: Any = None,
+        names: Mapping | pd.Series | None = None,
         table: pd.DataFrame | None = None,
     ) -> None:
         if isinstance(population, Mapping | pd.Series):
@@ -299,44 +299,44 @@ class Regions(Space):
 
     @property
     def links(self) -> pd.DataFrame:
-        """A row per link: origin, destination, weight."""
+        """A table with a row for each link: its origin, destination and weight."""
         origin, destination = self.coords["region"][self.pairs.T]
         return pd.DataFrame({"origin": origin, "destination": destination, "weight": self.weights})
 
-    def index(self, name: str, place: Any) -> int:
+    def index(self, name: str, place: object) -> int:
         if str(place) not in self._numbers:
             padded = [key for key in self._numbers if key.lstrip("0") == str(place)]
             remedy = f"Ids are text: write {padded[0]!r}" if padded else hint(place, self._numbers)
             raise ValueError(f"{name} has the unknown region {place!r}. {remedy}")
         return self._numbers[str(place)]
 
-    def indices(self, name: str, places: Any) -> np.ndarray:
-        several = isinstance(places, Iterable) and not isinstance(places, str)
-        return np.unique([self.index(name, p) for p in (places if several else [places])]).astype(
-            int
+    def indices(self, name: str, places: object) -> np.ndarray:
+        listed = (
+            places if isinstance(places, Iterable) and not isinstance(places, str) else [places]
         )
+        return np.unique(self.each_index(name, list(listed)))
 
-    def label(self, index: Any) -> str:
+    def label(self, index: int | np.integer) -> str:
         return self.coords["region"][index]
 
     def links_into(self, places: np.ndarray) -> np.ndarray:
         return self.pairs[np.isin(self.pairs[:, 1], places)]
 
-    def link_field(self, name: str, value: Any) -> np.ndarray:
-        """One number, or a number per link, from a list, a matrix or a mapping of links."""
-        value = parse(value)
+    def link_field(self, name: str, stated: object) -> np.ndarray:
+        """Read one number, or a number per link, from a list, a matrix or a mapping of links."""
+        value = parse(stated)
         if isinstance(value, pd.DataFrame):
             ids = self.population.index
             value = value.rename(index=str, columns=str).reindex(index=ids, columns=ids).to_numpy()
         if isinstance(value, Mapping | pd.Series):
             given = dict(value.items())
-            flat = np.full(len(self.pairs), extended(name, given.pop("default", 0.0)))
+            flat = np.full(len(self.pairs), extended_reals(name, given.pop("default", 0.0)))
             rows = self.find(self.link_indices(name, given), self.pairs)
-            flat[rows] = extended(name, [*given.values()])
+            flat[rows] = extended_reals(name, [*given.values()])
             return flat
         if np.shape(value) == self.shape * 2:  # rows are origins; entries off the links are unused
-            return extended(name, np.asarray(value, dtype=float)[*self.pairs.T])
-        array = extended(name, value)
+            return extended_reals(name, np.asarray(value, dtype=float)[*self.pairs.T])
+        array = extended_reals(name, value)
         if array.shape not in ((), self.weights.shape):
             raise ValueError(
                 f"{name} has shape {array.shape}; give one number, one for each of the "

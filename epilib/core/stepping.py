@@ -2,14 +2,14 @@
 
 import inspect
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from epilib._jax import IN_RANGE, known_in_range, neighbour_sum
+from epilib._jax import IN_RANGE, Array, known_in_range, neighbour_sum
 from epilib.core.values import hint
 
 ONE_NUMBER = "one number, or give the problem a space: epilib.Regions can hold age groups too"
@@ -18,7 +18,7 @@ ONE_NUMBER = "one number, or give the problem a space: epilib.Regions can hold a
 class Named:
     """The `x`, `u` or `p` of a stepper: values by name, as `x.S` or `x["S"]`."""
 
-    def __init__(self, kind: str, values: Mapping[str, Any]) -> None:
+    def __init__(self, kind: str, values: Mapping[str, object]) -> None:
         self.__kind = kind
         self.__dict__.update(values)
 
@@ -35,6 +35,7 @@ class Named:
 
 
 def by_name(named: Named) -> dict[str, Any]:
+    """Return the values of a Named as a dict."""
     return {name: value for name, value in vars(named).items() if name != "_Named__kind"}
 
 
@@ -47,28 +48,30 @@ class Links:
     """
 
     shape: tuple[int, ...]
-    origin: Any
-    destination: Any
-    weight: Any = None  # None on a grid
-    matrix: Any = None  # the weights by origin and destination, where most pairs are linked
+    origin: Array
+    destination: Array
+    weight: Array | None = None  # None on a grid
+    matrix: Array | None = (
+        None  # the weights by origin and destination, where most pairs are linked
+    )
 
-    def inflow(self, values: Any = 1.0, through: Any = 1.0) -> jax.Array:
-        """In each place, the sum of weight · through · values[origin] over the links in."""
+    def inflow(self, values: Array | float = 1.0, through: Array | float = 1.0) -> Array:
+        """In each place, sum weight · through · values[origin] over the links that end there."""
         if self.matrix is not None and jnp.ndim(through) == 0:
             return through * (jnp.broadcast_to(values * 1.0, self.shape) @ self.matrix)
-        return self._carry(values, through, self.origin, self.destination)
+        return self._sum_over_links(values, through, self.origin, self.destination)
 
-    def outflow(self, values: Any = 1.0, through: Any = 1.0) -> jax.Array:
-        """In each place, the sum of weight · through · values[destination] over the links out."""
+    def outflow(self, values: Array | float = 1.0, through: Array | float = 1.0) -> Array:
+        """In each place, sum weight · through · values[destination] over the links from there."""
         if self.matrix is not None and jnp.ndim(through) == 0:
             return through * (self.matrix @ jnp.broadcast_to(values * 1.0, self.shape))
-        return self._carry(values, through, self.destination, self.origin)
+        return self._sum_over_links(values, through, self.destination, self.origin)
 
-    def at_origin(self, values: Any) -> jax.Array:
+    def at_origin(self, values: Array | float) -> jax.Array:
         """For each link, the value in its origin. On a grid, for control formulas only."""
         return self._at(values, self.origin)
 
-    def at_destination(self, values: Any) -> jax.Array:
+    def at_destination(self, values: Array | float) -> jax.Array:
         """For each link, the value in its destination. On a grid, for control formulas only."""
         return self._at(values, self.destination)
 
@@ -77,12 +80,14 @@ class Links:
         """The length of a value per link."""
         return len(self.origin) + (self.weight is None)
 
-    def _at(self, values: Any, end: Any) -> jax.Array:
+    def _at(self, values: Array | float, end: Array) -> jax.Array:
         with known_in_range():
             listed = jnp.broadcast_to(values, self.shape).ravel()[end]
         return jnp.append(listed, jnp.nan) if self.weight is None else listed
 
-    def _carry(self, values: Any, through: Any, source: Any, target: Any) -> jax.Array:
+    def _sum_over_links(
+        self, values: Array | float, through: Array | float, source: Array, target: Array
+    ) -> Array:
         if jnp.shape(through) not in ((), (self.count,)):
             raise ValueError(
                 "through= takes one number or a value per link (a ByLink parameter, or a Control "
@@ -103,8 +108,10 @@ class Links:
             return total.ravel().at[target].add(carried, **IN_RANGE).reshape(self.shape)
 
 
-def required_arguments(function: Any) -> int:
-    """How many arguments a function must be given by position; 0 if that cannot be told."""
+def required_arguments(function: Callable | None) -> int:
+    """Count the arguments that a function must be given by position. It is 0 if that is unknown."""
+    if function is None:
+        return 0
     try:
         arguments = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
@@ -113,7 +120,7 @@ def required_arguments(function: Any) -> int:
     return sum(a.default is a.empty for a in positional)
 
 
-def call(role: str, function: Callable[..., Any], *arguments: Any) -> Any:
+def call(role: str, function: Callable, *arguments: object) -> Any:
     """Call a user's function on traced values, and explain a failure in a modeller's terms."""
     try:
         return function(*arguments)
@@ -152,11 +159,11 @@ def call(role: str, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def next_state(
-    role: str, given: Any, names: Any, shape: tuple[int, ...], constants: bool = False
+    role: str, given: object, names: Sequence[str], shape: tuple[int, ...], constants: bool = False
 ) -> dict[str, jax.Array]:
-    """What a stepper returned, once it is known to hold one array for each compartment.
+    """Return what a stepper returned, after checking that it has an array for each compartment.
 
-    constants: whether one number may stand for all the places, as a rate of 0 does.
+    With `constants`, one number may stand for all the places, as a rate of 0 does.
     """
     if not isinstance(given, Mapping):
         raise ValueError(

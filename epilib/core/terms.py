@@ -1,10 +1,14 @@
 """The terms in which a problem is stated: values that vary, controls, and budgets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
+
+from numpy.typing import ArrayLike
 
 MAX_STEPS = 1_000_000
+# A number, an array over the places, a mapping from places, or text that spells one of those.
+Value: TypeAlias = "ArrayLike | Mapping | ByTime | ByLink"
 
 
 class Meaning(NamedTuple):
@@ -59,7 +63,7 @@ class Control:
     links: Any = None
     idle: float = 0.0
     free: float | None = None
-    switch: Callable[..., Any] | None = None
+    switch: Callable | None = None
     shared: bool = False
     hold: int = 1
 
@@ -77,7 +81,7 @@ class Budget:
     Each value becomes a parameter, such as `<budget>_total`, and may be infinite.
     """
 
-    spend: Callable[..., Any]
+    spend: Callable
     _: KW_ONLY
     total: Any = None
     per_step: Any = None
@@ -86,11 +90,11 @@ class Budget:
 
     @property
     def limits(self) -> dict[str, Any]:
-        """The limits that are given, by kind."""
+        """The limits that are given, by their kind."""
         kinds = ("total", "per_step", "per_place", "final")
         return {kind: getattr(self, kind) for kind in kinds if getattr(self, kind) is not None}
 
 
-def is_name(value: Any) -> bool:
+def is_name(value: object) -> bool:
     """Whether a bound, price or limit is given as the name of a parameter."""
     return isinstance(value, str) and value.isidentifier() and value != "inf"

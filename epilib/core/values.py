@@ -1,18 +1,23 @@
-"""Turn what a user typed into checked values. Every error names the field and the remedy."""
+"""Turn what a user typed into checked values. Every error names the field and the remedy.
+
+The first argument of each check, `name`, is the field that its error message blames.
+"""
 
 import ast
 import difflib
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+Option = TypeVar("Option")
+MAX_LISTED = 60  # names in an error message
 WORDS = {"true": True, "false": False, "none": None, "null": None}
 
 
-def parse(value: Any) -> Any:
-    """Read text as the Python value that it spells: "1e-4", "(5, 5)", "false". Others stay."""
+def parse(value: object) -> Any:
+    """Read text such as "1e-4", "(5, 5)" or "false" as a Python value. Leave anything else."""
     if not isinstance(value, str):
         return value
     text = value.strip()
@@ -24,13 +29,13 @@ def parse(value: Any) -> Any:
         return value
 
 
-def numbers(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> np.ndarray:
-    """A float array of any shape with every entry finite and in [low, high]."""
-    return within(name, extended(name, value), low, high)
+def numbers(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> np.ndarray:
+    """Return a float array of any shape, with every entry finite and in [low, high]."""
+    return within(name, extended_reals(name, value), low, high)
 
 
-def extended(name: str, value: Any) -> np.ndarray:
-    """A float array of any shape. An entry may be infinite, but not NaN."""
+def extended_reals(name: str, value: object) -> np.ndarray:
+    """Return a float array of any shape. An entry may be infinite, but not NaN."""
     value = parse(value)
     try:
         if value is None or isinstance(value, bool):
@@ -46,7 +51,7 @@ def extended(name: str, value: Any) -> np.ndarray:
 def within(
     name: str, array: np.ndarray, low: float = -math.inf, high: float = math.inf
 ) -> np.ndarray:
-    """The array itself, once every entry is known to be finite and in [low, high]."""
+    """Return the array, after checking that every entry is finite and in [low, high]."""
     good = np.isfinite(array) & (array >= low) & (array <= high)
     if not good.all():
         wanted = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}"
@@ -55,36 +60,40 @@ def within(
     return array
 
 
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return a single finite number in [low, high]."""
     array = numbers(name, value, low, high)
     if array.ndim:
         raise ValueError(f"{name} has {array.size} values; give one number")
     return float(array)
 
 
-def integer(name: str, value: Any, low: int, high: int) -> int:
+def integer(name: str, value: object, low: int, high: int) -> int:
+    """Return a whole number in [low, high]."""
     given = number(name, value)
     if given != int(given) or not low <= given <= high:
         raise ValueError(f"{name} is {given:.12g}; give a whole number from {low} to {high:,}")
     return int(given)
 
 
-def choice(name: str, value: Any, options: Iterable[Any]) -> Any:
+def choice(name: str, value: Option, options: Iterable[Option]) -> Option:
+    """Return the value, after checking that it is one of the options."""
     options = list(options)
     if not isinstance(value, str | int | None) or value not in options:
         raise ValueError(f"{name} is {value!r}; choose from {', '.join(map(repr, options))}")
     return value
 
 
-def hint(name: Any, known: Iterable[str]) -> str:
-    """The remedy for a name that is not among the known ones."""
+def hint(name: object, known: Iterable[str]) -> str:
+    """Return the end of an error message for an unknown name: the nearest one, and the choices."""
     known = list(known)
     close = difflib.get_close_matches(str(name), known, n=1)
-    listed = ", ".join(known[:60]) + (", ..." if len(known) > 60 else "")
+    listed = ", ".join(known[:MAX_LISTED]) + (", ..." if len(known) > MAX_LISTED else "")
     return (f"Did you mean {close[0]!r}? " if close else "") + f"Choose from: {listed or 'nothing'}"
 
 
-def refuse_unknown(given: Mapping[str, Any], known: Iterable[str]) -> None:
+def refuse_unknown(given: Mapping[str, object], known: Iterable[str]) -> None:
+    """Raise a TypeError for the first keyword that is not among the known ones."""
     known = list(known)
     for name in given:
         if name not in known:

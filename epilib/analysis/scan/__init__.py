@@ -87,7 +87,7 @@ def scan(
         raise
     ordered = [records[number] for number in range(len(points))]
     _warn_of_failures(points, ordered)
-    return points.label(ordered, job)
+    return points.to_dataset(ordered, job)
 
 
 def _warn_of_failures(points: Points, records: list[Record]) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -17,7 +17,11 @@ MAX_POINTS = 10_000_000
 
 
 class Points:
-    def __init__(self, draws: Any, values: Mapping[str, Any], taken: Mapping[str, Any]) -> None:
+    """Every combination of the scanned values. `taken` has names that no keyword may have."""
+
+    def __init__(
+        self, draws: pd.DataFrame | None, values: Mapping[str, Any], taken: Collection[str]
+    ) -> None:
         self.fixed: dict[str, Any] = {}
         self.axes: dict[str, list[dict[str, Any]]] = {}  # by dimension, the keywords along it
         self.coords: dict[str, tuple[str, np.ndarray]] = {}
@@ -46,7 +50,7 @@ class Points:
                 f"of {MAX_POINTS:,}; list fewer values, or sample them in a table of draws"
             )
 
-    def _add_draws(self, draws: Any, values: Mapping[str, Any]) -> None:
+    def _add_draws(self, draws: pd.DataFrame, values: Mapping[str, Any]) -> None:
         if not isinstance(draws, pd.DataFrame) or draws.empty:
             given = "empty" if isinstance(draws, pd.DataFrame) else f"{draws!r:.60}"
             raise ValueError(
@@ -68,7 +72,7 @@ class Points:
         return math.prod(self.shape)
 
     def __getitem__(self, number: int) -> dict[str, Any]:
-        """The keywords of one point."""
+        """Return the keywords of one point."""
         point = dict(self.fixed)
         for dim, position in self._positions(number):
             point |= self.axes[dim][position]
@@ -78,13 +82,13 @@ class Points:
         parts = [f"{dim}={self.coords[dim][1][at]}" for dim, at in self._positions(number)]
         return ", ".join(parts) or "the only point"
 
-    def label(self, records: list[Record], job: Job) -> xr.Dataset:
+    def to_dataset(self, records: list[Record], job: Job) -> xr.Dataset:
         data = {
             name: (list(self.axes), np.array([r[name] for r in records], kind).reshape(self.shape))
             for name, kind in job.variables.items()
         }
         inputs = {"build": _text(job.build), "values": self.fixed, "options": job.options}
-        attrs = {"inputs": json.dumps(_plain(inputs)), "format_version": FORMAT_VERSION}
+        attrs = {"inputs": json.dumps(_to_json(inputs)), "format_version": FORMAT_VERSION}
         for name in VERSIONS:  # a folder may hold points from other versions
             used = {record.get("versions", VERSIONS)[name] for record in records}
             attrs[f"{name}_version"] = ", ".join(sorted(used))
@@ -94,42 +98,42 @@ class Points:
         return zip(self.axes, np.unravel_index(number, self.shape), strict=True)
 
 
-def _is_axis(value: Any) -> bool:
+def _is_axis(value: object) -> bool:
     return isinstance(value, list | range | pd.Index | Iterator) or (
         isinstance(value, np.ndarray) and value.ndim == 1
     )
 
 
-def _labels(values: list[Any]) -> np.ndarray:
-    """Coordinates that netCDF can hold: numbers if all are numbers, or else text."""
+def _labels(values: list) -> np.ndarray:
+    """Return coordinates that netCDF can hold: numbers if all are numbers, or else text."""
     if all(isinstance(value, Real | np.bool_) for value in values):
         return np.array(values)
     texts = [_text(value) for value in values]
     if len(set(texts)) < len(texts):  # arrays, say, which only their position tells apart
         texts = [
-            text if _is_plain(value) else f"{text} {position}"
+            text if _can_be_typed(value) else f"{text} {position}"
             for position, (text, value) in enumerate(zip(texts, values, strict=True))
         ]
     return np.array(texts, dtype=object)
 
 
-def _text(value: Any) -> str:
-    """A value as one would type it. What cannot be typed goes by its name or its type's."""
-    if _is_plain(value):
-        return str(_plain(value))
+def _text(value: object) -> str:
+    """Write a value as one would type it. If it cannot be typed, give its name or its type's."""
+    if _can_be_typed(value):
+        return str(_to_json(value))
     return getattr(value, "__qualname__", type(value).__name__)
 
 
-def _is_plain(value: Any) -> bool:
+def _can_be_typed(value: object) -> bool:
     return isinstance(value, str | Real | np.generic | list | tuple | Mapping | None)
 
 
-def _plain(value: Any) -> Any:
-    """The value in types that JSON can hold, and that print without NumPy's wrapping."""
+def _to_json(value: object) -> Any:
+    """Return the value in types that JSON can hold, and that print without NumPy's wrapping."""
     if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(map(_plain, value))
+        return (list if isinstance(value, list) else tuple)(map(_to_json, value))
     if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
-        return {str(_plain(key)): _plain(item) for key, item in value.items()}
+        return {str(_to_json(key)): _to_json(item) for key, item in value.items()}
     if isinstance(value, np.number | np.bool_ | np.str_):
         return value.item()
     if isinstance(value, str | int | float | None):

@@ -41,9 +41,8 @@ def provinces() -> Regions:
 
 def borders_in_outlines() -> list[str]:
     """Return the pairs of provinces whose outlines share over two points, written as in BORDERS."""
-    points = [
-        set(map(tuple, provinces().outlines[name][0].round(5).tolist())) for name in POPULATION
-    ]
+    outlines = provinces().outlines or {}
+    points = [set(map(tuple, outlines[name][0].round(5).tolist())) for name in POPULATION]
     return [
         f"{i + 1}-{j + 1}" for i, j in combinations(range(9), 2) if len(points[i] & points[j]) > 2
     ]
