@@ -7,15 +7,17 @@ When a new version of JAX breaks epilib, the fault should be in this package.
     rewriting   derives one trace from another
     kinks       finds max, min and abs in a trace, and replaces them
     jumps       finds outputs that depend on an input only through jumps
+    derivatives takes one-sided derivatives, and derivatives with fixed denominators
     indexing    finds array indices that are out of range
     stencil     sums over the neighbours of each cell of a grid
 """
 
 from epilib._jax.compiling import compiled, on_device, run_compiled, scan
+from epilib._jax.derivatives import evaluate_one_sided, evaluate_with_fixed_denominators
 from epilib._jax.indexing import IN_RANGE, describe_indexing, known_in_range, out_of_range
 from epilib._jax.jumps import BY_JUMPS, SMOOTHLY, dependence
 from epilib._jax.kinks import kink_shapes, with_other_kinks
-from epilib._jax.rewriting import FAR, switching_function, with_fixed_denominators
+from epilib._jax.rewriting import FAR, switching_function
 from epilib._jax.stencil import OFFSETS, neighbour_sum
 from epilib._jax.tracing import Array, Arrays, Trace, derived_trace, trace_user_function
 
@@ -32,6 +34,8 @@ __all__ = [
     "dependence",
     "derived_trace",
     "describe_indexing",
+    "evaluate_one_sided",
+    "evaluate_with_fixed_denominators",
     "kink_shapes",
     "known_in_range",
     "neighbour_sum",
@@ -41,6 +45,5 @@ __all__ = [
     "scan",
     "switching_function",
     "trace_user_function",
-    "with_fixed_denominators",
     "with_other_kinks",
 ]

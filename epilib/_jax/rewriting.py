@@ -11,23 +11,6 @@ from epilib._jax.tracing import Trace, derived_trace
 FAR = 1e100  # the size of the switching function of a test that does not depend on the state
 
 
-def with_fixed_denominators(source: Trace, example: object) -> Trace:
-    """Return the same function, whose derivatives treat everything it divides by as a constant."""
-
-    def function(argument: object) -> object:
-        values = source.variables(argument)
-        for equation in source.jaxpr.eqns:
-            name, fixed = equation.primitive.name, {}
-            if name == "div" or (name == "integer_pow" and equation.params["y"] < 0):
-                variables = [v for v in equation.invars[-1:] if not isinstance(v, Literal)]
-                fixed = {v: jax.lax.stop_gradient(values[v]) for v in variables}
-            outputs = source.apply(equation, values | fixed)
-            values.update(zip(equation.outvars, outputs, strict=True))
-        return source.outputs(values)
-
-    return derived_trace(source, "fixed denominators", function, (example,))
-
-
 def switching_function(test: Trace, example: NamedTuple) -> Trace:
     """Turn a true-or-false test into a continuous function that is positive where it is true.
 

@@ -196,8 +196,11 @@ def test_the_usual_conventions_for_r0_pass_with_a_note():
 
     sis = closed(step=ODE(mass_action, 0.1), initial={"S": 990, "I": 10})
     found = epilib.audit(sis, r0=lambda p: p.beta / p.gamma, infected="I", transmission="beta")
+    assert repr(found) == "Every equation is right."
+    sir = sis.replace(step=ODE(lambda x, *more: mass_action(x, *more) | {"S": -x.S * x.I / 2e3}, 1))
+    found = epilib.audit(sir, r0=4.95, infected="I", transmission="beta")
     assert found.passed
-    assert "whole first population: 5" in repr(found)
+    assert "leaves the first cases out of the population. With them, R₀ = 5," in repr(found)
     assert epilib.audit(sis, equilibrium={"S": 200, "I": 800}).passed
     assert "a sum that the model conserves" in repr(
         epilib.audit(sis, equilibrium={"S": 200, "I": 700})

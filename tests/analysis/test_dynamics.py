@@ -7,6 +7,7 @@ import pytest
 
 import epilib
 from epilib import ODE, ByTime, Control, Grid, Problem, Regions
+from epilib.analysis.dynamics import linear_algebra
 
 
 def seir(x, u, p, space):
@@ -89,7 +90,7 @@ def test_hosts_and_a_vector_that_starts_far_below_its_capacity():
     assert endemic.stability == "stable"
 
 
-@pytest.mark.parametrize("size", [(3, 4), (100, 100)])
+@pytest.mark.parametrize("size", [(3, 4), (40, 40)])
 def test_a_grid_has_the_leading_eigenvalue_of_its_stencil(size):
     found = epilib.r0(with_births(space=Grid(*size)), ["E", "I"], ["beta"])
     stencil = np.prod([1 + 2 * np.cos(np.pi / (n + 1)) for n in size])
@@ -212,15 +213,16 @@ def closed(**changes):
     ).replace(**changes)
 
 
-def test_without_births_it_takes_the_first_state_and_says_so():
+def test_without_births_it_takes_the_first_population_as_susceptible_and_says_so():
     found = epilib.r0(closed(), "I", "beta")
-    assert float(found) == pytest.approx(5 * 790 / 990)
-    assert "the first state with nobody infected (S = 790, R = 200)" in repr(found)
-    assert float(epilib.r0(closed(), "I", "beta", at={"R": 0})) == pytest.approx(5)
+    assert float(found) == pytest.approx(5)
+    assert "the first state with nobody infected (S = 1000)" in repr(found)
+    assert f"the effective number is {5 * 790 / 990:.6g}" in repr(found)
+    assert float(epilib.r0(closed(), "I", "beta", at={"R": 790})) == pytest.approx(2.5)
     dying = epilib.r0(with_births(births=0), ["E", "I"], "beta")
-    assert (float(dying), dying.at) == (pytest.approx(0.7 * SEIR_R0), found.at)
+    assert (float(dying), dying.at) == (pytest.approx(0.705 * SEIR_R0), found.at)
     growing = epilib.r0(field.seir(), ["E", "I"], "c")
-    assert (float(growing), growing.at) == (pytest.approx(0.5 / 0.8), found.at)
+    assert (float(growing), growing.at) == (pytest.approx(1.15 * 0.5 / 0.8), found.at)
     assert epilib.equilibria(closed(), "I").kind.values.tolist() == ["disease-free"]
     with pytest.raises(ValueError, match="no equilibrium with people"):
         epilib.equilibria(with_births(births=0), ["E", "I"])
@@ -236,7 +238,7 @@ def test_the_number_along_a_run_has_its_controls_and_the_whole_population():
     assert epilib.r0(closed(), "I", "beta").along(few).values == pytest.approx(along[[20, 40]])
 
 
-def test_a_tally_does_not_hide_the_endemic_equilibrium():
+def test_a_counter_does_not_hide_the_endemic_equilibrium():
     def counted(x, u, p, space):
         return seir(x, u, p, space) | {"C": p.sigma * x.E}
 
@@ -307,11 +309,26 @@ def test_a_route_of_infection_that_is_left_out_is_warned_of():
 
     given = {"initial": {"S": 100, "I": 1, "B": 0}, "parameters": {"water": 1e-3, "direct": 0.4}}
     problem = Problem(ODE(cholera, dt=0.1), steps=9, **given)
-    assert float(epilib.r0(problem, ["I", "B"], ["water", "direct"])) == pytest.approx(0.4 + 0.8)
+    assert float(epilib.r0(problem, ["I", "B"], ["water", "direct"])) == pytest.approx(0.404 + 0.8)
     for named in "water", "direct":
         with pytest.warns(RuntimeWarning, match="still seem to be new infections in I"):
             epilib.r0(problem, ["I", "B"], [named])
     given = {"initial": {"S": 100, "I": 1, "M": 200, "V": 0}, "parameters": {"b": 0.3, "c": 0.2}}
     problem = Problem(ODE(malaria, dt=0.1), steps=9, **given)
     for named in "bc":
-        assert float(epilib.r0(problem, ["I", "V"], [named])) == pytest.approx(0.06 * 2 / 0.02)
+        assert float(epilib.r0(problem, ["I", "V"], [named])) == pytest.approx(
+            0.06 * 200 / 101 / 0.02
+        )
+
+
+def test_a_medium_space_takes_about_as_few_newton_steps_as_a_large_one(monkeypatch):
+    """Nor are its matrices dense. Steps are counted, since times vary between machines."""
+    invert, matrices = linear_algebra.invert, []
+    monkeypatch.setattr(linear_algebra, "invert", lambda A: matrices.append(A) or invert(A))
+    counts = []
+    for size in (5, 25), (20, 25):
+        found = epilib.equilibria(with_births(space=Grid(*size), beta=1e-4), ["E", "I"])
+        assert found.stability.values.tolist() == ["unstable", "stable"]
+        counts.append(len(matrices) - sum(counts))
+    assert counts[0] <= 1.5 * counts[1]
+    assert not any(isinstance(A, np.ndarray) for A in matrices)

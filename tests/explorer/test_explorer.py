@@ -324,7 +324,7 @@ def flu(**changes):
     return epilib.Problem(
         epilib.ODE(rates, dt=0.5),
         steps=40,
-        initial={"S": 1000, "I": 10},
+        initial={"S": 990, "I": 10},
         parameters={"beta": 0.6, "gamma": 0.2},
         controls={"distance": epilib.Control(upper=0.5, price=500)},
         cost=lambda x, p: x.I,

@@ -40,7 +40,7 @@ def rates(x, u, p, space):
 flu = epilib.Problem(
     epilib.ODE(rates, dt=0.5),
     steps=60,
-    initial={"S": 1000, "I": 10},
+    initial={"S": 990, "I": 10},
     parameters={"beta": 0.6, "gamma": 0.2},
     controls={
         "distance": epilib.Control(upper=0.4, price=500),

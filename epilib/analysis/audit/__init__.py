@@ -37,6 +37,7 @@ def audit(
     infected: Iterable[str] | None = None,
     transmission: Iterable[str] | None = None,
     equilibrium: Any = None,
+    new_infections: Callable[..., Any] | None = None,
 ) -> Audit:
     """Find which of a manuscript's equations is wrong, and by how much. Give any of them.
 
@@ -66,7 +67,7 @@ def audit(
         if has_costates and problem.dt is not None:
             found += adjoints.findings(problem, *derivation)
         if callable(r0) or (r0 is not None and is_own):
-            found += thresholds.of_r0(problem, r0, infected, transmission)
+            found += thresholds.of_r0(problem, r0, infected, transmission, new_infections)
         if equilibrium is not None and (is_own or callable(equilibrium)):
             found += thresholds.of_equilibria(problem, equilibrium, with_sums=is_own)
         return found

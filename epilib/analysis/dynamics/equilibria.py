@@ -1,22 +1,31 @@
-"""The disease-free and the endemic equilibria, and their stability."""
+"""`equilibria`: the disease-free and the endemic equilibria, and their stability."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from epilib.analysis.dynamics import linear
-from epilib.analysis.dynamics.field import Field, listed
-from epilib.analysis.dynamics.settling import Settling, disease_free
+from epilib.analysis.dynamics.disease_free import DiseaseFreeState, Flows
+from epilib.analysis.dynamics.linear_algebra import add_diagonal, leading_eigenvalue
+from epilib.analysis.dynamics.vector_field import VectorField, check_controls, read_names
 from epilib.core.problem import Problem
-from epilib.core.values import number, numbers
-from epilib.solver import read_controls
+from epilib.core.values import numbers
 
-FREE, ENDEMIC = "disease-free", "endemic"
-OWN = ["equilibrium", "kind", "stability", "eigenvalue", "infected"]
-LOCAL = "The search is local: there may be other equilibria. Stability is local too."
+DISEASE_FREE, ENDEMIC = "disease-free", "endemic"
+RESERVED_NAMES = {"equilibrium", "kind", "stability", "eigenvalue", "infected"}
+NOTE = "The search is local: there may be other equilibria. Stability is local too."
+
+# The number of starts for Newton's method. The values of a varied parameter share them, down to a
+# minimum for each, since the equilibria at one value are starts at the next.
+STARTS, MIN_STARTS_PER_VALUE = 48, 6
+# A large model gets fewer, so that starts × entries of a state stays within this budget. It always
+# gets two: one with few infected, for the lower branch, and one with many.
+START_BUDGET, MIN_STARTS = 1000, 2
+LOWEST_PREVALENCE = 1e-4  # of a start
+# A model can stop being linear long before its population is used up, as when treatment is limited.
+OVERSHOOT = 30
 
 
 def equilibria(
@@ -24,119 +33,165 @@ def equilibria(
     /,
     infected: Iterable[str],
     *,
-    controls: Mapping[str, float] | None = None,
-    **against: Any,
+    controls: Mapping[str, ArrayLike] | None = None,
+    **against: ArrayLike,
 ) -> xr.Dataset:
-    """The equilibria that Newton's method finds from seeded starts. There may be others.
+    """Return the equilibria that Newton's method finds from seeded starts. There may be others.
 
-    infected: the compartments that are empty at a disease-free equilibrium.
-    controls: a constant for each; by default there is no intervention.
-    against: one parameter and its values, as `beta=np.linspace(0, 1, 50)`, for `plot.equilibria`.
+    Parameters
+    ----------
+    problem
+        The model, as a stepper or as differential equations.
+    infected
+        The compartments that are empty at a disease-free equilibrium.
+    controls
+        A constant value for each of some controls. By default there is no intervention. One control
+        may have a list of values, to follow the equilibria against it.
+    **against
+        One parameter with a list of values, as in `beta=np.linspace(0, 1, 50)`, to follow the
+        equilibria against it. `plot.equilibria` draws them.
 
-    Returns the compartments along the dimension `equilibrium`, with `kind`, the number `infected`,
-    `stability` and the `eigenvalue` that decides it: the largest real part for an ODE, and the
-    largest modulus for a stepper. A conserved sum, such as a closed population, keeps its first
-    value and has no say in stability. A tally that nothing depends on is NaN if it keeps growing.
+    Returns
+    -------
+    xarray.Dataset
+        The compartments along the dimension `equilibrium`, with the `kind`, the number `infected`,
+        the `stability`, and the `eigenvalue` that decides it. That is the largest real part for an
+        ODE, and the largest modulus for a stepper. A conserved sum, such as a closed population,
+        keeps its initial value and is left out of the stability. A compartment on which nothing
+        depends, such as the cumulative cases, is NaN if it keeps growing.
     """
-    infected = listed("infected", infected, problem.initial)
-    taken = {*problem.initial, *against} & {*OWN}
-    if taken:
+    infected, controls = read_names("infected", infected, problem.initial), check_controls(controls)
+    varied = [*against.items()]
+    varied += [(k, v) for k, v in controls.items() if numbers(f"the control {k}", v).ndim]
+    names = [name for name, _ in varied]
+    if taken := {*problem.initial, *names} & RESERVED_NAMES:
         raise ValueError(f"the name {min(taken)!r} is taken among equilibria; rename it")
-    if len(against) > 1:
-        raise ValueError(f"equilibria vary one parameter, not {', '.join(against)}; leave some out")
+    if len(varied) > 1:
+        raise ValueError(
+            f"equilibria vary one parameter or control, not {', '.join(names)}; leave some out"
+        )
     points: list[dict[str, float]] = [{}]
-    for name, values in against.items():
+    for name, values in varied:
         points = [{name: value} for value in np.unique(numbers(name, values)).tolist()]
-    if not points:
-        raise ValueError(f"{', '.join(against)} is empty; list its values")
-    searches = [Search(problem.replace(**point), infected, controls or {}) for point in points]
-    searches[0].field.warn_if_varying("an equilibrium")
+        if not points:
+            raise ValueError(f"{name} is empty; list its values")
+    searches = [
+        EquilibriumSearch(problem.replace(**point), infected, controls)
+        if against
+        else EquilibriumSearch(problem, infected, controls | point)
+        for point in points
+    ]
+    searches[0].field.warn_if_time_dependent("an equilibrium")
     for search in searches:
-        search.from_nothing(tries=max(6, 48 // len(points)))
-    for order in (searches, searches[::-1]):  # follow each branch both ways
-        for before, search in itertools.pairwise(order):
-            search.from_states(before.endemic)
+        search.try_seeded_starts(max(MIN_STARTS_PER_VALUE, STARTS // len(points)))
+    for order in (searches, searches[::-1]):  # Follow each branch in both directions.
+        for previous, search in itertools.pairwise(order):
+            for start in previous.endemic:
+                search.try_start(start)
     rows = [
         row.assign_coords(point)
         for point, search in zip(points, searches, strict=True)
-        for row in search.rows()
+        for row in search.to_rows()
     ]
     if not rows:
         raise ValueError(
             "no equilibrium with people in it was found; the search is local, but a population "
             "that grows or dies out has none. Give the model births and deaths that can balance"
         )
-    found = xr.concat(rows, "equilibrium", coords=list(against) or "minimal")
-    return found.assign_attrs(note=LOCAL, against=", ".join(against))
+    found = xr.concat(rows, "equilibrium", coords=names or "minimal")
+    return found.assign_attrs(note=NOTE, against=", ".join(names))
 
 
-class Search:
-    """The equilibria of one problem, as far as they have been found."""
+class EquilibriumSearch:
+    """The equilibria of one problem under constant controls, as far as they have been found."""
 
-    def __init__(self, problem: Problem, infected: list[str], controls: Mapping[str, Any]) -> None:
-        field = Field(problem)
-        constants = {name: number(f"the control {name}", v) for name, v in controls.items()}
-        self.field = field.at_step(0, read_controls(field.objective.bounds, constants)[0])
-        self.is_infected, self.infected = field.among(infected), infected
-        self.free = disease_free(self.field, infected)[1]
-        self.settling = Settling(self.field)
+    def __init__(
+        self, problem: Problem, infected: list[str], controls: Mapping[str, ArrayLike]
+    ) -> None:
+        idle = VectorField(problem, infected)
+        self.field, self.infected = idle.with_controls(controls), infected
+        self.free = DiseaseFreeState(Flows(idle, problem.parameters), self.field)
+        self.equation = self.free.full_equation
         self.endemic: list[np.ndarray] = []
 
-    def from_nothing(self, tries: int) -> None:
-        field, random = self.field, np.random.default_rng(0)
-        base = field.first if self.free is None else self.free
-        samples = field.samples(tries if len(base) <= linear.DENSE else 2)
-        self._add(self.settling.settle(field.first + 0.05 * samples[0] * self.is_infected))
-        shares = np.geomspace(1e-4, 1, len(samples)) * base.sum() / (field.first.sum() or 1)
-        for turn, (share, sample) in enumerate(zip(shares, samples, strict=True)):
-            seeded = self.is_infected
-            if turn % 2:  # one strain may live without the others
-                cut = random.integers(len(self.infected))
-                seeded = field.among(
-                    self.infected[cut:] if turn % 4 == 1 else self.infected[: cut + 1]
-                )
-            self.from_states(
-                [base * random.uniform(1 - min(share, 0.9), 1) + share * sample * seeded]
-            )
+    def try_seeded_starts(self, count: int) -> None:
+        """Follow an outbreak to its end, and then try starts with ever more people infected."""
+        field, free, random = self.field, self.free, np.random.default_rng(0)
+        base = free.start if free.equilibrium is None else free.equilibrium
+        count = min(count, max(MIN_STARTS, START_BUDGET // len(base)))
+        samples = field.sample_states(count) * self._estimate_population(base)
+        self._record(self.equation.solve(field.initial + 0.05 * samples[0] * field.is_infected))
+        for turn, share in enumerate(np.geomspace(LOWEST_PREVALENCE, 1, count)):
+            seeded = self.infected
+            if turn % 2 and count > MIN_STARTS:  # One strain may persist without the others.
+                cut = random.integers(len(seeded))
+                seeded = seeded[cut:] if turn % 4 == 1 else seeded[: cut + 1]
+            uninfected = base * random.uniform(1 - min(share, 0.9), 1)
+            self.try_start(uninfected + share * samples[turn] * field.mask(seeded))
 
-    def from_states(self, starts: list[np.ndarray]) -> None:
-        for start in starts:
-            self._add(self.settling.settle(start, self.is_infected))
+    def _estimate_population(self, base: np.ndarray) -> float:
+        """Return the size of the disease-free population, as a multiple of the typical state.
 
-    def _add(self, x: np.ndarray | None) -> None:
-        if x is None or x[self.is_infected].sum() <= 1e-9 * max(x.sum(), self.settling.size):
+        Where the susceptible are in no compartment, as with S = N − I, it is estimated from the
+        number of infected at which the model stops being linear in them.
+        """
+        field = self.field
+        if self.free.flows.is_susceptible.any():
+            return base.sum() / field.typical.sum()
+        cases = field.typical * field.is_infected
+        slope = field.jvp(base, cases)
+        for factor in 2.0 ** np.arange(-4, 40):
+            nonlinear = field(base + factor * cases) - field(base) - factor * slope
+            if not abs(nonlinear).sum() < 0.25 * factor * self.equation.rate * cases.sum():
+                return OVERSHOOT * factor
+        return 1.0
+
+    def try_start(self, start: np.ndarray) -> None:
+        """Apply Newton's method from a state, and keep an endemic equilibrium that it finds."""
+        self._record(self.equation.solve(start, deflate=self.field.is_infected))
+
+    def _record(self, x: np.ndarray | None) -> None:
+        """Keep x if it is an endemic equilibrium that has not been found before."""
+        equation, is_infected = self.equation, self.field.is_infected
+        if x is None or x @ is_infected <= 1e-9 * max(x.sum(), equation.size):
             return
-        # So near to no infection, every change is small: it must be small beside the infected.
-        change = abs(self.field(x)[self.is_infected & ~self.settling.is_held]).sum()
-        is_still = change <= 1e-8 * self.settling.speed * x[self.is_infected].sum()
+        # With few infected every change is small, so the test is relative to their number.
+        change = abs(self.field(x)[is_infected & ~equation.is_held]).sum()
+        is_at_rest = change <= 1e-8 * equation.rate * (x @ is_infected)
+        is_at_rest &= not equation.is_changing(x)[~equation.is_held].any()
         is_new = not any(np.allclose(x, y, 1e-5, 1e-10 * x.max()) for y in self.endemic)
-        if is_still and is_new:
+        if is_at_rest and is_new:
             self.endemic.append(x)
 
-    def rows(self) -> Iterator[xr.Dataset]:
-        found = [] if self.free is None else [(FREE, self.free)]
-        found += [(ENDEMIC, x) for x in sorted(self.endemic, key=lambda x: x @ self.is_infected)]
+    def to_rows(self) -> Iterator[xr.Dataset]:
+        """Yield each equilibrium with its stability, in order of the number infected."""
+        is_infected, free = self.field.is_infected, self.free.equilibrium
+        found = [] if free is None else [(DISEASE_FREE, free)]
+        found += [(ENDEMIC, x) for x in sorted(self.endemic, key=lambda x: x @ is_infected)]
         for kind, x in found:
-            grows = abs(self.field(x)) > 1e-10 * self.settling.speed * x.max()
-            row = self.field.labelled(np.where(grows & self.settling.is_held, np.nan, x))
-            stability, eigenvalue = self._stability(x)
+            keeps_growing = self.equation.is_changing(x) & self.equation.is_held
+            row = self.field.to_dataset(np.where(keeps_growing, np.nan, x))
+            stability, eigenvalue = self._classify(x)
             yield row.assign(
-                kind=kind, infected=x @ self.is_infected, stability=stability, eigenvalue=eigenvalue
+                kind=kind, infected=x @ is_infected, stability=stability, eigenvalue=eigenvalue
             )
 
-    def _stability(self, x: np.ndarray) -> tuple[str, float]:
-        if self.field.change.is_stepper:
-            J = self.settling.jacobian(x, speed=1)
-            eigenvalue = abs(linear.leading(linear.shifted(J, 1), by_modulus=True))
-            growth, rounding = eigenvalue - 1, 1e-9 * self.settling.speed
+    def _classify(self, x: np.ndarray) -> tuple[str, float]:
+        """Return the linear stability of an equilibrium, and the eigenvalue that decides it."""
+        equation = self.equation
+        if not self.field.is_differentiable(x):
+            return "unknown", np.nan
+        if self.field.pure.is_stepper:
+            step_jacobian = add_diagonal(equation.jacobian(x, rate=1), 1)
+            eigenvalue = abs(leading_eigenvalue(step_jacobian, by_modulus=True))
+            growth = eigenvalue - 1
         else:
-            # The shift keeps the eigenvalue away from 0, where Arnoldi's method cannot stop.
-            shift = 10 * self.settling.speed
-            J = self.settling.jacobian(x, shift)
-            growth = eigenvalue = linear.leading(linear.shifted(J, shift)).real - shift
-            rounding = 1e-10 * shift
+            # The shift keeps the eigenvalue away from 0, where Arnoldi's method cannot converge.
+            shift = 10 * equation.rate
+            shifted = add_diagonal(equation.jacobian(x, rate=shift), shift)
+            growth = eigenvalue = leading_eigenvalue(shifted).real - shift
         if np.isnan(growth):
             return "unknown", eigenvalue
-        if abs(growth) <= rounding:
+        if abs(growth) <= 1e-9 * equation.rate:
             return "neutral", eigenvalue
         return "unstable" if growth > 0 else "stable", eigenvalue

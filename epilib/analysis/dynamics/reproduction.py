@@ -1,8 +1,8 @@
-"""`r0`: the basic reproduction number, and the one along a run."""
+"""`r0`: the basic reproduction number, and the effective one along a run."""
 
+import dataclasses
+import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from dataclasses import field as attribute
 from typing import Any
 
 import numpy as np
@@ -10,31 +10,43 @@ import pandas as pd
 import xarray as xr
 
 from epilib import display
-from epilib._jax import with_fixed_denominators
-from epilib.analysis.dynamics.field import Field
-from epilib.analysis.dynamics.generations import Generations
-from epilib.analysis.dynamics.settling import disease_free, other_infections
+from epilib.analysis.dynamics.disease_free import DiseaseFreeState, Flows, find_other_strains
+from epilib.analysis.dynamics.next_generation import NewInfections, NextGeneration
+from epilib.analysis.dynamics.vector_field import VectorField, read_names
 from epilib.core.problem import Problem
 from epilib.solver import read_controls
 
-EQUILIBRIUM, FIRST = "the disease-free equilibrium", "the first state with nobody infected"
-GIVEN = "the given state"
+# The three values of `R0.at`.
+EQUILIBRIUM = "the disease-free equilibrium"
+FIRST_STATE = "the first state with nobody infected"
+GIVEN_STATE = "the given state"
+# An equilibrium has lost its hosts if R₀ there is below this share of what it is with them.
+NO_HOSTS = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class R0:
     """The basic reproduction number. `float()` gives its value.
 
-    at: which state it was taken at, in words.
-    state: that state.
-    indices: (p / R₀) · ∂R₀/∂p for each parameter, all of its values moving by the same share.
+    Attributes
+    ----------
+    value
+        The spectral radius of the next-generation matrix.
+    at
+        The state at which it was taken, in words.
+    state
+        That state.
+    indices
+        The sensitivity index (p / R₀) · ∂R₀/∂p of each parameter. If a parameter has a value for
+        each place, all of them move by the same share.
     """
 
     value: float
     at: str
     state: xr.Dataset
     indices: pd.Series
-    _generations: Generations = attribute(repr=False)
+    _next_generation: NextGeneration = dataclasses.field(repr=False)
+    _remark: str = ""  # on a problem that starts in the middle of an epidemic
 
     def __float__(self) -> float:
         return self.value
@@ -43,87 +55,139 @@ class R0:
         return format(self.value, specification)
 
     def __repr__(self) -> str:
-        sums = [f"{k} = {float(v.sum()):.6g}" for k, v in self.state.items() if v.any()]
-        in_all = " in all" if self.state.dims else ""
-        return f"R₀ = {self.value:.6g}, at {self.at} ({', '.join(sums)}{in_all})"
+        return f"R₀ = {self.value:.6g}, at {self.at} ({_describe(self.state)}){self._remark}"
 
     def _repr_html_(self) -> str:
         note = "An index is the % change in R₀ for 1% more of a parameter."
         return display.card(repr(self), self.indices.to_frame(), note)
 
     def along(self, result: xr.Dataset) -> xr.DataArray:
-        """The reproduction number at each time of a run, if its state and controls stayed so.
+        """Return the effective reproduction number at each time of a run.
 
-        What the model divides by, such as the size of the population, counts as fixed. The last
-        time keeps the last step's controls.
+        It is the number of infections that one case would cause if the rates per case stayed as
+        they are at that time, under the run's own controls. It is 1 at an endemic equilibrium. The
+        last time has the controls of the last step.
         """
-        generations, field = self._generations, self._generations.field
+        generation, field = self._next_generation, self._next_generation.field
         problem, space = field.problem, field.problem.space
         if not isinstance(result, xr.Dataset) or not {*field.names, "time"} <= {*result.variables}:
             raise ValueError("result must be a run of this problem, from simulate or solve")
         for dim, labels in space.coords.items():
             if dim not in result.coords or not np.array_equal(result[dim], labels):
                 raise ValueError("result has other places than this problem; pass a run of its own")
-        trace = with_fixed_denominators(field.change.trace, field.objective.tracer.example)
-        fixed, free = field.with_trace(trace), field.vector(self.state)
-        few = field.among(generations.infected) * 1.0
-        if not np.allclose(fixed.compute("times", free, few), field.compute("times", free, few)):
-            fixed = field  # the infected enter through a denominator alone
-        steps, u = (
-            problem.steps_at("time", result.time.values),
-            read_controls(field.objective.bounds, result),
-        )
+        steps = problem.steps_at("time", result.time.values)
+        u = read_controls(field.objective.bounds, result)
+        generation.check_new_infections(field.at_step(0, u.mean(axis=0)))
+        # Holding the denominators gives each route of infection its own N or saturation. It is
+        # wrong where the infected act through a denominator alone, as in 1 − 1 / (1 + β·I).
+        free, few = field.flatten(self.state), field.is_infected * 1.0
+        held = field.with_denominators_at(free)
+        can_hold = np.allclose(held.jvp(free, few), field.jvp(free, few), atol=0)
         states = {k: result[k].transpose("time", *space.dims).values for k in field.names}
-        values = [
-            generations.number(
-                fixed.at_step(step, u[min(step, problem.steps - 1)]),
-                field.vector({name: rows[row] for name, rows in states.items()}),
-            )
-            for row, step in enumerate(steps)
-        ]
+        values = []
+        for row, step in enumerate(steps):
+            x = field.flatten({name: rows[row] for name, rows in states.items()})
+            now = field.at_step(step, u[min(step, problem.steps - 1)])
+            now = now.with_denominators_at(x) if can_hold else now
+            values.append(generation.effective_number(now, x))
         return xr.DataArray(values, {"time": result.time.values}, name="reproduction number")
 
 
 def r0(
     problem: Problem,
     infected: Iterable[str],
-    transmission: Iterable[str],
+    transmission: Iterable[str] | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    new_infections: NewInfections | None = None,
+    controls: Mapping[str, float] | None = None,
 ) -> R0:
-    """R₀ without intervention: the spectral radius of the next-generation matrix F · V⁻¹.
+    """Return R₀, the spectral radius of the next-generation matrix F · V⁻¹.
 
-    infected: the compartments that carry the infection, latent ones too.
-    transmission: parameters. New infections, F, are the terms that vanish when these are 0.
-    at: the state, by compartment; those left out keep their first values. By default it is the
-        disease-free equilibrium if the model has a positive one, and otherwise the first state
-        with the infected taken out. Another strain is absent as well.
+    Parameters
+    ----------
+    problem
+        The model, as a stepper or as differential equations.
+    infected
+        The compartments that carry the infection, including the latent ones.
+    transmission
+        Names of parameters. The new infections, F, are the terms that vanish when these are 0.
+    at
+        The state at which to take it, by compartment. Those left out keep their initial values. By
+        default, the first cases and the recovered are counted as susceptible, and any other strain
+        is absent. R₀ is then taken at the disease-free equilibrium which that population reaches,
+        or at that state itself if the population dies out or grows without bound.
+    new_infections
+        A function of (x, u, p, space) that returns a dict of the new infections by compartment.
+        Give it in place of `transmission`.
+    controls
+        A constant value for each of some controls. By default there is no intervention.
     """
-    field = Field(problem)
-    generations = Generations(field, infected, transmission)
-    absent = generations.infected + other_infections(field, generations.infected)
-    x, where, settling = field.first * ~field.among(absent), FIRST, None
+    infected = read_names("infected", infected, problem.initial)
+    idle = VectorField(problem, infected)
+    field = idle.with_controls(controls)
+    generation = NextGeneration(idle, infected, transmission, new_infections)
+    absent = infected + find_other_strains(idle, infected, generation.rates)
+    x, where, equation, remark = field.initial * ~field.mask(absent), FIRST_STATE, None, ""
     if at is not None:
-        x, where = field.stated("at", at, x) * ~field.among(generations.infected), GIVEN
-    generations.refuse_wrong_names(x + 1e-6 * field.samples(1)[0] * ~field.among(absent))
+        x, where = field.read_state("at", at, x) * ~field.is_infected, GIVEN_STATE
+    # A few people in every other compartment make all routes of infection visible.
+    generation.check_definition(x + 1e-6 * field.sample_states(1)[0] * ~field.mask(absent))
+    generation.check_new_infections(field)
     if at is None:
-        equation, found = disease_free(field, absent)
-        if found is not None and _has_hosts(generations, found, x):
-            # In a closed population without births, any state with nobody infected is at rest.
-            is_first = not equation.is_isolated and np.allclose(found, x, rtol=1e-9, atol=0)
-            x, where, settling = found, FIRST if is_first else EQUILIBRIUM, equation
-    field.warn_if_varying("R₀")
-    value, indices = generations.with_indices(x, settling)
-    generations.warn_of_other_routes(x)
-    return R0(value, where, field.labelled(x), indices, generations)
+        flows = Flows(idle.with_infected(absent), generation.rates)
+        free = DiseaseFreeState(flows, field.with_infected(absent))
+        x = free.start
+        if free.equilibrium is not None and _has_hosts(generation, field, free, free.equilibrium):
+            x, equation = free.equilibrium, free.equation
+            if free.is_unique or not np.allclose(x, free.start, rtol=1e-9, atol=0):
+                where = EQUILIBRIUM
+        if equation is None or not free.is_unique:
+            remark = _remark_on_the_recovered(generation, field, free, x)
+    field.warn_if_time_dependent("R₀")
+    value, indices = generation.sensitivity(field, x, equation)
+    generation.warn_of_other_routes(field, x)
+    return R0(value, where, field.to_dataset(x), indices, generation, remark)
 
 
-def _has_hosts(generations: Generations, x: np.ndarray, first: np.ndarray) -> bool:
-    """Whether an equilibrium keeps those who can be infected, and not only their vector, say."""
-    field = generations.field
-    if not np.isfinite(field.effects(x)).all():
+def _has_hosts(
+    generation: NextGeneration, field: VectorField, free: DiseaseFreeState, x: np.ndarray
+) -> bool:
+    """Whether the equilibrium x keeps those who can be infected, and not only their vector, say."""
+    if not field.is_differentiable(x):
         return False
-    gone = first * (field.totals(x) <= 1e-9 * x.sum()).repeat(field.places)
-    if not gone.any():
+    is_gone = (field.totals(x) <= 1e-9 * x.sum()).repeat(field.places)
+    restored = x + free.start * is_gone if free.flows.is_susceptible.any() else free.start
+    if np.array_equal(restored, x):
         return True
-    return generations.number(field, x) >= 1e-4 * generations.number(field, x + gone)
+    here, there = (generation.spectral_radius(*generation.split(field, y)) for y in (x, restored))
+    return here >= NO_HOSTS * there
+
+
+def _remark_on_the_recovered(
+    generation: NextGeneration, field: VectorField, free: DiseaseFreeState, x: np.ndarray
+) -> str:
+    """Say what became of those who have recovered by time 0, and warn if that cannot be told."""
+    initial = field.to_dataset(field.initial)
+    if free.unclear and np.allclose(field.totals(x), field.totals(free.start)):
+        warnings.warn(
+            f"the first state has {_describe(initial[free.unclear])}, and the model does not show "
+            "where those people were before the epidemic. So this may be an effective reproduction "
+            "number; for R₀, give the wholly susceptible population with at={...}",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    if not free.recovered:
+        return ""
+    uninfected = field.initial * ~free.field.is_infected
+    effective = generation.spectral_radius(*generation.split(field, uninfected))
+    return (
+        f". The first state has {_describe(initial[free.recovered])}, who count as susceptible "
+        f"here. Without them and the first cases, the effective number is {effective:.6g}"
+    )
+
+
+def _describe(state: xr.Dataset) -> str:
+    """List the totals of the compartments that are not empty."""
+    totals = [f"{name} = {float(v.sum()):.6g}" for name, v in state.items() if v.any()]
+    return ", ".join(totals) + " in all" * bool(state.dims) if totals else "every compartment is 0"
