@@ -49,7 +49,7 @@ def audit(
     final_costate(x, p): the transversality conditions.
     where: the places for which costates were derived; elsewhere they count as 0.
     r0: a formula of (p), or of (x, p) with x the disease-free state; or a number. It needs
-        `infected` and `transmission`, as `epilib.r0` takes them.
+        `infected`, and `transmission` or `new_infections`, as `epilib.r0` takes them.
     equilibrium: a formula of (p) that gives a dict of compartments, such a dict, or a list of them.
 
     Everything is tried at the problem's values of the parameters. A stepper's costates are tried
