@@ -26,7 +26,7 @@ test: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
 	EPILIB_RESULTS="$$scratch" EPILIB_STILL=1 $(BIN)/pytest --nbval --nbval-current-env notebooks
 

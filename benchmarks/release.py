@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from cases import CASES
 
-RELEASE, ROUNDS = "fd9884f", 21
+RELEASE, ROUNDS = "7444cf2", 21
 WORKER = """
 import json, sys, time
 import epilib

@@ -12,6 +12,7 @@ from pathlib import Path
 # Idle BLAS threads spin, which slows IPOPT and whatever is timed after it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the problems in `field`
+sys.path.append(str(Path(__file__).parents[1] / "tests/solver"))
 
 import constrained
 import numpy as np
@@ -90,7 +91,11 @@ SECTIONS = {
     "large": scale.large,
     **{
         name: lambda name=name: import_module(name).measure()
-        for name in ("release", "scans", "allocation", "analyses", "explorer")
+        for name in (
+            *("release", "scans", "allocation", "analyses", "explorer"),
+            "random_problems",
+            "heuristics",
+        )
     },
 }
 

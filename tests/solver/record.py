@@ -44,10 +44,11 @@ def solved(name):
 
 
 def summary(result):
+    by_start = zip(result.start.values, result.start_sweeps.values.tolist(), strict=True)
     return {
         "objective": result.attrs["objective"],
         "method": result.attrs["method"],
-        "sweeps": dict(zip(result.start.values, result.start_sweeps.values.tolist(), strict=True)),
+        "sweeps": {name: count for name, count in by_start if not name.startswith("perturbed")},
     }
 
 

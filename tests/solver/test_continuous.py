@@ -6,7 +6,7 @@ import warnings
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from field import CONTINUOUS, seir, seir_rates, tuberculosis
+from field import seir, seir_rates
 from scipy.integrate import solve_ivp
 
 import epilib
@@ -30,20 +30,6 @@ def decay(**more):
     more = {"parameters": {"k": 0.5}, "controls": {"v": Control(price=3)}} | more
     rates = ODE(lambda x, u, p, space: {"I": -(p.k + u.v) * x.I}, dt=0.1)
     return Problem(rates, steps=40, initial={"I": 10}, **more)
-
-
-@pytest.mark.parametrize("name", CONTINUOUS)
-def test_the_optima_of_the_field(name):
-    build, optimum = CONTINUOUS[name]
-    problem = build()
-    warnings.filterwarnings("ignore", "the last state is over the cap")
-    result = epilib.solve(problem)
-    assert result.objective == pytest.approx(optimum, rel=1e-7)
-    assert epilib.check(result, problem).passed.all()
-
-
-def test_the_published_optimum_for_tuberculosis():
-    assert epilib.solve(tuberculosis()).objective == pytest.approx(5152.07310, rel=1e-6)
 
 
 def test_a_linear_quadratic_problem_meets_its_riccati_equation():

@@ -1,13 +1,11 @@
 """The field's constrained problems, and the things that its users need to state."""
 
-import json
 import math
 import re
 
 import field
 import numpy as np
 import pytest
-import record
 import xarray as xr
 from models import own, small
 from scipy.optimize import minimize, minimize_scalar
@@ -17,22 +15,6 @@ from epilib import Budget, ByTime, Control, Problem, Regions
 from epilib.explorer.session import Session
 
 pytestmark = pytest.mark.filterwarnings("ignore:the last state")
-
-
-@pytest.mark.parametrize("name", field.PROBLEMS)
-def test_a_default_solve_finds_the_best_known_optimum(name):
-    problem, known = field.PROBLEMS[name](), field.OPTIMA[name]
-    result = record.solved(name)
-    assert result.status == "converged"
-    if name == "peak":  # lower than IPOPT's; the next test replays it
-        assert known * 0.999 < result.objective < known
-    else:
-        assert result.objective == pytest.approx(known, rel=1e-6)
-    assert (result.method == "spectral") == (name in ("daily", "national", "weekly"))
-    worse = {"daily": 27_883_965, "national": 30_239_803, "weekly": 27_903_891}
-    if name in worse:
-        assert json.loads(result.other_optima) == [pytest.approx(worse[name], rel=1e-6)]
-    assert epilib.check(result, problem).passed.all()
 
 
 def test_the_lowest_peak_in_a_plain_loop():

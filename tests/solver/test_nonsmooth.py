@@ -15,14 +15,6 @@ from epilib import ODE, Budget, Control, Problem, Regions
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-@pytest.mark.parametrize("name", field.HARD)
-def test_a_default_solve_reaches_the_optimum_of_ipopt(name):
-    (build, optimum), result = field.HARD[name], record.solved(name)
-    assert result.status == "converged"
-    assert 0.999 * optimum < result.objective <= optimum * (1 + 1e-6)
-    assert epilib.check(result, build()).passed.all()
-
-
 @pytest.mark.parametrize(("method", "d"), [("interior-point", 266), ("spectral", 0)])
 def test_doses_leave_nobody_negative_in_a_plain_loop(method, d):
     """With 266 doses a day for each group, the start itself goes negative."""

@@ -20,10 +20,8 @@ from epilib.solver.objective import Trajectory
 
 MIN_PAIRS, MAX_PAIRS = 2, 10  # the latest steps, from which the curvature is estimated
 MAX_ENTRIES = 20_000_000  # of u, over all those steps, which then take about 300 MB
-MIN_COSINE = 1e-4  # between s and y; a pair with less would make the estimate nearly singular
 MIN_DIAGONAL = 1e-3  # of its mean, so that a control with no gradient still takes a finite step
 GROWTH = 4  # of the step length, where the merit curves downward
-RESTART_SHRINK = 100  # of the step length, after a line search has failed
 
 
 class LBFGS:
@@ -59,8 +57,7 @@ class LBFGS:
                 self._add_pair(s, y, D)
             current, self.has_failed = new, False
         self.pairs.clear()
-        self.alpha = 1.0 if self.has_failed else self.alpha / RESTART_SHRINK
-        self.has_failed = True
+        self.alpha, self.has_failed = 1.0, True
 
     def _diagonal(self, trajectory: Trajectory) -> np.ndarray:
         """Return D. Where a control changes J much, as in a populous region, J curves much too."""
@@ -79,7 +76,7 @@ class LBFGS:
         for s, y in reversed(self.pairs):
             s, y = s.take(inside), y.take(inside)
             curvature = dot(s, y)
-            if curvature > MIN_COSINE * (dot(s * D, s) * dot(y / D, y)) ** 0.5:
+            if curvature > 0:
                 weight = dot(s, q) / curvature
                 q -= weight * y
                 used.append((s, y, curvature, weight))

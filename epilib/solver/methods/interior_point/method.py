@@ -38,15 +38,14 @@ MIN_MU = 1e-14  # below this, the barrier is lost in rounding
 MU_DIVISOR, MU_EXPONENT = 5, 1.3  # μ falls linearly at first, and superlinearly in the end
 FINAL_MU = 0.1  # of the tolerance; with a larger μ, no iterate could pass the KKT test
 # μ is lowered once a step promises less than this share of it for each constraint and variable.
-# A regularised step promises less than there is to gain, so it must meet the stricter share.
-CENTRED, CENTRED_IF_REGULARISED = 0.2, 0.01
+CENTRED = 0.2
 
 # The penalty ρ.
 PENALTY_FACTOR = 10  # ρ stays this far above the multipliers, and grows by this when too small
 MAX_PENALTY = 1e10  # times the scale of J; constraints that need more count as infeasible
-PEAK_PENALTY = (
-    3  # times what J would gain from a level of 0 for the peak, so that it is not cheated
-)
+# With a peak, ρ starts at this times what J would gain from a level of 0, or the level would fall
+# without bound.
+PEAK_PENALTY = 3
 # A bound of 0 may leave no interior at all, so it is relaxed by this times μ, up to a maximum.
 ZERO_RELAXATION, MAX_RELAXATION, MIN_RELAXATION = 100, 0.01, 1e-10
 
@@ -63,7 +62,6 @@ MERIT_MEMORY = 4  # a step must improve on the worst of this many latest merits
 MAX_CORRECTIONS = 3  # second-order corrections of one trial step
 CORRECTION_SHARE = 0.1  # of the multiplier; a rejected step with a smaller error is not corrected
 MULTIPLIER_RANGE = 100  # a multiplier stays within this factor of μ / distance, its final value
-MAX_MULTIPLIER_RISE = 10  # the factor by which that rule may raise a constraint's multiplier
 
 # The first and the last point.
 MAX_INSET = 0.05  # of its scale; how far inside its bounds a control starts, and the least slack
@@ -231,16 +229,14 @@ class BarrierProblem:
         t = longest_step(dy / y, -dy / y_elastic, dz / (z + ~self.has_bound))
         y, z = y + t * dy, z + t * dz
         central_y, central_z = mu / self.point.slacks, self.has_bound * mu / self.point.distances
-        least_y = np.minimum(central_y / MULTIPLIER_RANGE, MAX_MULTIPLIER_RISE * y)
-        self.multipliers = np.maximum(y, least_y)
+        self.multipliers = np.maximum(y, central_y / MULTIPLIER_RANGE)
         z = np.maximum(z, central_z / MULTIPLIER_RANGE)
         self.bound_multipliers = np.minimum(z, central_z * MULTIPLIER_RANGE)
         return True
 
     def is_centred(self, step: NewtonStep) -> bool:
         """Whether the minimum for the present μ is near, judged by the Newton decrement."""
-        share = CENTRED if self.regularisation <= self.mu else CENTRED_IF_REGULARISED
-        return -step.slope <= share * self.mu * self.form.count
+        return -step.slope <= CENTRED * self.mu * self.form.count
 
     def is_penalty_too_small(self) -> bool:
         """Whether the elastic variables are clearly larger than the barrier alone makes them."""
