@@ -7,7 +7,6 @@ range of seeds.
 """
 
 import sys
-import time
 import warnings
 from dataclasses import dataclass
 
@@ -203,38 +202,36 @@ def by_ipopt(draw: Draw, seed: int) -> list[float]:
     return found
 
 
-def by_epilib(draw: Draw) -> tuple[float, float]:
-    """J and the seconds of a warm default solve. J is NaN if it fails."""
-    problem = as_problem(draw)
+def by_epilib(draw: Draw, **options) -> float:
+    """J from a solve, or NaN if it fails."""
     with warnings.catch_warnings(action="ignore"):
         try:
-            epilib.solve(problem, progress=False)
-            began = time.perf_counter()
-            return epilib.solve(problem, progress=False).objective, time.perf_counter() - began
+            return epilib.solve(as_problem(draw), progress=False, **options).objective
         except (epilib.ConvergenceError, ValueError):
-            return np.nan, np.nan
+            return np.nan
 
 
 def measure(seeds: range = range(COUNT)) -> pd.DataFrame:
     rows = []
     for seed in seeds:
         draw = draw_problem(seed)
-        (J, seconds), peer = by_epilib(draw), by_ipopt(draw, seed)
-        best = min(peer, default=np.inf)
-        rows.append((seed, J / best - 1, seconds, max(peer, default=0) > 1.001 * best, not peer))
-    table = pd.DataFrame(rows, columns=["seed", "excess", "seconds", "several", "failed"])
-    worse = table[~(table.excess <= 1e-3)]
+        peer = by_ipopt(draw, seed)
+        best = min(peer, default=np.nan)
+        excess = [J / best - 1 for J in (by_epilib(draw), by_epilib(draw, starts=["none", "full"]))]
+        rows.append((*excess, peer[0] / best - 1 if peer else np.nan))
+    solvers = ["epilib, by default", 'epilib, from "none" and "full"', "IPOPT, from one start"]
+    excess = pd.DataFrame(rows, index=seeds, columns=solvers)
+    is_worse = ~(excess <= 1e-3)  # a failure counts as worse
     summary = {
-        "problems": len(table),
-        "with several optima": table.several.sum(),
-        "IPOPT fails": table.failed.sum(),
-        "epilib 0.1% lower": (table.excess < -1e-3).sum() - table.failed.sum(),
-        "epilib 0.1% higher, or fails": len(worse),
-        "those": ", ".join(f"seed {row.seed}: {row.excess:+.2%}" for row in worse.itertuples()),
-        "median s": table.seconds.median(),
+        "solver": solvers,
+        "problems": len(excess),
+        "0.1% lower": (excess < -1e-3).sum(),
+        "0.1% higher or failed": is_worse.sum(),
+        "worst %": 100 * excess.max(),
+        "its seed": excess.idxmax(),
     }
-    return pd.DataFrame([summary])
+    return pd.DataFrame(summary)
 
 
 if __name__ == "__main__":
-    print(measure(range(*map(int, sys.argv[1:] or [COUNT]))).T.to_string(header=False))
+    print(measure(range(*map(int, sys.argv[1:] or [COUNT]))).to_string(index=False))
