@@ -1,29 +1,45 @@
 """The solver: from a Problem to a Dataset. docs/solver.md describes it for users.
 
-To see how a problem such as `sis_cell` is solved, read these in order. Each marks where the part
-that can be skipped at first reading begins.
+A solve of a problem with no constraints, such as `papers.sis_cell`, makes these calls:
 
-    forward_backward   the Hamiltonian, the costates and the papers' sweep
-    model              the loops over time, in JAX
-    objective          J and its gradient, as functions of the controls
-    kkt                the test for convergence
-    driver             the interface of a method, and the loop that drives one
-    methods/spectral_gradient, methods/line_search     the default method
-    multistart         the starts
-    solving            `solve` and `minimize`, which put all this together
+    solving.solve → solving.minimize
+      multistart.Multistart.run          for each start, such as no and full intervention:
+        selection.LocalSolver.minimize     chooses the method, here "spectral"
+          driver.minimize_locally            repeats until an iterate passes the test in `kkt`:
+            SpectralGradient.iterate           a step along the gradient, with a line search
+              Objective.forward, .adjoint        J and its gradient, from the loops in `model`
+      driver.best_result                 takes the lowest J
+    dataset.DatasetBuilder               labels it
+
+Read them from the inside out. Where a file says that the rest can be skipped, go on to the next.
+
+    forward_backward, model, objective, kkt, driver, methods/spectral_gradient,
+    methods/line_search, selection, multistart, solving
+
+These words have one meaning throughout:
+
+    u           all the controls as one matrix, with a row per step and a column per site
+    site        a place or a link in which a control acts
+    idle        a control's value without intervention
+    price, free A and u° in a control's cost A/2 · (u − u°)²; u° is usually the idle value
+    sweeps      the count of forward passes; each that is accepted gets a backward pass too
+    trace       a user's function, recorded by JAX as array operations, and callable like it
+    valid       every number is finite, and no compartment is negative
+    feasible    valid, and within every constraint
+    incumbent   the feasible trajectory with the lowest J that a solve has evaluated
 
 The solver has three layers, and each imports only from those before it.
 
-1. The core has the first five above, and what they use: `bounds` and `constraints`, `compilation`
-   (from a Problem to a Model), `scaling` (typical sizes), `evaluator` (counting sweeps),
-   `monitor` (progress), `user_controls` (reading given controls) and `dataset` (the result).
+1. The core is the first five files above, and what they use: `bounds`, `constraints`,
+   `compilation` (from a Problem to a Model), `scaling` (typical sizes), `evaluator` (counting
+   sweeps), `monitor` (progress), `user_controls` (reading given controls) and `dataset`.
 2. `methods` has the optimisation methods, and says how to add one. `diagnostics` has the errors
    and warnings. `fixed_switching` and `smoothing` make smooth problems of those with switches and
    with kinks.
-3. `selection` chooses a method, and `nonsmooth` goes on where it stops at a kink. `multistart`,
+3. `selection` chooses a method, and `nonsmooth` goes on where that stops at a kink. `multistart`,
    `restarts` and `switching` search beyond one local minimum, and `solving` is the entry point.
 
-The rest of epilib imports only the names below.
+The rest of this file lists the only names that other subpackages may import, and can be skipped.
 """
 
 from epilib.solver.bounds import ControlBounds

@@ -71,14 +71,21 @@ class Method(ABC):
     @staticmethod
     @abstractmethod
     def supports(objective: Objective) -> bool:
-        """Whether it can solve this kind of problem, such as one with constraints."""
+        """Whether it can solve this kind of problem.
+
+        A method that ignores constraints returns `not objective.constraints`. Switches and kinks
+        need no care, since the layers above turn them into smooth problems.
+        """
 
     @abstractmethod
     def iterate(self, start: Start) -> Iterator[Iterate]:
         """Yield at least one iterate, and go on for as long as there is a step to take.
 
-        Keep the controls within `evaluator.bounds`. Run each forward pass by `evaluator.evaluate`,
-        so that it is counted, and get its gradient from `evaluator.objective`.
+        The controls u, first `start.trajectory.u`, have a row per step. A method needs only:
+
+            evaluator.bounds.clip(u)                   u within its bounds
+            evaluator.evaluate(u)                      its trajectory with J; counts as a sweep
+            evaluator.objective.gradient(trajectory)   the gradient of J, in the shape of u
         """
 
 
@@ -88,9 +95,10 @@ EarlyExit = Callable[[Iterate], LocalResult | None]
 def minimize_locally(
     method: Method, start: Start, early_exit: EarlyExit | None = None
 ) -> LocalResult:
-    """Run a method from one start, until an iterate passes the KKT test or there is no hope.
+    """Run a method from one start, until an iterate passes the KKT test or it makes no progress.
 
     `early_exit` may end it sooner, by returning the known minimum that an iterate is heading for.
+    This start then gets a copy of that minimum's result, with its own count of sweeps.
     """
     evaluator, history = method.evaluator, _History(method.evaluator)
     for iterate in method.iterate(start):
@@ -108,7 +116,7 @@ def minimize_locally(
 
 
 def assess(evaluator: Evaluator, iterate: Iterate, method_name: str) -> LocalResult:
-    """Apply the KKT test to an iterate. This is the only way to the status "converged"."""
+    """Apply the KKT test to an iterate. Every "converged" trajectory has passed it here."""
     kkt, trajectory, status = evaluator.kkt, iterate.trajectory, iterate.status
     if status == INFEASIBLE:
         residual = kkt.infeasibility(trajectory)
@@ -141,6 +149,9 @@ def best_result(results: Iterable[LocalResult], kkt: KKTTest) -> LocalResult:
     converged = [r for r in feasible if r.status == CONVERGED]
     tied = [r for r in converged if not kkt.is_lower(lowest.trajectory, r.trajectory)]
     return min(tied, key=lambda r: r.trajectory.J, default=lowest)
+
+
+# The rest can be skipped at first reading.
 
 
 class _History:

@@ -13,10 +13,11 @@ nothing. Pontryagin's principle in discrete time gives conditions that an optimu
     characterisation    u*_i = min(max(u_i − (∂H_i/∂u_i) / A, u_min), u_max)
 
 The costate (or adjoint variable) λ_i is the rise in J for one more person in a compartment at
-step i. It follows that ∂H_i/∂u_i is the gradient of J with respect to u_i, which is how every
-other method of the solver uses these equations.
+step i. It follows that ∂H_i/∂u_i is the gradient of J with respect to u_i.
 
-The papers derive the partial derivatives of H by hand. Here JAX differentiates H, exactly.
+The papers derive the partial derivatives of H by hand. Here JAX differentiates H, exactly. Every
+method gets its gradient from `costate_step`. The papers' own iteration, `sweep`, is run by
+`method="averaging"` and by the audit; the default method chooses its step length instead.
 """
 
 from collections.abc import Callable, Iterator

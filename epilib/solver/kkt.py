@@ -37,25 +37,34 @@ class KKTTest:
         self._variables = max(np.broadcast_to(self.bounds.movable, self.bounds.shape).sum(), 1)
 
     def stationarity(self, trajectory: Trajectory, gradient: np.ndarray) -> float:
-        """Return the largest projected gradient step, max |clip(u − gradient / D) − u| / size.
+        """Return how far the controls are from minimising the Hamiltonian.
 
-        The size of a control is the most that it departs from idle. For one that is hardly used,
-        it is the amount by which it could change J by J's scale. D is the price A, so that the
-        step leads to u*. For a cheap control, D is the price at which it would matter to J.
+        Ordinarily this is max |u* − u| / max |u − idle|, for the worst control. In general it is
+
+            max |clip(u − gradient / D) − u| / size.
+
+        That form also covers a control that is hardly used, and one with little or no price. Let
+        j be the scale of J divided by the number of variables. Then `size` is at least j / slope,
+        the change in the control that would change J by j. And D, which is ordinarily the price A,
+        is at least j / size², the price at which a control of that size would cost about j.
         """
         if self._is_at_zero(trajectory, gradient):
             return 0.0
         bounds = self.bounds
-        share_of_J = self.scales.of_objective(trajectory) / self._variables  # for each entry of u
+        j = self.scales.of_objective(trajectory) / self._variables
         used = bounds.max_by_control(trajectory.applied - bounds.idle)
-        of_price = self._highest_price * np.maximum(used, abs(bounds.free - bounds.idle))
-        slope = np.maximum.reduce([self._first_gradient, bounds.max_by_control(gradient), of_price])
-        size = np.maximum(used, share_of_J / np.where(slope > 0, slope, 1.0))
-        D = np.maximum(bounds.mean_price, share_of_J / size**2)
+        # The steepest slope of J: without intervention, here, or of the term with the price alone.
+        price_slope = self._highest_price * np.maximum(used, abs(bounds.free - bounds.idle))
+        slopes = [self._first_gradient, bounds.max_by_control(gradient), price_slope]
+        slope = np.maximum.reduce(slopes)
+        size = np.maximum(used, j / np.where(slope > 0, slope, 1.0))
+        D = np.maximum(bounds.mean_price, j / size**2)
         step = bounds.clip(trajectory.u - gradient / D)
         step -= trajectory.u
         largest = float((bounds.max_by_control(step) / size).max(initial=0.0))
         return largest if np.isfinite(largest) and np.isfinite(trajectory.J) else np.inf
+
+    # The rest is for constraints and rare cases. It can be skipped at first reading.
 
     def infeasibility(self, trajectory: Trajectory) -> float:
         """Return the largest relative violation of a constraint. If all are slack, it is < 0."""

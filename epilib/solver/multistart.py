@@ -3,6 +3,10 @@
 Epidemics often have two: suppress the outbreak, or let it run and mitigate it. The starts from no
 intervention and from full intervention can both miss the first. So the default starts also include
 any constant policy that looks promising after one forward pass.
+
+To save time, a start stops as soon as it has entered the basin of a minimum that an earlier start
+has reached, and is recorded with that minimum's J. So starts that report exactly the same J are not
+independent confirmations of it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -105,7 +109,7 @@ class Multistart:
         with self.evaluator.limited_to(max_sweeps or self.evaluator.max_sweeps):
             return self.solver.minimize(start, self._known_minimum, bool(self._minima))
 
-    # The rest only saves time. It can be skipped at first reading.
+    # The rest is the test for a basin. It can be skipped at first reading.
 
     def _known_minimum(self, iterate: Iterate) -> LocalResult | None:
         """Return the known local minimum whose basin an iterate has entered, if there is one.

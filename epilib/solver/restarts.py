@@ -33,14 +33,14 @@ def try_ending_sooner(search: Multistart) -> None:
     at the beginning would save. No gradient leads off such a plateau.
     """
     evaluator, bounds, kkt = search.evaluator, search.evaluator.bounds, search.evaluator.kkt
-    is_free = bounds.movable & (bounds.price == 0)
-    free_controls = [own for own in bounds.columns.values() if is_free[:, own].any()]
+    is_unpriced = bounds.movable & (bounds.price == 0)
+    unpriced_controls = [own for own in bounds.columns.values() if is_unpriced[:, own].any()]
     ends = [bounds.shape[0] // 2**k for k in range(1, bounds.shape[0].bit_length())]
     for count in range(1, MAX_RESTARTS + 1):
         best, found = search.best.trajectory, None
         if evaluator.incumbent.feasible and not kkt.is_nearly_feasible(best):
             best = evaluator.incumbent.feasible
-        for own, end in itertools.product(free_controls, ends):
+        for own, end in itertools.product(unpriced_controls, ends):
             u = best.u.copy()
             u[end:, own] = evaluator.scales.uncontrolled.u[end:, own]
             u = bounds.admissible(u)

@@ -3,6 +3,10 @@
 A first-order method ("spectral") has cheap iterations, but may need thousands for a cap on a
 state. The interior-point method needs few, but each costs the cube of the problem's *width*: its
 compartments times its places, plus its controls at one step.
+
+So "auto" runs the first-order method, and ends there if that converges. Otherwise it tries the
+interior-point method, if the width allows. A narrow problem with constraints goes to the
+interior-point method first.
 """
 
 import numpy as np
@@ -57,6 +61,8 @@ class LocalSolver:
         if self.name in (AUTO, InteriorPoint.name) and _suits_interior_point(objective):
             return self._run_both(start, early_exit, has_minimum)
         return self._run_first_order(start, early_exit)
+
+    # The rest has the details of those choices. It can be skipped at first reading.
 
     def minimize_other(self, objective: Objective, start: Start, method: str) -> LocalResult:
         """Minimise a related problem from a start's controls. The sweeps count as this solve's."""

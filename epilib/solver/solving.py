@@ -99,14 +99,16 @@ def minimize(objective: Objective, options: "Options") -> "Solution":
     jumps.check_controls(objective)
     evaluator = Evaluator(objective, options.tolerance, options.max_sweeps)
     infeasibility.check_first_state(evaluator.kkt)
-    solver = NonsmoothSolver(evaluator, options.method)
+    solver = NonsmoothSolver(evaluator, options.method)  # without kinks, a plain LocalSolver
     multistart = Multistart(solver)
     multistart.run(options.starts)
     best = multistart.best
     if not objective.model.has_switches:
         if any(isinstance(start, str) and start == AUTO for start in options.starts):
+            # These two do nothing unless there are constraints, or a control has no price.
             try_ending_sooner(multistart)
             try_perturbations(multistart)
+        # This changes the best only if some trial step had a lower J than every result.
         best = restart_from_incumbent(multistart)
     elif options.move_switches:
         evaluator.begin("switch times moved")
@@ -120,6 +122,9 @@ def minimize(objective: Objective, options: "Options") -> "Solution":
     if best.status == INFEASIBLE:
         raise infeasibility.explain(evaluator.kkt, best.trajectory)
     return Solution(objective, options, best, multistart.results)
+
+
+# The rest builds the result, checks arguments and simulates. It can be skipped at first reading.
 
 
 class Solution(NamedTuple):

@@ -29,10 +29,16 @@ def problem(
 ) -> Problem:
     """Keep an SIS epidemic out of a cell by blocking travel into it.
 
+    In each cell, one step (`steppers.sis`) and the objective are
+
+        new = beta · S · (I + Σ_neighbours u · I)
+        S' = S − new − d · S + theta · I
+        I' = I + new − (alpha + d + theta) · I
         J = infected_weight · Σ_time Σ_patch I + control_weight/2 · Σ_time Σ_links (1 − u)²
 
-    u is the share of contact that a link lets through. cost="printed" charges u² as equation (5)
-    does, which makes blocking free. size is a number or (rows, columns).
+    u is the share of contact that a link into the patch lets through, so u = 1 is no intervention
+    and u = u_min is full intervention. cost="printed" charges u² as equation (5) does, which makes
+    blocking free. size is a number or (rows, columns).
     """
     space = build_grid(size)
     parameters = {

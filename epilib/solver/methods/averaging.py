@@ -33,8 +33,8 @@ def averaging_iterates(merit: MeritFunction, first: Trajectory) -> Iterator[Iter
         )
         return bounds.clip(u_star)
 
-    passes = evaluator.evaluate, merit.with_gradient
-    for _, iterate, _ in forward_backward.sweep(first.u, first, *passes, optimal_control):
+    forward, backward = evaluator.evaluate, merit.with_gradient
+    for _, iterate, _ in forward_backward.sweep(first.u, first, forward, backward, optimal_control):
         if iterate.trajectory is not first and not np.isfinite(iterate.gradient.sum()):
             return
         yield iterate
