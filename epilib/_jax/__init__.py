@@ -8,6 +8,7 @@ When a new version of JAX breaks epilib, the fault should be in this package.
     kinks       finds max, min and abs in a trace, and replaces them
     jumps       finds outputs that depend on an input only through jumps
     derivatives takes one-sided derivatives, and derivatives with fixed denominators
+    terms       finds which way the controls move each term of a function
     indexing    finds array indices that are out of range
     stencil     sums over the neighbours of each cell of a grid
 """
@@ -19,6 +20,7 @@ from epilib._jax.jumps import BY_JUMPS, SMOOTHLY, dependence
 from epilib._jax.kinks import kink_shapes, with_other_kinks
 from epilib._jax.rewriting import FAR, switching_function
 from epilib._jax.stencil import OFFSETS, neighbour_sum
+from epilib._jax.terms import SAMPLES, analyse_terms
 from epilib._jax.tracing import Array, Arrays, Trace, derived_trace, trace_user_function
 
 __all__ = [
@@ -26,10 +28,12 @@ __all__ = [
     "FAR",
     "IN_RANGE",
     "OFFSETS",
+    "SAMPLES",
     "SMOOTHLY",
     "Array",
     "Arrays",
     "Trace",
+    "analyse_terms",
     "compiled",
     "dependence",
     "derived_trace",

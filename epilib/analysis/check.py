@@ -154,6 +154,8 @@ def _test_values(
     yield Test("the controls give the saved J", error, ROUNDING)
     for name in ["cases", "spending", *(["peak"] if problem.peak else [])]:
         stated, found = result.attrs.get(name, np.nan), rerun.attrs[name]
+        if np.isnan(found):  # J cannot be split, so there is no number to compare with
+            continue
         error = abs(stated - found) / max(abs(found), NEGLIGIBLE_SHARE * scale)
         yield Test(f"the controls give the saved {name}", error, ROUNDING)
     if problem.budgets:

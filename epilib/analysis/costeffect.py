@@ -1,15 +1,19 @@
-"""Cost-effectiveness: which strategies are worth their cost, and at what price."""
+"""Cost-effectiveness: which strategies are worth their cost, and at what willingness to pay.
+
+`epilib.solver.split` decides which part of a run's J is spending, and which is health.
+"""
 
 import itertools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from os import PathLike
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from epilib import display
 from epilib.core.problem import Problem
@@ -17,15 +21,18 @@ from epilib.core.terms import Meaning
 from epilib.core.values import hint, number, numbers
 from epilib.readers import read_strategies
 from epilib.solver import (
+    AMBIGUOUS,
     ConvergenceError,
     InfeasibleError,
     Objective,
+    Split,
     read_controls,
     simulate,
     solve,
 )
 
-MAX_CONTROLS = 8
+MAX_CONTROLS = 8  # their combinations take 255 solves
+ROUNDING = 1e-12  # a strategy this close to the line between two others stays on the frontier
 NO_CONTROL = "no control"
 STATUSES = {
     "ND": ("not dominated", "on the frontier, and the best choice at some willingness to pay"),
@@ -37,12 +44,15 @@ COLUMNS = {
     "acer": "the average cost of a unit of effect",
     "net_benefit": "the effect at the willingness to pay, less the cost",
 }
+Table = pd.DataFrame | str | PathLike[str]
 Point = tuple[float, float]  # a cost and an effect
 warn = partial(warnings.warn, category=RuntimeWarning, stacklevel=2)
 
 
-def icer(table: Any, willingness: float | None = None, *, acer: bool | str = False) -> pd.DataFrame:
-    """Incremental cost-effectiveness ratios, from a DataFrame or file of strategy, cost and effect.
+def icer(
+    table: Table, willingness: float | None = None, *, acer: bool | str = False
+) -> pd.DataFrame:
+    """Compute incremental cost-effectiveness ratios: ICER = Δcost / Δeffect along the frontier.
 
     The rows come back in order of cost, with `status`: "D" if another strategy costs no more and
     does no less, "ED" if a mix of two others beats it, and otherwise "ND". Only the "ND" rows,
@@ -50,22 +60,29 @@ def icer(table: Any, willingness: float | None = None, *, acer: bool | str = Fal
     before. The cheapest has none, so add "no control" (0, 0) if you want that comparison.
     Identical strategies share one status and ratio.
 
-    willingness: to pay for a unit of effect. Adds `net_benefit` = willingness · effect − cost.
-    acer: adds `acer`, the average cost of a unit of effect, against the strategy named here. True
+    Parameters
+    ----------
+    table
+        A DataFrame or a file with a strategy, a cost and an effect in each row.
+    willingness
+        What one would pay for a unit of effect. It adds `net_benefit` = willingness · effect − cost.
+    acer
+        Adds `acer`, the average cost of a unit of effect, against the strategy named here. True
         means "no control", or (0, 0) if there is none. A strategy that does no better has none.
     """
     attrs = dict(getattr(table, "attrs", {}))
     if {"strategy", "cost", "effect"} <= set(getattr(table, "columns", ())):
-        attrs.setdefault("read", "")  # there was nothing to find out
+        attrs.setdefault("read", "")  # the usual names need no note on how they were read
     table = read_strategies(table).sort_values(
         ["cost", "effect"], ascending=[True, False], kind="stable", ignore_index=True
     )
     points = list(zip(table.cost, table.effect, strict=True))
-    status = _statuses(points)
+    status = _find_frontier(points)
     frontier = [point for point in status if status[point] == "ND"]
-    steps = {b: (b[0] - a[0], b[1] - a[1], _ratio(a, b)) for a, b in itertools.pairwise(frontier)}
+    pairs = itertools.pairwise(frontier)
+    increments = {b: (b[0] - a[0], b[1] - a[1], _ratio(a, b)) for a, b in pairs}
     table[["incremental_cost", "incremental_effect", "icer"]] = [
-        steps.get(p, (math.nan,) * 3) for p in points
+        increments.get(p, (math.nan,) * 3) for p in points
     ]
     table["status"] = [status[point] for point in points]
     if acer is not False:
@@ -73,18 +90,21 @@ def icer(table: Any, willingness: float | None = None, *, acer: bool | str = Fal
     if willingness is not None:
         table["net_benefit"] = number("willingness", willingness, 0) * table.effect - table.cost
     table.attrs = table.attrs | attrs
-    return display.with_html(table, _explained)
+    return display.with_html(table, _to_html)
 
 
-def _statuses(points: list[Point]) -> dict[Point, str]:
-    """For points in order of cost, and at equal cost the most effective first."""
+def _find_frontier(points: list[Point]) -> dict[Point, str]:
+    """Return each point's status. The frontier is the lower convex hull, by the monotone chain.
+
+    The points must be in order of cost, and at equal cost the most effective first.
+    """
     status, frontier = {}, list[Point]()
     for point in dict.fromkeys(points):
         if frontier and point[1] <= frontier[-1][1]:
             status[point] = "D"
             continue
         while len(frontier) > 1:
-            if _ratio(*frontier[-2:]) <= _ratio(frontier[-1], point) * (1 + 1e-12):
+            if _ratio(*frontier[-2:]) <= _ratio(frontier[-1], point) * (1 + ROUNDING):
                 break
             status[frontier.pop()] = "ED"
         status[point] = "ND"
@@ -93,6 +113,7 @@ def _statuses(points: list[Point]) -> dict[Point, str]:
 
 
 def _average_ratios(table: pd.DataFrame, against: bool | str) -> pd.Series:
+    """Return each strategy's extra cost per unit of extra effect, against one comparator."""
     names = list(table.strategy)
     if against is not True and against not in names:
         raise ValueError(f"acer is {against!r}; give True, or a strategy. {hint(against, names)}")
@@ -106,13 +127,14 @@ def _average_ratios(table: pd.DataFrame, against: bool | str) -> pd.Series:
     return (table.cost - cost) / gained.where(gained > 0)
 
 
-def _explained(table: pd.DataFrame) -> str:
-    """The table as a notebook shows it: its columns and statuses in words."""
+def _to_html(table: pd.DataFrame) -> str:
+    """Show the table in a notebook, with its columns, statuses and origin explained below it."""
     words = table.attrs.get("meanings", {}) | COLUMNS
     columns = [f"{name}: {text}" for name, text in words.items() if name in table]
     statuses = [f"{k}, {': '.join(STATUSES[k])}" for k in table.status.unique()]
     shown = table.assign(status=[f"{k}, {STATUSES[k][0]}" for k in table.status])
-    notes = "\n".join(columns), "\n".join(statuses), table.attrs.get("read", "")
+    origin = [table.attrs.get(key, "") for key in ("split", "read")]
+    notes = "\n".join(columns), "\n".join(statuses), *origin
     return display.card("Cost-effectiveness", shown, *notes)
 
 
@@ -120,8 +142,8 @@ def _ratio(a: Point, b: Point) -> float:
     return (b[0] - a[0]) / (b[1] - a[1])
 
 
-def best_strategy(table: Any, willingness: float) -> str:
-    """The strategy with the highest willingness · effect − cost. A tie goes to the cheaper."""
+def best_strategy(table: Table, willingness: float) -> str:
+    """Return the strategy with the highest willingness · effect − cost. A tie goes to the cheaper."""
     table = icer(table, number("willingness", willingness, 0))
     return table.strategy[table.net_benefit[table.status == "ND"].idxmax()]
 
@@ -131,28 +153,42 @@ def strategies(
 ) -> pd.DataFrame:
     """Solve a problem with different sets of its controls, and return the table that `icer` takes.
 
-    cost is a run's `spending`, and effect the `cases` that it averts (see Problem). The problem's
-    words for the two are in `attrs["meanings"]`.
-    options: the controls of each strategy, by its name; by default every combination.
-    A strategy that cannot keep the problem's limits is left out, with a warning.
+    A strategy's cost is its run's `spending`, and its effect is the `cases` that it averts. A
+    strategy that cannot keep the problem's limits is left out, with a warning.
+
+    Parameters
+    ----------
+    problem
+        The model, its controls and its cost.
+    options
+        The controls of each strategy, by its name. By default, every combination is a strategy.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `attrs["meanings"]` has the problem's words for the cost and the effect, and
+        `attrs["split"]` says how J was split into the two.
+
+    Raises
+    ------
+    ValueError
+        If J cannot be split unambiguously. Give the problem `cases=` and `spending=` then.
     """
     if options is None:
         if len(problem.controls) > MAX_CONTROLS:
             raise ValueError(
                 f"there are over {MAX_CONTROLS} controls to combine; name the options to compare"
             )
-        sizes = range(1, len(problem.controls) + 1)
-        options = {
-            "+".join(use): use for k in sizes for use in itertools.combinations(problem.controls, k)
-        }
+        options = {"+".join(use): use for use in list_combinations(list(problem.controls))}
     options = {name: [use] if isinstance(use, str) else use for name, use in options.items()}
     if len(options.get(NO_CONTROL, ())):
         raise ValueError("the strategy 'no control' uses a control; give it another name")
-    without, runs, left_out = simulate(problem, times=[0]).attrs, {}, {}
+    without, runs, left_out = simulate(problem, times=[0]), {}, {}
+    require_split(without)
     for name, use in options.items():
         try:
             if len(use):
-                runs[name] = solve(problem.replace(use=use), times=[0]).attrs
+                runs[name] = solve(problem.replace(use=use), times=[0])
         except InfeasibleError as error:
             left_out[name] = error
         except ConvergenceError as error:
@@ -162,45 +198,84 @@ def strategies(
         raise [*left_out.values()][-1]
     if left_out:
         warn(f"these strategies cannot keep the limits, and are left out: {', '.join(left_out)}")
-    if problem.budgets and not _is_feasible_idle(problem):
+    if problem.budgets and not _is_feasible_without_control(problem):
         warn("'no control' breaks the limits; it is listed for comparison, and is no option")
-    rows = [
-        (name, run["spending"], without["cases"] - run["cases"])
-        for name, run in ({NO_CONTROL: without} | runs).items()
-    ]
+    return tabulate_strategies(problem, without, runs)
+
+
+def list_combinations(controls: Sequence[str]) -> list[tuple[str, ...]]:
+    """List every set of one or more controls, the smaller sets first."""
+    sizes = range(1, len(controls) + 1)
+    return [chosen for size in sizes for chosen in itertools.combinations(controls, size)]
+
+
+def tabulate_strategies(
+    problem: Problem, without: xr.Dataset, runs: Mapping[str, xr.Dataset]
+) -> pd.DataFrame:
+    """Return the cost and effect of the run `without` control, and of each strategy's run."""
+    rows = []
+    for name, run in {NO_CONTROL: without, **runs}.items():
+        require_split(run)
+        rows.append((name, run.attrs["spending"], without.attrs["cases"] - run.attrs["cases"]))
     table = pd.DataFrame(rows, columns=["strategy", "cost", "effect"])
-    cost = problem.meanings.get("spending", Meaning("cost of the controls"))
-    cases = problem.meanings.get("cases", Meaning("burden"))
-    averted = Meaning(f"{cases.text} averted", cases.unit)
-    table.attrs["meanings"] = {"cost": str(cost), "effect": str(averted)}
+    table.attrs["meanings"] = {k: str(meaning) for k, meaning in column_meanings(problem).items()}
+    table.attrs["split"] = without.attrs.get("split", Split(problem).explanation)
     return table
 
 
-def _is_feasible_idle(problem: Problem) -> bool:
+def column_meanings(problem: Problem) -> dict[str, Meaning]:
+    """Return the problem's words for a strategy's "cost" and "effect"."""
+    cases = problem.meanings.get("cases", Meaning("burden"))
+    return {
+        "cost": problem.meanings.get("spending", Meaning("cost of the controls")),
+        "effect": Meaning(f"{cases.text} averted", cases.unit),
+    }
+
+
+def require_split(result: xr.Dataset) -> None:
+    """Raise if a run, or any point of a scan, has a J that could not be split."""
+    for explanation in result.attrs.get("split", "").splitlines():
+        if explanation.startswith(AMBIGUOUS):
+            raise ValueError(explanation)
+
+
+def _is_feasible_without_control(problem: Problem) -> bool:
     objective = Objective.of(problem)
     return objective.is_feasible(objective.forward(read_controls(objective.bounds, {})))
 
 
-def acceptability(runs: xr.Dataset, willingness: Any) -> pd.DataFrame:
-    """For each willingness to pay (rows), the share of draws in which each strategy is best.
+def acceptability(runs: xr.Dataset, willingness: ArrayLike) -> pd.DataFrame:
+    """Return, for each willingness to pay (rows), the share of draws in which each strategy is best.
 
-    runs: a `scan` over a table of draws and one keyword, which names the strategies. A draw in
-    which any strategy failed is left out; `attrs["draws"]` counts the others. Ties are shared.
+    The best strategy has the lowest spending + willingness · cases, and a tie is shared. A draw in
+    which any strategy failed is left out, and `attrs["draws"]` counts the others.
+
+    Parameters
+    ----------
+    runs
+        The result of a `scan` over a table of draws and one keyword, which names the strategies.
+    willingness
+        One or more amounts that one would pay for a unit of effect.
     """
+    needs = "runs must be a scan over draws and one keyword, such as strategy=[0, 1, 2]"
+    if not isinstance(runs, xr.Dataset) or not {"spending", "cases"} <= runs.keys():
+        raise ValueError(
+            f"{needs}: the Dataset that epilib.scan returns, with its `spending` and `cases`. "
+            "For one table of costs and effects, use epilib.icer or epilib.best_strategy"
+        )
     dims = [dim for dim in runs["spending"].dims if dim != "draw"]
     if "draw" not in runs["spending"].dims or len(dims) != 1:
-        raise ValueError(
-            "runs must be a scan over draws and one keyword, such as strategy=[0, 1, 2]"
-        )
-    whole = runs[["spending", "cases"]].dropna("draw").transpose("draw", dims[0])
-    if not whole.sizes["draw"]:
+        raise ValueError(needs)
+    require_split(runs)
+    complete = runs[["spending", "cases"]].dropna("draw").transpose("draw", dims[0])
+    if not complete.sizes["draw"]:
         raise ValueError("every draw has a failed point; read the scan's `reason`")
-    prices = np.atleast_1d(numbers("willingness", willingness, 0))
-    loss = whole["spending"].values + prices[:, None, None] * whole["cases"].values
-    best = loss == loss.min(axis=2, keepdims=True)
-    shares = (best / best.sum(axis=2, keepdims=True)).mean(axis=1)
+    amounts = np.atleast_1d(numbers("willingness", willingness, 0))
+    loss = complete["spending"].values + amounts[:, None, None] * complete["cases"].values
+    is_best = loss == loss.min(axis=2, keepdims=True)
+    shares = (is_best / is_best.sum(axis=2, keepdims=True)).mean(axis=1)
     table = pd.DataFrame(
-        shares, pd.Index(prices, name="willingness"), pd.Index(runs[dims[0]].values, name=dims[0])
+        shares, pd.Index(amounts, name="willingness"), pd.Index(runs[dims[0]].values, name=dims[0])
     )
-    table.attrs["draws"] = whole.sizes["draw"]
+    table.attrs = {"draws": complete.sizes["draw"], "split": runs.attrs.get("split", "")}
     return table

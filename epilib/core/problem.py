@@ -34,9 +34,9 @@ class Problem:
     initial: the compartments at step 0. Each is a number, an array, or a mapping from places.
     parameters: what `p` holds: values as in `initial`, or ByTime or ByLink.
     use: the names of the controls that are available, all by default; the others stay idle.
-    cases: `cases(x, p)` is what "cases averted" counts; by default, the states' share of J.
-    spending: `spending(x, u, p, space)` is the cost of one step in a cost-effectiveness table;
-        by default, the controls' share of J: their price, and what they add to `cost`.
+    cases: what "cases averted" counts. Like `cost`, it is a function of (x, p) or (x, u, p, space).
+    spending: `spending(x, u, p, space)` is the cost of one step in a cost-effectiveness table.
+        By default J is split into these two, where that is unambiguous; see `epilib.strategies`.
     meanings: words for plots and panels, as {"beta": ("transmission rate", "per day")} or text
         alone. A key is a parameter, compartment, control or budget, "cases", "spending" or "time".
     """

@@ -124,7 +124,9 @@ def dataset_html(data: xr.Dataset) -> str:
     except (KeyError, TypeError, ValueError):  # the user has removed a part of it
         return data._repr_html_()
     bare = data.copy()
-    bare.attrs = {k: v for k, v in data.attrs.items() if k not in ("inputs", "other_optima")}
+    bare.attrs = {
+        k: v for k, v in data.attrs.items() if k not in ("inputs", "other_optima", "split")
+    }
     return summary + bare._repr_html_()
 
 
@@ -132,9 +134,11 @@ def _result_summary(result: xr.Dataset) -> str:
     attrs, inputs = result.attrs, recorded_inputs(result)
     meanings = {name: Meaning(*words) for name, words in inputs.get("meanings", {}).items()}
     lines = [
-        f"{meanings.get('cases', 'Burden')}: {format_number(attrs['cases'])}",
-        f"{meanings.get('spending', 'Cost of the controls')}: {format_number(attrs['spending'])}",
+        f"{meanings.get(name, label)}: {format_number(attrs[name]) or 'unknown'}"
+        for name, label in [("cases", "Burden"), ("spending", "Cost of the controls")]
     ]
+    if "split" in attrs:
+        lines.append(attrs["split"])
     others = recorded_optima(result)
     if others:
         lines.append(
@@ -151,7 +155,7 @@ def _result_summary(result: xr.Dataset) -> str:
 def _scan_summary(scan: xr.Dataset) -> str:
     counts = pd.Series(scan["status"].values.ravel()).value_counts()
     by_status = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    return card(f"A scan of {counts.sum():,} points: {by_status}")
+    return card(f"A scan of {counts.sum():,} points: {by_status}", scan.attrs.get("split", ""))
 
 
 def register() -> None:

@@ -32,7 +32,8 @@ The solver has three layers, and each imports only from those before it.
 
 1. The core is the first five files above, and what they use: `bounds`, `constraints`,
    `compilation` (from a Problem to a Model), `scaling` (typical sizes), `evaluator` (counting
-   sweeps), `monitor` (progress), `user_controls` (reading given controls) and `dataset`.
+   sweeps), `monitor` (progress), `user_controls` (reading given controls), `dataset` (the result)
+   and `split` (J as spending and health).
 2. `methods` has the optimisation methods, and says how to add one. `diagnostics` has the errors
    and warnings. `fixed_switching` and `smoothing` make smooth problems of those with switches and
    with kinks.
@@ -85,9 +86,11 @@ from epilib.solver.solving import (
     simulate,
     solve,
 )
+from epilib.solver.split import AMBIGUOUS, Split
 from epilib.solver.user_controls import Controls, read_controls, saved_multipliers
 
 __all__ = [
+    "AMBIGUOUS",
     "FINAL",
     "MAX_CLEARANCE_COST",
     "MAX_STEP_ERROR",
@@ -111,6 +114,7 @@ __all__ = [
     "Options",
     "Scales",
     "Segment",
+    "Split",
     "Totals",
     "TraceCache",
     "Trajectory",

@@ -129,7 +129,8 @@ class Tracer:
         )
         cost_takes_controls = required_arguments(problem.cost) > 2
         cost = optional("cost", problem.cost, everything if cost_takes_controls else "x p")
-        cases = optional("cases", problem.cases, "x p")
+        cases_take_controls = required_arguments(problem.cases) > 2
+        cases = optional("cases", problem.cases, everything if cases_take_controls else "x p")
         spending = optional("spending", problem.spending, everything)
         rates, dt = self.rates, problem.dt
         if rates is None or dt is None:
@@ -154,6 +155,7 @@ class Tracer:
             cost_sees_controls=cost_takes_controls or ode is not None,
             final_cost=optional("final_cost", problem.final_cost, "x p"),
             cases=cases and self.over_step(cases),
+            cases_at_end=not cases_take_controls and ode is None,
             spending=spending and self.over_step(spending),
             ode=ode,
         )

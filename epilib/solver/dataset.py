@@ -26,6 +26,7 @@ from epilib.solver.constraints import (
 )
 from epilib.solver.driver import LocalResult
 from epilib.solver.objective import Objective, Trajectory
+from epilib.solver.split import STATE_ONLY, Split
 
 
 class DatasetBuilder:
@@ -45,11 +46,10 @@ class DatasetBuilder:
         self.variables: dict[str, tuple] = {
             name: (("time", *self.places), values) for name, values in trajectory.states.items()
         }
-        self.attrs: dict[str, object] = {
-            "objective": trajectory.J,
-            "cases": trajectory.cases,
-            "spending": trajectory.spending,
-        }
+        split = Split.of(objective)
+        self.attrs: dict[str, object] = {"objective": trajectory.J, **split.sides(trajectory)}
+        if split.outcome == STATE_ONLY:  # there was nothing to decide
+            del self.attrs["split"]
         if with_controls:
             self._add_controls()
         for constraint in objective.constraints:

@@ -97,6 +97,7 @@ class Model(NamedTuple):
     cost_sees_controls: bool  # if not, the last state pays `cost` too
     final_cost: Trace | None
     cases: Trace | None
+    cases_at_end: bool  # whether the last state counts towards `cases` too
     spending: Trace | None
     ode: ContinuousTime | None = None  # with it, costs and totals are integrals over a step
 
@@ -132,7 +133,7 @@ class Model(NamedTuple):
         end_cost, end_values = self.terminal(at_end)
         idle_cost = sums.idle_cost if self.cost_sees_controls else sums.cost
         sums = sums._replace(magnitude=abs(sums.cost), idle_cost=idle_cost)
-        end_cases = self.cases(at_end) if self.cases and not self.ode else 0.0
+        end_cases = self.cases(at_end) if self.cases and self.cases_at_end else 0.0
         end_sums = Totals(end_cost, abs(end_cost), end_cost, end_cases, 0.0)
         totals = jnp.array([[jnp.sum(part) for part in row] for row in (sums, end_sums)])
         lowest = reduce(jnp.minimum, end.values(), lowest)
@@ -273,9 +274,8 @@ class Model(NamedTuple):
         if control.switch is None:
             return jnp.array(True)
         test = control.switch(at)
-        return (
-            Links(self.shape, **at.links).at_destination(test) if control.on_links else test
-        ) > 0
+        links = Links(self.shape, **at.links)
+        return (links.at_destination(test) if control.on_links else test) > 0
 
     def _totals(self, at: Arguments, data: ModelData) -> Totals:
         def value(trace: Trace | None, at: Arguments) -> jax.Array:
@@ -286,8 +286,8 @@ class Model(NamedTuple):
         else:
             idle = self.idle_arguments(at.x, at.p, data)
             idle_cost = value(self.cost if self.cost_sees_controls else None, idle)
-        cases, spending = value(self.cases, at), value(self.spending, at)
-        return Totals(value(self.cost, at), jnp.zeros(()), idle_cost, cases, spending)
+        cost, cases, spending = (value(f, at) for f in (self.cost, self.cases, self.spending))
+        return Totals(cost, jnp.zeros(()), idle_cost, cases, spending)
 
 
 def split_last(varying: Arrays) -> tuple[Arrays, Arrays]:

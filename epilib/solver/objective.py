@@ -32,7 +32,7 @@ from epilib.solver.constraints import (
     Values,
     constraints_of,
 )
-from epilib.solver.model import Model, ModelData, Segment
+from epilib.solver.model import Model, ModelData, Segment, Totals
 from epilib.solver.monitor import Monitor
 
 Steps = Sequence[int] | np.ndarray
@@ -49,8 +49,9 @@ class Trajectory:
     applied: np.ndarray  # u, but idle where a switch is off
     J: float
     magnitude: float  # J with all its terms taken as positive; rounding is relative to this
-    cases: float  # the two sides of a cost-effectiveness table
-    spending: float
+    totals: Totals  # J is totals.cost + peak + price
+    peak: float
+    price: float
     constraint_values: Values
     is_valid: bool  # whether every number is finite, and no compartment is negative
     states: dict[str, np.ndarray]  # at the steps that were asked for
@@ -227,22 +228,22 @@ class Objective:
             switches = np.concatenate([np.asarray(part.switches) for part in parts])
         applied = u if switches is None else np.where(switches, u, self.bounds.idle)
         of_steps, of_ends = zip(*(np.asarray(part.totals) for part in parts), strict=True)
-        cost, magnitude, idle_cost, cases, spending = (sum(of_steps) + of_ends[-1]).tolist()
+        totals = Totals._make((sum(of_steps) + of_ends[-1]).tolist())
         peak = float(values[PEAK].max()) if self.problem.peak is not None else 0.0
         price = self.bounds.price_of(applied)
-        J = cost + peak + price
-        is_finite = np.isfinite(J) and all(
-            np.isfinite(constraint.amount(values)).all() for constraint in self.constraints
-        )
+        J = float(totals.cost) + peak + price
+        amounts = [constraint.amount(values) for constraint in self.constraints]
+        is_finite = all(np.isfinite(amount).all() for amount in [J, *amounts])
         is_non_negative = all(np.asarray(part.lowest) >= self.lowest_valid for part in parts)
         return Trajectory(
             u=u,
             switches=switches,
             applied=applied,
             J=J,
-            magnitude=magnitude + abs(peak) + price,
-            cases=cases if model.cases else idle_cost + peak,
-            spending=spending if model.spending else price + (cost - idle_cost),
+            magnitude=float(totals.magnitude) + abs(peak) + price,
+            totals=totals,
+            peak=peak,
+            price=price,
             constraint_values=values,
             is_valid=bool(is_finite and is_non_negative),
             states=states,
@@ -250,9 +251,8 @@ class Objective:
         )
 
     def _under_fixed_switches(self, u: np.ndarray) -> np.ndarray:
-        return (
-            u if self.fixed_switches is None else np.where(self.fixed_switches, u, self.bounds.idle)
-        )
+        switches = self.fixed_switches
+        return u if switches is None else np.where(switches, u, self.bounds.idle)
 
     def _allocate(self, steps: int) -> dict[str, np.ndarray]:
         return {name: np.empty((steps, *self.model.shape)) for name in self.problem.initial}

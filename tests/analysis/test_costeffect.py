@@ -97,6 +97,12 @@ def test_acceptability_counts_the_draws_that_each_strategy_wins():
     assert shares.attrs["draws"] == 3
 
 
+@pytest.mark.parametrize("runs", [HERC, xr.Dataset(), "scan.nc"], ids=["table", "empty", "path"])
+def test_acceptability_says_what_it_needs(runs):
+    with pytest.raises(ValueError, match=r"must be a scan over draws.*`spending` and `cases`"):
+        epilib.acceptability(runs, [1])
+
+
 def test_average_ratios_and_net_benefits_are_added_only_when_asked_for():
     released = [*HERC, "incremental_cost", "incremental_effect", "icer", "status"]
     assert list(epilib.icer(HERC)) == released

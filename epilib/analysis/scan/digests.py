@@ -61,8 +61,10 @@ def values_digest(problem: Problem) -> str:
 
 def functions_digest(objective: Objective) -> str:
     """Return the digest of what a problem's functions compute, from their traces."""
-    traces = objective.model.traces()
-    return digest(sorted({(trace.role, trace.digest) for trace in traces}))
+    model = objective.model
+    traces = sorted({(trace.role, trace.digest) for trace in model.traces()})
+    # A function of (x, p) has the same trace as one of (x, u, p, space), but counts step N too.
+    return digest([traces, model.cost_sees_controls, model.cases_at_end])
 
 
 def fields_of(value: object) -> dict[str, object]:

@@ -16,7 +16,7 @@ from epilib.analysis.scan.old_digests import Format1Hasher, Format2Hasher, forma
 from epilib.analysis.scan.points import Points
 from epilib.analysis.scan.runners import Finished
 from epilib.core.problem import Problem
-from epilib.solver import Monitor, Objective
+from epilib.solver import Monitor, Objective, Split
 
 FORMAT_VERSION = 3
 HASHERS = {1: Format1Hasher, 2: Format2Hasher, 3: Hasher}  # by format
@@ -55,7 +55,11 @@ class Folder:
             }
 
     def read(self, run: Runner) -> dict[int, Record]:
-        """Return the saved records, after checking that each point's problem is unchanged."""
+        """Return the saved records, after checking that each point's problem is unchanged.
+
+        A record without `split` is from a release that took all that the controls change in the
+        cost for spending. Where that does not hold, the record is left out, to be solved again.
+        """
         if not self.path:
             return {}
         try:
@@ -66,7 +70,10 @@ class Folder:
             raise ValueError(f"folder {self.path} cannot be written to; name another")
         records: dict[int, Record] = {}
         for file in sorted(self.path.glob("points-*.json")):
-            records |= self._load(file)
+            for number, record in self._load(file).items():
+                if "split" not in records.get(number, {}):  # it may have been solved again
+                    records[number] = record
+        outdated = set()
         unconfirmed = {}  # by point, the tolerance for solving it again
         job = _DigestJob(self.job, {record["format"] for record in records.values()})
         with closing(run(job, self.points, sorted(records))) as digests:
@@ -74,10 +81,13 @@ class Folder:
                 tolerance = self._compare(number, records[number], now)
                 if tolerance and not records[number]["reason"]:
                     unconfirmed[number] = tolerance
+                if "split" not in records[number] and not now["counts_additions"]:
+                    outdated.add(number)
+                records[number].setdefault("split", now["split"])
         numbers = sorted(unconfirmed)
         for number in {numbers[i] for i in (0, len(numbers) // 2, -1) if numbers}:
             self._solve_again(run, number, records[number], unconfirmed[number])
-        return records
+        return {number: record for number, record in records.items() if number not in outdated}
 
     def _compare(self, number: int, saved: Record, now: Record) -> float | None:
         """Compare a point's saved digests with its present ones, and raise if it has changed.
@@ -187,6 +197,8 @@ class _DigestJob(Job):
             "2": {"digest": values, "trace": format_2_functions_digest(objective)},
             "3": {"digest": values, "trace": functions_digest(objective)},
         }
+        split = Split.of(objective)
+        digests |= {"split": split.explanation, "counts_additions": split.counts_additions}
         if 1 in self.formats:
             hasher = Format1Hasher()
             digests["1"] = {"digest": hasher.problem_digest(problem)} | vars(hasher)

@@ -15,10 +15,12 @@ from epilib.core.results import NOT_CONVERGED, VERSION
 from epilib.core.stepping import required_arguments
 from epilib.core.values import choice, refuse_unknown
 from epilib.solver import (
+    AMBIGUOUS,
     DatasetBuilder,
     Monitor,
     Objective,
     Options,
+    Split,
     TraceCache,
     Trajectory,
     kept_steps,
@@ -142,7 +144,7 @@ class Job:
         record: Record = {"status": best.status, "residual": best.residual, "sweeps": best.sweeps}
         if best.status == NOT_CONVERGED:
             return self.failure(solution.explain_failure(in_scan=True)) | record
-        record |= _summary(best.trajectory, solution.warnings())
+        record |= _summary(objective, best.trajectory, solution.warnings())
         if self.keep:
             record |= self._apply_keep(solution.to_dataset(kept), objective.problem)
         return record
@@ -151,7 +153,7 @@ class Job:
         controls = self.options["controls"]
         trajectory = run_controls(objective, controls, kept)
         record: Record = {"status": "simulated", "residual": math.nan, "sweeps": 0}
-        record |= _summary(trajectory, warnings_for(objective, trajectory))
+        record |= _summary(objective, trajectory, warnings_for(objective, trajectory))
         if self.keep:
             result = DatasetBuilder(objective, trajectory, kept, controls is not None).build()
             record |= self._apply_keep(result, objective.problem)
@@ -165,13 +167,11 @@ class Job:
         return blank | {"status": FAILED, "reason": reason, "sweeps": 0}
 
 
-def _summary(trajectory: Trajectory, warnings: list[str]) -> Record:
-    numbers = {
-        "objective": trajectory.J,
-        "cases": trajectory.cases,
-        "spending": trajectory.spending,
-    }
-    return numbers | {"reason": "", "caution": "; ".join(warnings)}  # saved folders have these keys
+def _summary(objective: Objective, trajectory: Trajectory, warnings: list[str]) -> Record:
+    record: Record = {"objective": trajectory.J, **Split.of(objective).sides(trajectory)}
+    if record["split"].startswith(AMBIGUOUS):
+        warnings = [*warnings, record["split"]]
+    return record | {"reason": "", "caution": "; ".join(warnings)}  # saved folders have these keys
 
 
 def _keep_one(name: str, read: Callable, result: xr.Dataset, problem: Problem) -> float:

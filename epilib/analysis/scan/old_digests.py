@@ -89,5 +89,7 @@ def format_2_functions_digest(objective: Objective) -> str:
     items += [model.step, model.cost, model.cost_sees_controls, model.final_cost]
     items += [model.cases, model.spending]
     ode = model.ode
+    if model.cases and not model.cases_at_end and not ode:  # format 2 had no such problem
+        items.append("cases see the controls")
     items += [ode.dt, ode.rates, ode.cost, ode.idle_cost] if ode else [None]
     return digest([getattr(item, "digest", item) for item in items])

@@ -92,6 +92,8 @@ class Points:
         for name in VERSIONS:  # a folder may hold points from other versions
             used = {record.get("versions", VERSIONS)[name] for record in records}
             attrs[f"{name}_version"] = ", ".join(sorted(used))
+        splits = {record["split"] for record in records if "split" in record}
+        attrs["split"] = "\n".join(sorted(splits))
         return xr.Dataset(data, self.coords, attrs)
 
     def _positions(self, number: int) -> Iterator[tuple[str, Any]]:
