@@ -7,9 +7,9 @@ the first frame in which the panel is no longer busy. Run: python benchmarks/exp
 import runpy
 import statistics
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+from playwright.sync_api import Locator
 
 HARNESS = Path(__file__).parents[1] / "tests" / "explorer" / "test_explorer_lab.py"
 RECONCILED = "**epilib.papers.sirs_threshold.RECONCILED"
@@ -28,7 +28,8 @@ MODELS: dict[str, tuple[str, str, str, list[int]]] = {
 }
 TARGETS = {"time slider": 100, "parameter": 500, "change of patch": 2000}
 
-TIMED = """async (panel, [label, value]) => {
+# Moves the slider with this label to a share of its range, or without a label clicks a place.
+TIME_ONE_EVENT = """async (panel, [label, value]) => {
     const drawn = () => new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
     await drawn();
     const began = performance.now();
@@ -62,7 +63,7 @@ TIMED = """async (panel, [label, value]) => {
 
 
 def measure() -> pd.DataFrame:
-    """A row per event and model: the median and worst time, and the target, in milliseconds."""
+    """Return the median, worst and target time in milliseconds, for each event and model."""
     harness = runpy.run_path(str(HARNESS))
     browser = harness["find_browser"]()
     if browser is None:
@@ -75,21 +76,22 @@ def measure() -> pd.DataFrame:
     with harness["lab"](cells, browser) as (page, _):
         page.locator(".epilib").nth(len(MODELS) - 1).wait_for()
         for number, model in enumerate(MODELS):
-            for event, times in _events(page.locator(".epilib").nth(number), model).items():
+            for event, times in _time_events(page.locator(".epilib").nth(number), model).items():
                 rows.append((event, model, statistics.median(times), max(times), TARGETS[event]))
     table = pd.DataFrame(rows, columns=["event", "model", "median_ms", "worst_ms", "target_ms"])
     return table.sort_values("target_ms", kind="stable", ignore_index=True).round(1)
 
 
-def _events(panel: Any, model: str) -> dict[str, list[float]]:
+def _time_events(panel: Locator, model: str) -> dict[str, list[float]]:
+    """Return the milliseconds that each event took, by kind of event."""
     _, rate, patch, places = MODELS[model]
     panel.scroll_into_view_if_needed()
-    frames = [panel.evaluate(TIMED, ["time", k / 20]) for k in range(21)]
+    frames = [panel.evaluate(TIME_ONE_EVENT, ["time", k / 20]) for k in range(21)]
     # From 0.63 to 1.6 times the rate, and back to it.
     shares = [0.4, 0.42, 0.44, 0.46, 0.48, 0.52, 0.54, 0.56, 0.58, 0.6, 0.5]
-    solves = [panel.evaluate(TIMED, [rate, share]) for share in shares]
+    solves = [panel.evaluate(TIME_ONE_EVENT, [rate, share]) for share in shares]
     panel.get_by_role("button", name=patch).click()
-    patches = [panel.evaluate(TIMED, [None, place]) for place in places]
+    patches = [panel.evaluate(TIME_ONE_EVENT, [None, place]) for place in places]
     return dict(zip(TARGETS, [frames, solves, patches], strict=True))
 
 

@@ -5,6 +5,7 @@ the function is evaluated one operation at a time, before and after the change, 
 intermediate value gets a few flags that it hands on to the values computed from it.
 """
 
+import operator
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -23,7 +24,7 @@ SUMS_OF_ENTRIES = {"reduce_sum", "cumsum", "scatter-add", "around"}
 BILINEAR_SUMS = {"dot_general", "conv_general_dilated"}
 SUMS = {"add", "sub", *SUMS_OF_ENTRIES, *BILINEAR_SUMS}
 PRODUCTS = {"mul", "div", *BILINEAR_SUMS}
-# These make one new quantity of a difference, as in max(a − b, 0), whose parts cannot be told apart.
+# These turn a difference into one new quantity, as max(a − b, 0) does.
 NONLINEAR = {"max", "abs", "exp", "logistic", "tanh", "integer_pow", "custom_jvp_call"}
 
 
@@ -35,7 +36,8 @@ class Terms(NamedTuple):
     is_mixed: Flag = False  # the change may raise one of its terms and lower another
     is_difference: Flag = False  # it depends on the state, and has terms of both signs
     is_unscaled: Flag = False  # the controls do something other than scale down a state's term
-    has_product: bool = False  # a term has two factors that depend on the state
+    is_coupled: Flag = False  # it is not f(state) + g(controls), or some part of g shrinks
+    has_product: bool = False  # a term that changes has two factors that depend on the state
 
 
 def analyse_terms(
@@ -88,42 +90,53 @@ def _terms_of(
     variables = [v for v in equation.invars if not isinstance(v, Literal)]
     of_state = [v for v in variables if known[v].reads_state]
     changing = [v for v in dict.fromkeys(variables) if known[v].reads_controls]
-    mixed = [known[v].is_mixed for v in variables]
-    unscaled = [known[v].is_unscaled for v in variables]
-    is_boolean = old[output].dtype == bool
-    differences = (
-        [] if name in NONLINEAR or is_boolean else [known[v].is_difference for v in variables]
-    )
+    operands = [v.val if isinstance(v, Literal) else new[v] for v in equation.invars]
+    before, after = old[output], new[output]
 
+    mixed = [known[v].is_mixed for v in variables]
     if len(changing) > 1:  # change one input at a time
         outputs = [function.apply(equation, old | {v: new[v]})[0] for v in changing]
-        mixed.append(_are_opposed([(value, old[output]) for value in outputs]))
+        mixed.append(_are_opposed([(value, before) for value in outputs]))
     if name in SUMS_OF_ENTRIES | BILINEAR_SUMS:
         mixed += [_are_opposed([(new[v], old[v])]) for v in changing]
+    if name in BILINEAR_SUMS and changing and of_state:  # the weights may have both signs
+        mixed += [_are_opposed([(operand, 0)]) for operand in operands]
     if name in PRODUCTS:  # u · (a − b) has the terms u · a and −u · b
         mixed += [known[v].is_difference for v in variables if set(changing) - {v}]
-    if name in SUMS and of_state:
-        operands = [v.val if isinstance(v, Literal) else new[v] for v in equation.invars]
-        if name == "sub":
-            operands[1] = -1.0 * operands[1]
-        differences.append(_are_opposed([(operand, 0) for operand in operands]))
-        if name in BILINEAR_SUMS and changing:
-            mixed += [_are_opposed([(operand, 0)]) for operand in operands]
-    if changing and name != "custom_jvp_call" and any(jaxprs_in_params(equation.params)):
+    if changing and name not in SUMS | NONLINEAR and any(jaxprs_in_params(equation.params)):
         mixed.append(True)  # a loop or a branch hides its terms
+
+    keeps_terms = name not in NONLINEAR and after.dtype != bool
+    differences = [known[v].is_difference for v in variables if keeps_terms]
+    if name in SUMS and of_state:
+        signed = [operands[0], -1.0 * operands[1]] if name == "sub" else operands
+        differences.append(_are_opposed([(operand, 0) for operand in signed]))
+
+    unscaled = [known[v].is_unscaled for v in variables]
     if of_state and set(changing) - set(of_state):  # here the controls meet the state
-        unscaled.append(name not in PRODUCTS or _exceeds(abs(new[output]), abs(old[output])))
+        unscaled.append(name not in PRODUCTS or _exceeds(abs(after), abs(before)))
+
+    is_scaling = name == "mul" and sum(v in of_state + changing for v in variables) == 1
+    is_linear = is_scaling or name in ("add", "sub", "neg", "reduce_sum")
+    coupled = [known[v].is_coupled for v in variables]
+    if changing:
+        coupled.append(not is_linear if of_state else _exceeds(abs(before), abs(after)))
 
     counted = changing if changing and name in ("add", "sub") else variables
-    has_product = any(known[v].has_product for v in counted) or (
-        name == "mul" and len(of_state) > 1
+    is_product = name == "mul" and len(of_state) > 1
+    return Terms(
+        reads_state=bool(of_state),
+        reads_controls=bool(changing),
+        is_mixed=_any(mixed),
+        is_difference=_any(differences),
+        is_unscaled=_any(unscaled),
+        is_coupled=_any(coupled),
+        has_product=is_product or any(known[v].has_product for v in counted),
     )
-    flags = _any(mixed), _any(differences), _any(unscaled)
-    return Terms(bool(of_state), bool(changing), *flags, has_product)
 
 
 def _any(flags: Iterable[Flag]) -> Flag:
-    return reduce(lambda a, b: a | b, flags, False)
+    return reduce(operator.or_, flags, False)
 
 
 def _anywhere(test: jax.Array) -> jax.Array:

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from os import PathLike
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ COLUMNS = {
     "acer": "the average cost of a unit of effect",
     "net_benefit": "the effect at the willingness to pay, less the cost",
 }
-Table = pd.DataFrame | str | PathLike[str]
+Table: TypeAlias = pd.DataFrame | str | PathLike[str]
 Point = tuple[float, float]  # a cost and an effect
 warn = partial(warnings.warn, category=RuntimeWarning, stacklevel=2)
 
@@ -65,7 +66,7 @@ def icer(
     table
         A DataFrame or a file with a strategy, a cost and an effect in each row.
     willingness
-        What one would pay for a unit of effect. It adds `net_benefit` = willingness · effect − cost.
+        The price of a unit of effect. It adds `net_benefit` = willingness · effect − cost.
     acer
         Adds `acer`, the average cost of a unit of effect, against the strategy named here. True
         means "no control", or (0, 0) if there is none. A strategy that does no better has none.
@@ -143,7 +144,7 @@ def _ratio(a: Point, b: Point) -> float:
 
 
 def best_strategy(table: Table, willingness: float) -> str:
-    """Return the strategy with the highest willingness · effect − cost. A tie goes to the cheaper."""
+    """Name the strategy with the highest willingness · effect − cost. Ties go to the cheaper."""
     table = icer(table, number("willingness", willingness, 0))
     return table.strategy[table.net_benefit[table.status == "ND"].idxmax()]
 
@@ -245,7 +246,7 @@ def _is_feasible_without_control(problem: Problem) -> bool:
 
 
 def acceptability(runs: xr.Dataset, willingness: ArrayLike) -> pd.DataFrame:
-    """Return, for each willingness to pay (rows), the share of draws in which each strategy is best.
+    """Return the share of draws in which each strategy is best, by willingness to pay (rows).
 
     The best strategy has the lowest spending + willingness · cases, and a tie is shared. A draw in
     which any strategy failed is left out, and `attrs["draws"]` counts the others.

@@ -1,57 +1,62 @@
-"""What the browser is sent. Arrays go as bytes of 32-bit floats."""
+"""The data that the browser is sent. Arrays go as the bytes of 32-bit floats."""
 
+import math
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from numpy.typing import ArrayLike
 
-from epilib.analysis.costeffect import STATUSES
+from epilib.analysis.costeffect import STATUSES, column_meanings
 from epilib.core.problem import Problem
 from epilib.core.spaces import Grid, Regions, Space
-from epilib.explorer import keeping, limits, picture, tables
-from epilib.explorer.changes import Times
-from epilib.explorer.picture import Chart
-from epilib.explorer.runs import Solved
+from epilib.explorer import charts, export
+from epilib.explorer.charts import Chart
+from epilib.explorer.inputs import Factor
+from epilib.explorer.runs import SolvedProblem
 from epilib.explorer.session import Session
 from epilib.plot import words
 from epilib.plot.places import centroid, colour_map, region_paths
 
-MAX_SIDE = 150  # a larger grid is drawn as the means of square blocks
+Message = dict[str, object]
+MAX_SIDE = 150  # cells; a map has few more pixels, so a larger grid is sent as means of blocks
+MAP_SIZE = 1000  # the longer side of the box that holds the regions' outlines; maps.js assumes it
 
 
-def fixed(session: Session) -> dict[str, Any]:
-    """What stays while the settings change: the words, the inputs and the map's shapes."""
+def setup(session: Session) -> Message:
+    """Describe what stays the same while settings change: words, inputs and the map's shapes."""
     inputs, run = session.inputs, session.shown.without
     problem, guide, meanings = inputs.given, inputs.guide, inputs.meanings()
+    columns = column_meanings(problem)
 
-    def told(name: str) -> str:
+    def meaning(name: str) -> str:
         return str(meanings.get(name, ""))
 
     compartments = words.disambiguate({k: words.meaning(run, k).text for k in problem.initial})
-    sides = [name for values in inputs.sides.values() for name in values]
+    reconciled = [name for values in inputs.presets.values() for name in values]
+    sliders = [
+        asdict(slider)
+        | {"meaning": meaning(name), "source": guide.sources.get(name, ())[:2]}
+        | {"reconciled": name in reconciled}
+        for name, slider in inputs.sliders.items()
+    ]
     return {
         "title": guide.title,
         "note": inputs.example.note if inputs.example else guide.note,
         "caution": guide.caution,
         "examples": list(guide.examples),
-        "sides": list(inputs.sides),
+        "presets": list(inputs.presets),
         "clock": words.meaning(run, "time")._asdict(),
         "wholeTimes": problem.dt is None,
-        "effect": tables.averted(session)._asdict() | {"basis": _basis(problem, "cases", "states")},
-        "cost": words.meaning(run, "spending")._asdict()
-        | {"basis": _basis(problem, "spending", "controls")},
+        "effect": columns["effect"]._asdict() | {"basis": _basis(problem, "cases", "health")},
+        "cost": columns["cost"]._asdict() | {"basis": _basis(problem, "spending", "spending")},
         "statuses": STATUSES,
         "hasLimits": bool(problem.budgets or problem.peak),
         "hasR0": bool(len(session.infected)),
         "compartments": list(compartments.items()),
-        "controls": [[name, told(name)] for name in problem.controls],
-        "choices": [[name, options, told(name)] for name, options in guide.choices.items()],
-        "sliders": [
-            asdict(slider)
-            | {"meaning": told(k), "source": guide.sources.get(k, ())[:2], "reconciled": k in sides}
-            for k, slider in inputs.sliders.items()
-        ],
+        "controls": [[name, meaning(name)] for name in problem.controls],
+        "choices": [[name, options, meaning(name)] for name, options in guide.choices.items()],
+        "sliders": sliders,
         "clicks": [
             {"name": k, "label": c.label, "moves": c.moves} for k, c in inputs.clicks.items()
         ],
@@ -60,58 +65,61 @@ def fixed(session: Session) -> dict[str, Any]:
 
 
 def _basis(problem: Problem, name: str, part: str) -> str:
-    """What "cases" or "spending" is, if the problem has no words for it."""
+    """Say where "cases" or "spending" comes from, if the problem has no words for it."""
     if name in problem.meanings:
         return ""
-    return f"(as {name}= counts it)" if getattr(problem, name) else f"(the {part}' part of J)"
+    return f"(as {name}= counts it)" if getattr(problem, name) else f"(the {part} part of J)"
 
 
-def asked(session: Session) -> dict[str, Any]:
-    """The settings, solved or not."""
+def requested(session: Session) -> Message:
+    """Describe the settings that the user has asked for, whether or not they could be solved."""
     inputs = session.inputs
     values = {k: session.value(k) for k in [*inputs.sliders, *inputs.guide.choices, "use"]}
-    sides = [
-        side
-        for side, wanted in inputs.sides.items()
+    matching = (
+        preset
+        for preset, wanted in inputs.presets.items()
         if all(np.array_equal(session.value(name), value) for name, value in wanted.items())
-    ]
+    )
     return {
-        "values": {k: v.factor if isinstance(v, Times) else v for k, v in values.items()},
+        "values": {k: v.factor if isinstance(v, Factor) else v for k, v in values.items()},
         "changed": list(session.settings),
-        "side": sides[0] if sides else None,
+        "preset": next(matching, None),
         "example": session.example,
-        "marks": picture.marks(session, session.settings),
+        "marks": charts.outlined_places(session, session.settings),
         "solved": session.settings == session.shown.settings,
     }
 
 
-def summary(session: Session) -> dict[str, Any]:
-    """The numbers of the run on show and of the pinned one, and the code."""
-    shown, found = session.shown, session.shown.reproduction
-    return _numbers(shown) | {
-        "without": _finite(shown.without.attrs["objective"]),
-        "burden": _finite(shown.without.attrs["cases"]),
+def summary(session: Session) -> Message:
+    """Return the numbers of the run on show and of the pinned one, and the source code."""
+    shown, r0 = session.shown, session.shown.reproduction
+    return _totals(shown) | {
+        "without": _finite_or_none(shown.without.attrs["objective"]),
+        "burden": _finite_or_none(shown.without.attrs["cases"]),
         "status": shown.status,
         "sweeps": int(shown.result.attrs.get("sweeps", 0)),
-        "optima": [*map(_finite, shown.optima)],
+        "optima": [*map(_finite_or_none, shown.optima)],
         "optimum": shown.optimum,
-        "r0": found and {"value": _finite(found.value), "note": found.note},
-        "pinned": session.pinned and _numbers(session.pinned),
+        "r0": r0 and {"value": _finite_or_none(r0.value), "note": r0.note},
+        "pinned": session.pinned and _totals(session.pinned),
         "differences": session.differences(),
-        "code": keeping.code(session),
+        "code": export.source_code(session),
     }
 
 
-def _numbers(run: Solved) -> dict[str, Any]:
-    found = {name: run.result.attrs[name] for name in ("objective", "spending")}
-    return {name: _finite(value) for name, value in (found | {"averted": run.averted}).items()}
+def _totals(run: SolvedProblem) -> Message:
+    return {
+        "objective": _finite_or_none(run.result.attrs["objective"]),
+        "spending": _finite_or_none(run.result.attrs["spending"]),
+        "averted": _finite_or_none(run.averted),
+    }
 
 
-def frames(session: Session) -> dict[str, Any]:
-    """The maps at every kept time."""
-    values, label = picture.maps(session)
-    if (block := _block(session.inputs.given.space)) > 1:
-        for axis in (2, 3):
+def frames(session: Session) -> Message:
+    """Return the two maps at every kept time."""
+    values, label = charts.map_values(session)
+    if (block := _block_size(session.inputs.given.space)) > 1:
+        for axis in (2, 3):  # rows, and then columns; the last block may be smaller
             starts = np.arange(0, values.shape[axis], block)
             counts = np.diff([*starts, values.shape[axis]]).reshape(-1, *[1] * (3 - axis))
             values = np.add.reduceat(values, starts, axis) / counts
@@ -121,47 +129,49 @@ def frames(session: Session) -> dict[str, Any]:
         "perHead": session.per_head,
         "label": label,
         "times": session.shown.result.time.values.tolist(),
-        "values": _packed(values),
-        "highest": picture.highest(values),
-        "telling": picture.telling_frame(values),
+        "values": _to_bytes(values),
+        "highest": charts.colour_scale_top(values),
+        "opening": charts.opening_frame(values),
         "palette": palette.tobytes(),
     }
 
 
-def charts(session: Session) -> dict[str, Any]:
+def curves(session: Session) -> Message:
+    """Return every chart over time."""
     return {
         "place": session.place,
-        "here": picture.here(session),
-        "states": [*map(_chart, picture.states(session))],
-        "reproduction": [*map(_chart, picture.reproduction(session))],
-        "controls": [*map(_chart, picture.controls(session))],
+        "placeSuffix": charts.place_suffix(session),
+        "states": _encode_charts(charts.state_charts(session)),
+        "reproduction": _encode_charts(charts.reproduction_charts(session)),
+        "controls": _encode_charts(charts.control_charts(session)),
         "limits": [
-            account._asdict() | {"charts": [*map(_chart, account.charts)]}
-            for account in limits.accounts(session)
+            report._asdict() | {"charts": _encode_charts(report.charts)}
+            for report in charts.limit_reports(session)
         ],
     }
 
 
-def _chart(chart: Chart) -> dict[str, Any]:
-    lines = [
-        {"role": line.role, "label": line.label, "points": _packed([line.times, line.values])}
-        for line in chart.lines
-    ]
-    return chart._asdict() | {"lines": lines}
+def _encode_charts(found: list[Chart]) -> list[Message]:
+    def encode(line: charts.Line) -> Message:
+        points = _to_bytes([line.times, line.values])
+        return {"role": line.role, "label": line.label, "points": points}
+
+    return [chart._asdict() | {"lines": [*map(encode, chart.lines)]} for chart in found]
 
 
-def _block(space: Space) -> int:
-    return -(-max(space.shape) // MAX_SIDE) if isinstance(space, Grid) else 1
+def _block_size(space: Space) -> int:
+    return math.ceil(max(space.shape) / MAX_SIDE) if isinstance(space, Grid) else 1
 
 
-def _geometry(space: Space) -> dict[str, Any]:
-    """A grid's size, or each region's outline as an SVG path in a box whose longer side is 1000."""
+def _geometry(space: Space) -> Message:
+    """Return a grid's size, or each region's outline as an SVG path."""
     if not isinstance(space, Regions):
-        return {"rows": space.shape[0], "columns": space.shape[1], "block": _block(space)}
+        return {"rows": space.shape[0], "columns": space.shape[1], "block": _block_size(space)}
     paths = region_paths(space)
     points = np.vstack([np.asarray(path.vertices) for path in paths])
     corner, extent = np.array([points[:, 0].min(), points[:, 1].max()]), np.ptp(points, axis=0)
-    zoom, regions = np.array([1000, -1000]) / extent.max(), []
+    zoom = np.array([MAP_SIZE, -MAP_SIZE]) / extent.max()  # in SVG, y points down
+    regions = []
     for name, path in zip(words.region_names(space), paths, strict=True):
         rings = [(np.asarray(ring) - corner) * zoom for ring in path.to_polygons()]
         text = "".join("M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in ring) + "Z" for ring in rings)
@@ -172,9 +182,10 @@ def _geometry(space: Space) -> dict[str, Any]:
     return {"regions": regions, "size": (extent * zoom[0]).tolist(), "tiles": not space.outlines}
 
 
-def _packed(values: Any) -> bytes:
+def _to_bytes(values: ArrayLike) -> bytes:
     return np.asarray(values, "<f4").tobytes()
 
 
-def _finite(value: float | None) -> float | None:
+def _finite_or_none(value: float | None) -> float | None:
+    """JSON has no NaN or infinity."""
     return float(value) if value is not None and np.isfinite(value) else None

@@ -1,22 +1,21 @@
-"""The runs behind one picture, and what is derived from them only when it is asked for."""
+"""Solve the problem under one set of settings, and derive what the panel shows only on request."""
 
 import inspect
-import itertools
+import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epilib.analysis.costeffect import NO_CONTROL, icer
+from epilib.analysis.costeffect import icer, list_combinations, require_split, tabulate_strategies
 from epilib.core.problem import Problem
 from epilib.core.results import HELD, is_same_optimum, recorded_optima
 from epilib.core.values import integer, refuse_unknown
-from epilib.explorer.changes import changes
-from epilib.explorer.inputs import Inputs
+from epilib.explorer.inputs import Inputs, Settings
 from epilib.solver import (
     ConvergenceError,
     InfeasibleError,
@@ -30,10 +29,11 @@ from epilib.solver import (
     solve,
 )
 
-MAX_VALUES = 1_000_000  # places × steps of one map; a larger run keeps fewer steps
-FEWEST_FRAMES, MOST_FRAMES = 51, 2001
-MAX_COMBINED = 5  # controls whose every combination can be compared
-POINTS_ALONG = 60  # times at which the reproduction number is found
+# The browser holds a map for every kept time (a frame), so a large run keeps only some steps.
+MAX_VALUES = 1_000_000  # places × frames
+MIN_FRAMES, MAX_FRAMES = 51, 2001  # enough to look continuous, and more than a chart has pixels
+MAX_COMBINED = 5  # controls; their combinations take 31 solves
+REPRODUCTION_TIMES = 60  # points of the curve of the reproduction number; each needs an eigenvalue
 SOLVER_DEFAULTS = {
     name: parameter.default
     for name, parameter in inspect.signature(solve).parameters.items()
@@ -42,39 +42,40 @@ SOLVER_DEFAULTS = {
 
 
 class Reproduction(NamedTuple):
+    """R₀, and for one population the reproduction number over time."""
+
     value: float | None
     note: str  # the state at which it holds, or why there is none
-    along: Sequence[xr.DataArray] = ()  # without and with control, for one population
+    along: Sequence[xr.DataArray] = ()  # along the run without control, and the one with it
 
 
-class Solved:
-    """A problem under some settings, without control and with it.
+class SolvedProblem:
+    """A problem under some settings, with its run `without` control and its `result` with it.
 
-    optimum: 0 for the lowest J, and from 1 on, one of the result's `other_optima`.
+    `optimum` is 0 for the lowest J. From 1 on, it counts the result's `other_optima`.
     """
 
-    def __init__(self, inputs: Inputs, settings: Mapping[str, Any], optimum: int = 0) -> None:
+    def __init__(self, inputs: Inputs, settings: Settings, optimum: int = 0) -> None:
         self.inputs, self.settings, self.optimum = inputs, dict(settings), optimum
-        self.changes = changes(inputs.given, inputs.clicks, settings)
-        self.problem = problem = inputs.given.replace(
-            **{k: c.value for k, c in self.changes.items()}
-        )
+        self.changes = inputs.to_changes(settings)
+        keywords = {name: change.value for name, change in self.changes.items()}
+        self.problem = problem = inputs.given.replace(**keywords)
         self.sweep = inputs.example.sweep if inputs.example and problem.use else None
-        self.options = dict(inputs.solver)  # of solve
-        self.stride = 1 if self.sweep or "times" in self.options else _stride(problem)
+        self.options: dict[str, Any] = dict(inputs.solver)  # keywords of `solve`
+        self.stride = 1 if self.sweep or "times" in self.options else _steps_per_frame(problem)
         if self.stride > 1:
             self.options["times"] = [*problem.times[: -1 : self.stride], problem.times[-1]]
         self.failure = ""  # why it did not converge
-        with _noting() as self.cautions:
+        with _collect_warnings() as self.warnings:
             self.without = simulate(problem, times=self.options.get("times"), progress=False)
             try:
-                self.result = self._controlled()
+                self.result = self._solve()
             except ConvergenceError as error:
                 if error.result is None:
                     raise
                 self.result, self.failure = error.result, str(error).partition(". The best run")[0]
         self.reproduction: Reproduction | None = None
-        self._strategies = {problem.use: self.result.attrs, (): self.without.attrs}
+        self._strategies = {problem.use: self.result}  # the runs so far, by their controls
 
     @property
     def averted(self) -> float:
@@ -88,51 +89,42 @@ class Solved:
 
     @property
     def optima(self) -> list[float]:
-        """J at each optimum that a start reached: the kept one first, and then the others."""
-        others = recorded_optima(self.result)
-        found = [self.result.attrs["objective"], *others]
+        """J at each optimum that a start reached, with the best first."""
+        found = [self.result.attrs["objective"], *recorded_optima(self.result)]
         return sorted(found) if self.optimum else found
 
     def compare(self, combined: bool = False) -> pd.DataFrame:
-        """The ICER table of the controls in use: each added in turn, or in every combination."""
-        use, runs, rows = self.problem.use, self._strategies, []
-        sizes = range(1, len(use) + 1)
+        """Return the ICER table of the controls in use: each added in turn, or all combinations."""
+        use, runs = self.problem.use, self._strategies
         if combined and len(use) > MAX_COMBINED:
             raise ValueError(f"tick at most {MAX_COMBINED} controls to compare every combination")
-        sets = [use[:k] for k in sizes]
-        if combined:
-            sets = [chosen for k in sizes for chosen in itertools.combinations(use, k)]
+        require_split(self.without)
+        sets = list_combinations(use) if combined else [use[: k + 1] for k in range(len(use))]
         options: dict[str, Any] = self.options | {"times": [0], "progress": False}
-        for chosen in [(), *sets]:
+        for chosen in sets:
             if chosen not in runs:
-                try:
-                    with warnings.catch_warnings(action="ignore"):  # the panel has shown them
-                        runs[chosen] = solve(self.problem.replace(use=chosen), **options).attrs
-                except InfeasibleError:
-                    continue  # these controls alone cannot keep the limits
-            averted = runs[()]["cases"] - runs[chosen]["cases"]
-            rows.append(("+".join(chosen) or NO_CONTROL, runs[chosen]["spending"], averted))
-        return icer(pd.DataFrame(rows, columns=["strategy", "cost", "effect"]))
+                # Controls that cannot keep the limits are left out. The panel shows the warnings.
+                with suppress(InfeasibleError), warnings.catch_warnings(action="ignore"):
+                    runs[chosen] = solve(self.problem.replace(use=chosen), **options)
+        feasible = {"+".join(chosen): runs[chosen] for chosen in sets if chosen in runs}
+        return icer(tabulate_strategies(self.problem, self.without, feasible))
 
-    def reproduce(self, infected: Any, transmission: Any) -> None:
+    def compute_r0(self, infected: Sequence[str], transmission: Sequence[str]) -> None:
         """Find R₀, and for one population the reproduction number along both runs."""
-        from epilib.analysis.dynamics.reproduction import r0
+        from epilib.analysis.dynamics.reproduction import r0  # which is slow to import
 
-        with _noting() as cautions:
-            found = r0(self.problem, infected, transmission)
-            along = []
-            if self.problem.space.size == 1:
-                steps = np.linspace(0, self.problem.steps, POINTS_ALONG).round().astype(int)
+        problem, along = self.problem, []
+        with _collect_warnings() as messages:
+            found = r0(problem, infected, transmission)
+            if problem.space.size == 1:
+                steps = np.linspace(0, problem.steps, REPRODUCTION_TIMES).round().astype(int)
                 for controls in (None, self.result):
-                    run = simulate(
-                        self.problem, controls, times=self.problem.times[steps], progress=False
-                    )
+                    run = simulate(problem, controls, times=problem.times[steps], progress=False)
                     along.append(found.along(run))
-        self.reproduction = Reproduction(
-            found.value, " ".join([f"At {found.at}.", *cautions]), along
-        )
+        note = " ".join([f"At {found.at}.", *messages])
+        self.reproduction = Reproduction(found.value, note, along)
 
-    def _controlled(self) -> xr.Dataset:
+    def _solve(self) -> xr.Dataset:
         if self.sweep:
             return self.sweep.run(self.problem)
         if self.optimum:
@@ -141,38 +133,43 @@ class Solved:
 
 
 def other_optimum(problem: Problem, number: int = 1, **options: Any) -> xr.Dataset:
-    """The run at a local optimum that `solve` found and did not keep.
+    """Return the run at a local optimum that `solve` found and did not keep.
 
-    number: its position in the `other_optima` of solve's result, counted from 1.
-    options: keywords of `solve`.
+    Parameters
+    ----------
+    problem
+        The problem that was solved.
+    number
+        The optimum's position in the `other_optima` of solve's result, counted from 1.
+    **options
+        Keywords of `solve`.
     """
     refuse_unknown(options, SOLVER_DEFAULTS)
     options = SOLVER_DEFAULTS | options
     kept = kept_steps(problem, options["times"])
-    solution = minimize(
-        Objective.of(problem), Options.checked(*(options[k] for k in Options._fields))
-    )
-    ends = list(filter(is_minimum, solution.by_start.values()))
-    others = other_optima(solution.best.trajectory.J, [end.trajectory.J for end in ends])
+    checked = Options.checked(*(options[name] for name in Options._fields))
+    solution = minimize(Objective.of(problem), checked)
+    minima = list(filter(is_minimum, solution.by_start.values()))
+    others = other_optima(solution.best.trajectory.J, [each.trajectory.J for each in minima])
     if not others:
         raise ValueError("every start reached the same optimum; epilib.solve gives it")
     wanted = others[integer("number", number, 1, len(others)) - 1]
-    end = next(end for end in ends if is_same_optimum(end.trajectory.J, wanted))
-    if solution.best.status == HELD:  # as true of one end as of another
-        end = end._replace(status=HELD)
-    return solution._replace(best=end).to_dataset(kept)
+    chosen = next(each for each in minima if is_same_optimum(each.trajectory.J, wanted))
+    if solution.best.status == HELD:  # then the switch times were held in every start
+        chosen = chosen._replace(status=HELD)
+    return solution._replace(best=chosen).to_dataset(kept)
 
 
-def _stride(problem: Problem) -> int:
-    frames = int(np.clip(MAX_VALUES // problem.space.size, FEWEST_FRAMES, MOST_FRAMES))
-    return -(-problem.steps // (frames - 1))
+def _steps_per_frame(problem: Problem) -> int:
+    frames = np.clip(MAX_VALUES // problem.space.size, MIN_FRAMES, MAX_FRAMES)
+    return math.ceil(problem.steps / (frames - 1))
 
 
 @contextmanager
-def _noting() -> Iterator[list[str]]:
-    """Gives a list that holds the library's warnings after the block. They belong in the panel."""
-    notes: list[str] = []
+def _collect_warnings() -> Iterator[list[str]]:
+    """Yield a list that holds epilib's warnings after the block, so the panel can show them."""
+    messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
-        yield notes
-    notes += dict.fromkeys(f"{w.message}." for w in caught if w.category is RuntimeWarning)
+        yield messages
+    messages += dict.fromkeys(f"{w.message}." for w in caught if w.category is RuntimeWarning)

@@ -1,6 +1,6 @@
-"""The explorer's state: the settings asked for, the last that could be solved, and the view."""
+"""The panel's state: the requested settings, the last problem that was solved, and the view."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,24 +8,28 @@ from typing import Any
 from epilib.core.problem import Problem
 from epilib.core.values import choice, integer, number, refuse_unknown
 from epilib.explorer import clicks
-from epilib.explorer.changes import Times
-from epilib.explorer.inputs import Inputs
-from epilib.explorer.runs import SOLVER_DEFAULTS, Reproduction, Solved
+from epilib.explorer.inputs import Factor, Inputs
+from epilib.explorer.runs import SOLVER_DEFAULTS, Reproduction, SolvedProblem
+from epilib.explorer.sliders import Ranges
 
 
 class Session:
-    """Change the settings with `set`, `click`, `switch` and `reset`, then `update` once."""
+    """The state of one explorer. It takes the arguments of `explore`.
+
+    `set`, `click` and `use_preset` only change `settings`. Then one call of `update` solves them,
+    and puts the outcome in `shown`. A `pinned` outcome is drawn beside it for comparison.
+    """
 
     def __init__(
         self,
         problem: Problem,
-        ranges: Mapping[str, Any] | None = None,
+        ranges: Ranges | None = None,
         compartment: str | None = None,
-        place: Any = None,
+        place: tuple[int, int] | str | None = None,
         folder: str | PathLike[str] = "runs",
-        solver: Mapping[str, Any] | None = None,
-        infected: Any = None,
-        transmission: Any = None,
+        solver: Mapping[str, object] | None = None,
+        infected: Sequence[str] | None = None,
+        transmission: Sequence[str] | None = None,
     ) -> None:
         if not isinstance(problem, Problem):
             raise ValueError(
@@ -40,26 +44,29 @@ class Session:
         self.inputs = Inputs(problem, ranges, solver or {})
         self.folder = Path(folder).expanduser().absolute()
         self.infected = self.inputs.guide.infected if infected is None else infected
-        self.transmission = self.inputs.guide.transmission if infected is None else transmission
+        self.transmission = self.inputs.guide.transmission if transmission is None else transmission
         self.settings: dict[str, Any] = {}  # those that differ from the start
         self.example = ""  # the label of the figure whose run the settings began from
         self.per_head = False
-        self.show(self._first_compartment() if compartment is None else compartment)
-        self.look(self._first_place() if place is None else problem.space.index("place", place))
-        self.shown = self._first = Solved(self.inputs, {})
-        self.pinned: Solved | None = None
+        self.select_compartment(self._first_compartment() if compartment is None else compartment)
+        self.select_place(
+            self._first_place() if place is None else problem.space.index("place", place)
+        )
+        self.shown = self._first = SolvedProblem(self.inputs, {})
+        self.pinned: SolvedProblem | None = None
         if infected is not None:  # wrong names are refused at once
-            self.shown.reproduce(infected, transmission)
+            self.shown.compute_r0(self.infected, self.transmission)
 
     @property
     def has_map(self) -> bool:
         return self.inputs.given.space.size > 1
 
     def value(self, name: str) -> Any:
+        """Return the present setting of a slider, a choice, a click or `use`."""
         return self.settings.get(name, self.inputs.start[name])
 
     def set(self, name: str, value: Any) -> None:
-        """Move a slider, choose a reading, or tick the controls in `use`."""
+        """Move a slider, make one of the guide's choices, or tick the controls in `use`."""
         sliders, choices = self.inputs.sliders, self.inputs.guide.choices
         if name in choices:
             value = choice(name, value, choices[name])
@@ -69,98 +76,107 @@ class Session:
             slider = sliders[choice("the slider", name, sliders)]
             if value is not None or not slider.optional:
                 value = round(number(name, value)) if slider.whole else number(name, value)
-            value = Times(value) if slider.factor else value
+            value = Factor(value) if slider.factor else value
         self._store(name, value)
 
     def click(self, name: str, index: int, only: bool = False) -> None:
+        """Click a place, to change the set that `name` names. `only` keeps that place alone."""
         known, space = self.inputs.clicks, self.inputs.given.space
         index = integer("place", index, 0, space.size - 1)
-        alone = known[choice("the click", name, known)].moves or only
-        self._store(name, ((index,),) if alone else clicks.toggled(space, self.value(name), index))
+        if known[choice("the click", name, known)].moves or only:
+            self._store(name, ((index,),))
+        else:
+            self._store(name, clicks.toggle_place(space, self.value(name), index))
 
-    def switch(self, side: str) -> None:
+    def use_preset(self, preset: str) -> None:
         """Take a set of values, such as a paper's "printed" ones."""
-        for name, value in self.inputs.sides[choice("values", side, self.inputs.sides)].items():
+        presets = self.inputs.presets
+        for name, value in presets[choice("values", preset, presets)].items():
             self._store(name, value)
 
     def reset(self) -> None:
+        """Go back to the problem that the explorer was given."""
         self._begin_with(self._first, "")
 
-    def open(self, label: str) -> None:
+    def open_example(self, label: str) -> None:
         """Go to the run behind a figure."""
         examples = self.inputs.guide.examples
         example = examples[choice("the figure", label, examples)]
         inputs = Inputs(example.problem(), None, example.solver, example)
-        self._begin_with(Solved(inputs, {}), label)
-        self.show(example.compartment)
+        self._begin_with(SolvedProblem(inputs, {}), label)
+        self.select_compartment(example.compartment)
 
     def update(self) -> None:
         """Solve the settings. If that raises an error, `shown` stays as it was."""
         if self.settings != self.shown.settings:
-            self.shown = Solved(self.inputs, self.settings)
+            self.shown = SolvedProblem(self.inputs, self.settings)
 
-    def choose(self, optimum: int) -> None:
+    def select_optimum(self, optimum: int) -> None:
         """Show another of the optima under the same settings."""
         shown = self.shown
         optimum = integer("optimum", optimum, 0, len(shown.optima) - 1)
         if optimum != shown.optimum:
-            self.shown = Solved(self.inputs, shown.settings, optimum)
+            self.shown = SolvedProblem(self.inputs, shown.settings, optimum)
 
     def pin(self, on: bool = True) -> None:
         self.pinned = self.shown if on else None
 
-    def show(self, compartment: str) -> None:
+    def select_compartment(self, compartment: str) -> None:
         self.compartment = choice("compartment", compartment, self.inputs.given.initial)
 
-    def divide(self, per_head: bool) -> None:
+    def set_per_head(self, per_head: bool) -> None:
         self.per_head = bool(per_head)
 
-    def look(self, index: int) -> None:
+    def select_place(self, index: int) -> None:
         self.place = integer("place", index, 0, self.inputs.given.space.size - 1)
 
-    def reproduce(self) -> None:
+    def compute_r0(self) -> None:
         """Find R₀ of the run on show, if the infected are named. A failure becomes its note."""
         if self.shown.reproduction is None and len(self.infected):
             try:
-                self.shown.reproduce(self.infected, self.transmission)
+                self.shown.compute_r0(self.infected, self.transmission)
             except (ValueError, RuntimeError) as error:
                 self.shown.reproduction = Reproduction(None, str(error))
 
     def differences(self) -> list[tuple[str, str, str]]:
-        """The values in which the run on show departs from the pinned one: name, then, now."""
+        """List each value that differs from the pinned run's, as (name, pinned, present)."""
         if self.pinned is None:
             return []
         then, now = (
-            run.inputs.in_words(run.settings) | {"solution": _solution(run)}
+            run.inputs.describe(run.settings) | {"solution": _describe_solution(run)}
             for run in (self.pinned, self.shown)
         )
         rows = [(name, then.get(name, "–"), now.get(name, "–")) for name in then | now]
         return [(name, before, after) for name, before, after in rows if before != after]
 
-    def _begin_with(self, solved: Solved, example: str) -> None:
+    def _begin_with(self, solved: SolvedProblem, example: str) -> None:
         before, after = self.inputs.given.space, solved.problem.space
         self.inputs, self.shown, self.settings, self.example = solved.inputs, solved, {}, example
-        if repr(before.coords) != repr(after.coords):  # other places
+        if repr(before.coords) != repr(after.coords):  # the space has other places
             self.place, self.pinned = self._first_place(), None
 
-    def _store(self, name: str, value: Any) -> None:
+    def _store(self, name: str, value: object) -> None:
         self.settings[name] = value
         if value == self.inputs.start[name]:
             del self.settings[name]
 
     def _first_compartment(self) -> str:
         names = list(self.inputs.given.initial)
-        return "I" if "I" in names else [*clicks.seeds(self.inputs.given), names[-1]][0]
+        return (
+            "I"
+            if "I" in names
+            else [*clicks.outbreak_compartments(self.inputs.given), names[-1]][0]
+        )
 
     def _first_place(self) -> int:
-        """A place that is singled out, if there is one, and otherwise the outbreak's."""
+        """Return a protected or controlled place if there is one, and otherwise the outbreak's."""
         ranked = sorted(self.inputs.clicks.values(), key=lambda click: click.moves)
         size = self.inputs.given.space.size
         some = [click.groups[0] for click in ranked if 0 < len(click.groups[0]) < size]
         return some[0][0] if some else 0
 
 
-def _solution(run: Solved) -> str:
+def _describe_solution(run: SolvedProblem) -> str:
     if run.sweep:
         return "the paper's sweep"
     held = ", switch times held" if run.options.get("move_switches") is False else ""

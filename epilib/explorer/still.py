@@ -1,4 +1,4 @@
-"""The explorer's picture in matplotlib: the still that stands in for it, and its animation."""
+"""Draw the panel with matplotlib: as a still, for a notebook without a kernel, and as a GIF."""
 
 import math
 import textwrap
@@ -14,71 +14,73 @@ from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
 from PIL import Image
 
+from epilib.analysis.costeffect import column_meanings
 from epilib.display import format_number
-from epilib.explorer import clicks, limits, picture, tables
-from epilib.explorer.picture import LIMIT, PINNED, WITH, WITHOUT, Chart
+from epilib.explorer import charts, clicks
+from epilib.explorer.charts import LIMIT, PINNED, WITH, WITHOUT, Chart
 from epilib.explorer.session import Session
 from epilib.plot import words
 from epilib.plot.places import colour_map, outline, paint
 from epilib.plot.style import COLOURS, Figure, plain_numbers, with_style
 
-LOOKS: dict[str, dict[str, Any]] = {
+LINE_STYLES: dict[str, dict[str, Any]] = {
     WITHOUT: {"color": "0.45", "linestyle": "--"},
     WITH: {"color": COLOURS[1]},
     PINNED: {"color": COLOURS[8], "linestyle": ":"},
     LIMIT: {"color": "black", "linewidth": 0.8},
 }
-MARKS = ["#000000", "#0057D9", "#00875A", "#8E24AA"]  # none of them is lost on a red map
-MAX_OUTLINED = 400
-GIF_FRAMES, GIF_FRAME_MS = 41, 120
-Turn = Callable[[int], None]  # to another frame
+OUTLINE_COLOURS = ["#000000", "#0057D9", "#00875A", "#8E24AA"]  # each shows on a red map
+MAX_OUTLINED = 400  # places; more outlines would hide the map
+GIF_FRAMES, GIF_FRAME_MS, GIF_DPI = 41, 120, 80  # about five seconds, in a small file
+ShowFrame = Callable[[int], None]
 
 
 @with_style
-def draw(session: Session) -> tuple[Figure, Turn]:
-    """The figure, and a function that turns it to another frame."""
-    charts = [chart for chart in picture.states(session) if chart.name == session.compartment]
-    charts += picture.reproduction(session) + picture.controls(session)
-    charts += [chart for account in limits.accounts(session) for chart in account.charts[:1]]
-    columns = 2 if len(charts) in (1, 2, 4) else 3
-    rows = math.ceil(len(charts) / columns)
-    heights = [3.3, 2.3 * rows] if session.has_map else [2.6 * rows]
+def draw(session: Session) -> tuple[Figure, ShowFrame]:
+    """Return the figure, and a function that makes it show another frame."""
+    drawn = [chart for chart in charts.state_charts(session) if chart.name == session.compartment]
+    drawn += charts.reproduction_charts(session) + charts.control_charts(session)
+    drawn += [chart for report in charts.limit_reports(session) for chart in report.charts[:1]]
+    columns = 2 if len(drawn) in (1, 2, 4) else 3
+    rows = math.ceil(len(drawn) / columns)
+    heights = [3.3, 2.3 * rows] if session.has_map else [2.6 * rows]  # in inches
     figure = Figure(figsize=(8.4, sum(heights) + 0.6), layout="constrained")
     figure.suptitle(words.wrap(_headline(session), 100), size=10)
-    if foot := _foot(session):
-        figure.supxlabel(words.wrap(foot, 130), size=8)
+    if footnote := _footnote(session):
+        figure.supxlabel(words.wrap(footnote, 130), size=8)
     cells = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     parts = [figure.add_subfigure(cells[row]) for row in range(len(heights))]
-    times, values = session.shown.result.time.values, picture.maps(session)[0]
+    times, values = session.shown.result.time.values, charts.map_values(session)[0]
     clock, cursors = str(words.meaning(session.shown.without, "time")), []
-    for position, chart in enumerate(charts, 1):
+    for position, chart in enumerate(drawn, 1):
         axes = parts[-1].add_subplot(rows, columns, position)
         _draw_chart(axes, chart, clock, 100 // columns)
         cursors.append(axes.axvline(times[0], color="0.7", linewidth=0.8))
-    turn_maps = _draw_maps(parts[0], session) if session.has_map else None
+    show_maps = _draw_maps(parts[0], session) if session.has_map else None
 
-    def turn(frame: int) -> None:
+    def show_frame(frame: int) -> None:
         for cursor in cursors:
             cursor.set_xdata([times[frame]] * 2)
-        if turn_maps:
-            turn_maps(frame)
+        if show_maps:
+            show_maps(frame)
 
-    turn(picture.telling_frame(values) if session.has_map else 0)
-    return figure, turn
+    show_frame(charts.opening_frame(values) if session.has_map else 0)
+    return figure, show_frame
 
 
 def _headline(session: Session) -> str:
     shown = session.shown
     parts = [f"J = {format_number(shown.result.attrs['objective'])}"]
-    parts.append(f"{tables.averted(session)}: {format_number(shown.averted)}")
+    effect = column_meanings(shown.problem)["effect"]
+    parts.append(f"{effect}: {format_number(shown.averted) or 'unknown'}")
     if shown.reproduction and shown.reproduction.value is not None:
         parts.append(f"R₀ = {shown.reproduction.value:.3g}")
     return "     ".join([*parts, shown.status])
 
 
-def _foot(session: Session) -> str:
-    """What the picture rests on, if that is not the problem in the cell above it."""
-    values = session.inputs.in_words
+def _footnote(session: Session) -> str:
+    """Say what a reader must know, such as how the problem differs from that in the cell above."""
+    values = session.inputs.describe
     first, now = values({}), values(session.shown.settings)
     changed = "; ".join(f"{name} = {now[name]}" for name in now if now[name] != first[name])
     notes = [session.inputs.guide.caution]
@@ -88,16 +90,17 @@ def _foot(session: Session) -> str:
         notes.append(f"Changed in the panel: {textwrap.shorten(changed, 300, placeholder=' …')}.")
     if session.shown.optimum:
         notes.append("A local optimum, and not the lowest.")
-    return " ".join(notes).strip()
+    notes.append(session.shown.result.attrs.get("split", ""))
+    return " ".join(filter(None, notes))
 
 
 def _draw_chart(axes: Axes, chart: Chart, clock: str, letters: int) -> None:
     keys = {}
     for count, line in enumerate(chart.lines):
-        look, key = LOOKS[line.role], line.role
+        style, key = LINE_STYLES[line.role], line.role
         if line.label and line.role == WITH:
-            look, key = {"color": COLOURS[count % len(COLOURS)]}, words.shorten(line.label, 30)
-        (keys[key],) = axes.plot(line.times, line.values, **look)
+            style, key = {"color": COLOURS[count % len(COLOURS)]}, words.shorten(line.label, 30)
+        (keys[key],) = axes.plot(line.times, line.values, **style)
     if keys.keys() - {WITH}:
         axes.legend(keys.values(), keys, fontsize=7, ncols=1 + (len(keys) > 4))
     axes.set(title=words.wrap(chart.title, letters), xlabel=clock, ylabel=chart.unit)
@@ -106,39 +109,44 @@ def _draw_chart(axes: Axes, chart: Chart, clock: str, letters: int) -> None:
     axes.yaxis.set_major_formatter(plain_numbers())
 
 
-def _draw_maps(part: SubFigure, session: Session) -> Turn:
+def _draw_maps(part: SubFigure, session: Session) -> ShowFrame:
+    """Draw the two maps, and return a function that makes them show another frame."""
     shown, space, pair = session.shown, session.shown.problem.space, part.subplots(1, 2)
-    values, label = picture.maps(session)
-    look = {"cmap": colour_map(session.compartment), "norm": Normalize(0, picture.highest(values))}
-    painted = [paint(axes, space, values[0, 0], 3.0, **look) for axes in pair]
+    values, label = charts.map_values(session)
+    style = {
+        "cmap": colour_map(session.compartment),
+        "norm": Normalize(0, charts.colour_scale_top(values)),
+    }
+    painted = [paint(axes, space, values[0, 0], 3.0, **style) for axes in pair]
     part.colorbar(painted[0], ax=pair, label=words.wrap(label, 40), format=plain_numbers())
-    marks, keys = picture.marks(session, shown.settings), []
-    for (click, indices), colour in zip(marks.items(), MARKS * len(marks), strict=False):
+    marks, keys = charts.outlined_places(session, shown.settings), []
+    for (click, indices), colour in zip(marks.items(), OUTLINE_COLOURS * len(marks), strict=False):
         if 0 < len(indices) <= MAX_OUTLINED:
             for axes in pair:
-                outline(axes, space, [clicks.place(space, i) for i in indices], colour)
+                outline(axes, space, [clicks.place_id(space, i) for i in indices], colour)
             name = session.inputs.clicks[click].label
             keys.append(Patch(fill=False, edgecolor=colour, label=name))
     if keys:
         part.legend(handles=keys, loc="outside lower center", ncols=len(keys))
     clock = words.meaning(shown.without, "time")
 
-    def turn(frame: int) -> None:
+    def show_frame(frame: int) -> None:
         moment = words.time_label(clock, shown.result.time.values[frame])
         for side, role in enumerate((WITHOUT, WITH)):
             painted[side].set_array(values[side, frame])
             pair[side].title.set_text(f"{role.capitalize()}, {moment}")
 
-    return turn
+    return show_frame
 
 
 def write_gif(session: Session, path: Path) -> None:
-    figure, turn = draw(session)
-    figure.set_dpi(80)
+    """Write an animation of the figure over evenly spaced frames."""
+    figure, show_frame = draw(session)
+    figure.set_dpi(GIF_DPI)
     canvas, images = FigureCanvasAgg(figure), []
     last = session.shown.result.sizes["time"] - 1
     for frame in np.unique(np.linspace(0, last, GIF_FRAMES).round().astype(int)):
-        turn(frame)
+        show_frame(frame)
         canvas.draw()
         figure.set_layout_engine("none")  # the first frame's layout serves them all
         images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))

@@ -59,7 +59,7 @@ def _build_guide(paper: Paper) -> "Guide":
         choices={"cost": [defaults["cost"], "printed"]} if "cost" in defaults else {},
         places={name: label for name, label in PLACES.items() if name in defaults},
         outbreak="source" if "source" in defaults else "",
-        sides={"printed": printed, "reconciled": paper.reconciled} if printed else {},
+        presets={"printed": printed, "reconciled": paper.reconciled} if printed else {},
         examples={
             f"Figure {run.figure}: {run.description}": _build_example(paper, run)
             for run in FIGURES[key]()

@@ -232,8 +232,8 @@ class Objective:
         peak = float(values[PEAK].max()) if self.problem.peak is not None else 0.0
         price = self.bounds.price_of(applied)
         J = float(totals.cost) + peak + price
-        amounts = [constraint.amount(values) for constraint in self.constraints]
-        is_finite = all(np.isfinite(amount).all() for amount in [J, *amounts])
+        amounts = [np.array(J), *(constraint.amount(values) for constraint in self.constraints)]
+        is_finite = all(np.isfinite(amount).all() for amount in amounts)
         is_non_negative = all(np.asarray(part.lowest) >= self.lowest_valid for part in parts)
         return Trajectory(
             u=u,

@@ -26,7 +26,7 @@ from epilib.solver.objective import Objective, Trajectory
 STATE_ONLY, ADDS, REDUCES = "state only", "adds", "reduces"
 MIXED = "the controls may raise one part of `cost` and lower another"
 REWARD = "the controls lower `cost` by a term that may be a gain in money or in health"
-HARM = "the controls seem to worsen the outbreak, so what they change in `cost` may be illness or money"
+HARM = "the controls seem to worsen the outbreak, so their part of `cost` may be illness or money"
 AMBIGUOUS = "J cannot be split into spending and health"  # how the explanation then begins
 
 # The cost is examined at evenly spaced steps: fewer on a large space, to bound time and memory.
@@ -122,7 +122,8 @@ def _classify(objective: Objective, cost: Trace) -> str:
     sampler = _Sampler(objective.model, cost)
     flags, costs = run_compiled(sampler, "examine", x, flatten(rows, 2), now, objective.data)
     terms, rises, falls = jax.tree.map(np.any, flags)
-    if terms.is_mixed or (rises and falls):
+    # Unless it is coupled, no falling term can be a health outcome: 10·u − u² is all spending.
+    if (terms.is_mixed and terms.is_coupled) or (rises and falls):
         return MIXED
     if falls and (terms.is_unscaled or not terms.reads_state):
         return REWARD

@@ -68,7 +68,7 @@ def run_of(cost, **rest):
 
 PRICES = STEPS * PRICE / 2 * V**2
 CLEAR = {  # the cost, and the health outcome and the spending of one step
-    "linear": (lambda x, u: x.I + 10 * u.v, ill, lambda S, I, R: 10 * V),
+    "concave": (lambda x, u: x.I + 10 * u.v - u.v**2, ill, lambda S, I, R: 10 * V - V**2),
     "per person": (lambda x, u: u.w * x.S, nothing, lambda S, I, R: W * S),
     "factored": (lambda x, u: x.I * (1 + u.v), ill, lambda S, I, R: V * I),
     "curved, beside a reward": (
@@ -114,6 +114,7 @@ UNCLEAR = {
     "in a branch": lambda x, u: jax.lax.cond(x.I > 0, lambda: mixed(x, u), lambda: x.I),
     "only at the peak": lambda x, u: u.v * x.S + jnp.maximum((1 - u.v) * x.I - 200, 0),
     "falls and then rises": lambda x, u: x.I + (u.v - 0.01) ** 2,
+    "imported cases": lambda x, u: x.I + 2 * (1 - u.v) + 5 * u.v,
     "a reward": lambda x, u: x.I - u.w * x.S,
     "a subsidy": lambda x, u: x.I + 5 * (1 - u.v),
 }

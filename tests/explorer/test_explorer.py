@@ -4,8 +4,6 @@ import base64
 import csv
 import io
 import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -16,11 +14,11 @@ from PIL import Image
 
 import epilib
 from epilib import papers
-from epilib.explorer import keeping, limits, other_optimum, picture, tables
-from epilib.explorer.clicks import OUTBREAK, clicks, toggled
+from epilib.explorer import charts, export, other_optimum
+from epilib.explorer.clicks import OUTBREAK, make_clicks, toggle_place
 from epilib.explorer.inputs import Inputs
 from epilib.explorer.session import Session
-from epilib.explorer.sliders import sliders
+from epilib.explorer.sliders import make_sliders
 from epilib.explorer.widget import Widget
 from epilib.papers.paper import Runs, load_paper
 
@@ -59,7 +57,7 @@ def towns(**changes):
 
 def rerun(session, **names):
     """The result of the lines that the explorer shows."""
-    exec(keeping.code(session), names)
+    exec(export.source_code(session), names)
     return names["result"]
 
 
@@ -73,7 +71,7 @@ def optimum(problem):
 
 
 def test_default_sliders_suit_each_kind_of_value():
-    found = sliders(towns())
+    found = make_sliders(towns())
     spans = {k: (s.value, s.low, s.high, s.log, s.factor) for k, s in found.items()}
     assert spans["gamma"] == (0.2, 0.02, 1, True, False)
     assert spans["imported"] == (0, 1e-4, 1, True, False)
@@ -85,7 +83,7 @@ def test_default_sliders_suit_each_kind_of_value():
 
 
 def test_ranges_replace_and_hide_sliders():
-    found = sliders(towns(), {"gamma": (0.1, 0.5), "imported": (1e-3, 1), "beta": None})
+    found = make_sliders(towns(), {"gamma": (0.1, 0.5), "imported": (1e-3, 1), "beta": None})
     assert (found["gamma"].low, found["gamma"].high, found["gamma"].log) == (0.1, 0.5, False)
     assert found["imported"].log
     assert "beta" not in found
@@ -122,7 +120,7 @@ def test_bad_arguments_are_named(keywords, message):
 )
 def test_every_number_of_a_paper_has_a_slider_and_its_places_a_click(key, clickable):
     problem = getattr(papers, key).problem()
-    found = sliders(problem)
+    found = make_sliders(problem)
     assert set(problem.parameters) - set(found) <= {
         "in_patch",
         "in_target",
@@ -130,15 +128,15 @@ def test_every_number_of_a_paper_has_a_slider_and_its_places_a_click(key, clicka
         "counted",
     }
     assert all(s.value in (None, 0) or s.low <= s.value <= s.high for s in found.values())
-    assert list(clicks(problem)) == clickable
+    assert list(make_clicks(problem)) == clickable
     meanings = Inputs(problem, None, {}).meanings()
     assert all(meanings[name].text and meanings[name].unit for name in found)
 
 
 def test_a_click_keeps_several_patches_apart():
     grid, patches = epilib.Grid(5), ((0, 1), (24,))
-    assert toggled(grid, patches, 18) == ((0, 1), (18, 24))
-    assert toggled(grid, patches, 24) == ((0, 1),)
+    assert toggle_place(grid, patches, 18) == ((0, 1), (18, 24))
+    assert toggle_place(grid, patches, 24) == ((0, 1),)
 
 
 def test_own_model_is_solved_as_set_and_its_lines_give_the_same_run():
@@ -177,25 +175,29 @@ def test_thresholds_the_switch_and_reset():
     build, reconciled = papers.sirs_threshold.problem, papers.sirs_threshold.RECONCILED
     widget = Widget(session := Session(build(steps=80, travel_threshold=100)))
     first = widget.summary["objective"]
-    assert widget.asked["side"] == "printed"
-    assert "beta 0.001 → 0.01" in widget.fixed["note"]
-    assert widget.asked["values"]["vaccination_threshold"] is None
+    assert widget.requested["preset"] == "printed"
+    assert "beta 0.001 → 0.01" in widget.setup["note"]
+    assert widget.requested["values"]["vaccination_threshold"] is None
     edits = ["set", "travel_threshold", None], ["set", "vaccination_threshold", 200]
     ask(
-        widget, ["switch", "reconciled"], *edits, ["click", "source", 2], ["set", "cost", "printed"]
+        widget,
+        ["use_preset", "reconciled"],
+        *edits,
+        ["click", "source", 2],
+        ["set", "cost", "printed"],
     )
     keywords = {"vaccination_threshold": 200, "source": "Settat", "cost": "printed"}
     assert widget.summary["objective"] == optimum(build(steps=80, **keywords, **reconciled))
-    assert widget.asked["side"] == "reconciled"
+    assert widget.requested["preset"] == "reconciled"
     xr.testing.assert_equal(rerun(session), session.shown.result)
     ask(widget, ["reset"])
-    assert (widget.summary["objective"], widget.asked["changed"]) == (first, [])
+    assert (widget.summary["objective"], widget.requested["changed"]) == (first, [])
 
 
 def test_the_icer_table_follows_the_ticks():
     problem = papers.covid_regions.problem()
     session = Session(problem)
-    assert "Stand-in" in Widget(session).fixed["caution"]
+    assert "Stand-in" in Widget(session).setup["caution"]
     session.set("use", ["theta", "u", "w"])
     session.update()
     options = {"u": ["u"], "u+w": ["u", "w"], "u+w+theta": ["u", "w", "theta"]}
@@ -205,11 +207,26 @@ def test_the_icer_table_follows_the_ticks():
     assert session.shown.averted == expected.set_index("strategy").effect["u+w+theta"]
 
 
+def test_the_panel_says_how_j_was_split_or_asks():
+    def cost(x, u, p, space):
+        return (1 - u.distance) * x.I + (p.gamma > 0.25) * u.distance
+
+    problem = flu(cost=cost)
+    widget = Widget(session := Session(problem))
+    ask(widget, ["compare", False])
+    price = 0.5 * 500 / 2 * float((session.shown.result.distance**2).sum())
+    assert widget.table["rows"][1]["cost"] == pytest.approx(price)
+    assert widget.table["split"].startswith("Spending is the controls' price.")
+    ask(widget, ["set", "gamma", 0.3], ["compare", False])
+    assert (widget.summary["spending"], widget.summary["averted"]) == (None, None)
+    assert widget.table["rows"] == [] and "cases= and spending=" in widget.table["message"]
+
+
 def test_an_impossible_setting_keeps_the_last_run_until_it_is_mended():
     widget = Widget(Session(towns()))
     good = widget.frames
     ask(widget, ["set", "distance_lower", 0.7])
-    ask(widget, ["look", 2])
+    ask(widget, ["select_place", 2])
     assert widget.message.startswith("distance_lower = 0.7 is above distance_upper = 0.5")
     assert widget.frames is good
     ask(widget, ["set", "distance_upper", 0.8])
@@ -236,13 +253,15 @@ def test_an_unfinished_solve_is_shown_as_such_and_can_be_repeated():
 
 def test_curves_are_those_of_the_chosen_place():
     session = Session(towns(), place="b")
-    distance, vaccinate = picture.controls(session)
+    distance, vaccinate = charts.control_charts(session)
     assert (distance.title, vaccinate.title) == ("distance in b", "vaccinate in b")
     shown = session.shown
     np.testing.assert_array_equal(vaccinate.lines[0].values, shown.result.vaccinate.sel(region="b"))
-    session.look(2)
-    np.testing.assert_array_equal(picture.states(session)[1].lines[0].values, shown.without.I[:, 2])
-    elsewhere = picture.controls(session)[1]
+    session.select_place(2)
+    np.testing.assert_array_equal(
+        charts.state_charts(session)[1].lines[0].values, shown.without.I[:, 2]
+    )
+    elsewhere = charts.control_charts(session)[1]
     assert (elsewhere.title, elsewhere.lines[0].label) == ("vaccinate elsewhere", "in b")
 
 
@@ -256,10 +275,10 @@ def test_a_pinned_run_is_drawn_and_the_values_that_differ_are_listed():
         ("outbreak", "a", "b"),
         ("controls in use", "distance, vaccinate", "distance"),
     ]
-    _, pinned, now = picture.states(session)[1].lines
+    _, pinned, now = charts.state_charts(session)[1].lines
     np.testing.assert_array_equal(pinned.values, epilib.solve(towns(gamma=0.3)).I[:, 0])
     assert (pinned.role, now.role) == ("pinned run", "with control")
-    assert [line.role for line in picture.controls(session)[1].lines] == ["pinned run"]
+    assert [line.role for line in charts.control_charts(session)[1].lines] == ["pinned run"]
     ask(widget, ["pin", False])
     assert (widget.summary["pinned"], widget.summary["differences"]) == (None, [])
 
@@ -268,7 +287,7 @@ def test_the_other_optimum_can_be_shown_checked_and_repeated():
     problem = papers.sis_cell.problem(control_weight=3)
     widget = Widget(session := Session(problem))
     best, other = widget.summary["optima"]
-    ask(widget, ["choose", 1])
+    ask(widget, ["select_optimum", 1])
     assert widget.summary["objective"] == pytest.approx(other) and other > 1.1 * best
     assert widget.summary["optima"] == pytest.approx([best, other])
     again = epilib.simulate(problem, session.shown.result)
@@ -288,7 +307,7 @@ def limited(**budget):
 
 def test_a_total_shows_its_use_so_far_and_its_shadow_price():
     session = Session(limited(total=50))
-    [(title, text, [chart])] = limits.accounts(session)
+    [(title, text, [chart])] = charts.limit_reports(session)
     price = session.shown.result.doses_shadow_price.item()
     assert title == "Limit on vaccine (doses) over the whole run"
     assert price > 0 and f" of 50. Shadow price {price:.4g}:" in text
@@ -299,7 +318,7 @@ def test_a_total_shows_its_use_so_far_and_its_shadow_price():
 def test_a_cap_shows_the_chosen_place_and_what_more_is_worth():
     problem = limited(per_place=[1, 5, 1], final=[9, 8, 7])
     session = Session(problem, place="b", solver={"times": [0, 1, 20]})
-    cap, final = limits.accounts(session)
+    cap, final = charts.limit_reports(session)
     use, price = cap.charts
     assert [line.values[0] for line in use.lines] == pytest.approx([0, 5, 5], rel=1e-4)
     assert price.lines[0].values[0] > 0 and cap.text.endswith("reached in 1 of 3 places.")
@@ -311,7 +330,7 @@ def test_a_cap_shows_the_chosen_place_and_what_more_is_worth():
 
 def test_a_peak_is_listed_with_the_limits():
     session = Session(towns(peak=lambda x, p: x.I))
-    [(_, text, [chart])] = limits.accounts(session)
+    [(_, text, [chart])] = charts.limit_reports(session)
     assert text.startswith(f"{session.shown.result.peak:,.6g}, and ")
     assert chart.lines[0].values.sum() == pytest.approx(1)
 
@@ -334,14 +353,14 @@ def flu(**changes):
 
 def test_one_population_has_no_map_and_r0_follows_the_sliders():
     widget = Widget(session := Session(flu(), infected=["I"], transmission=["beta"]))
-    assert widget.fixed["space"] is None
-    assert widget.fixed["effect"]["text"] == "days of illness averted"
+    assert widget.setup["space"] is None
+    assert widget.setup["effect"]["text"] == "days of illness averted"
     assert widget.frames["times"][:2] == [0, 0.5]
     ask(widget, ["set", "gamma", 0.3])
     assert widget.summary["r0"] is None  # not that of the values before
-    ask(widget, ["reproduce"])
+    ask(widget, ["compute_r0"])
     assert widget.summary["r0"]["value"] == pytest.approx(2)
-    result, (_, along) = session.shown.result, picture.reproduction(session)[0].lines
+    result, (_, along) = session.shown.result, charts.reproduction_charts(session)[0].lines
     expected = 2 * (1 - result.distance) * result.S / 1000
     np.testing.assert_allclose(along.values[:-1], expected.sel(time=along.times[:-1]))
 
@@ -359,18 +378,18 @@ def test_csv_holds_the_numbers_shown_and_no_formula():
     meanings = {"I": ("+ill", "people"), "time": "-day"}
     session = Session(towns(space=space, meanings=meanings), place="a")
     shown = session.shown
-    curves = pd.read_csv(io.StringIO(tables.of_curves(session)), index_col="'-day")
+    curves = pd.read_csv(io.StringIO(export.curves_csv(session)), index_col="'-day")
     column = f"'+ill in {names['a']} (people), with control"
     np.testing.assert_allclose(curves[column], shown.result.I[:, 0], rtol=1e-12)
-    session.divide(True)
-    head, *rows = csv.reader(io.StringIO(tables.of_maps(session, 0), newline=""))
+    session.set_per_head(True)
+    head, *rows = csv.reader(io.StringIO(export.maps_csv(session, 0), newline=""))
     assert head[:4] == ["region", "name", "'-day", "'+ill per head, without control"]
     assert [row[:4] for row in rows] == [
         ["a", "'" + names["a"], "0", "0.01"],
         ["b", names["b"], "0", "0.0"],
         ["1.10", "' @北京", "0", ""],  # nobody lives there
     ]
-    table = pd.read_csv(io.StringIO(tables.of_strategies(session, False)))
+    table = pd.read_csv(io.StringIO(export.strategies_csv(session, False)))
     assert table["effect: burden averted"].iloc[-1] == pytest.approx(shown.averted)
 
 
@@ -389,7 +408,7 @@ def test_a_figure_opens_the_run_behind_it(key, label, scenario):
     session = Session(getattr(papers, key).problem(steps=5))
     numbers = {int(text.split()[1][:-1]) for text in session.inputs.guide.examples}
     assert numbers == set(load_paper(key).figures)
-    session.open(label)
+    session.open_example(label)
     name, drawn = session.compartment, Runs(load_paper(key), printed=False)[scenario]
     assert f": {name}," in label
     xr.testing.assert_allclose(session.shown.result[name], drawn[name])
@@ -397,16 +416,6 @@ def test_a_figure_opens_the_run_behind_it(key, label, scenario):
     assert (session.shown.status == "not an optimum") == label.endswith("left open")
     session.reset()
     assert session.shown.problem.steps == 5
-
-
-def test_the_library_draws_and_explores_without_the_papers():
-    script = (
-        "import sys, epilib, epilib.plot, epilib.explorer.widget\n"
-        "step = lambda x, u, p, space: {'I': 0.9 * x.I}\n"
-        "epilib.explore(epilib.Problem(step, steps=3, initial={'I': 1}))._ipython_display_()\n"
-        "print([k for k in sys.modules if k.startswith(('epilib.pap', 'epilib.comp'))])"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).endswith("[]\n")
 
 
 def test_a_large_grid_is_sent_as_fewer_steps_of_block_means():
@@ -467,14 +476,20 @@ def test_still_mode_shows_a_picture_and_steady_text_alone(monkeypatch):
     )
 
 
-def test_a_headless_run_ends_without_still_mode(monkeypatch, tmp_path):
+def test_a_headless_run_ends_without_still_mode_and_needs_no_paper(monkeypatch, tmp_path):
     import nbclient
     import nbformat
 
     monkeypatch.delenv("EPILIB_STILL", raising=False)
-    cell = "import epilib\nepilib.explore(epilib.papers.sis_cell.problem(steps=3))"
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell)])
+    cells = [
+        "import sys, epilib, epilib.plot\n"
+        "step = lambda x, u, p, space: {'I': 0.9 * x.I}\n"
+        "epilib.explore(epilib.Problem(step, steps=3, initial={'I': 1}))",
+        "print([k for k in sys.modules if k.startswith(('epilib.pap', 'epilib.comp'))])",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, cells)])
     nbclient.execute(notebook, cwd=str(tmp_path), kernel_name="python3", timeout=240)
     panel, still = notebook.cells[0].outputs[-2:]
     assert VIEW in panel.data and set(still.data) == {"text/plain", "image/png", "text/html"}
+    assert notebook.cells[1].outputs[0].text == "[]\n"
     assert os.listdir(tmp_path) == []

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from matplotlib import colormaps
 from playwright.sync_api import expect
-from test_explorer_lab import lab, needs_browser
+from test_explorer_lab import lab, needs_browser, run_all_cells
 
 import epilib
 from epilib.papers import covid_regions, sis_cell
@@ -60,8 +60,12 @@ CELLS = [
 ]
 
 
+# Starting JupyterLab takes longer than most tests, so `--dist loadgroup` gives them one worker.
+pytestmark = pytest.mark.xdist_group("browser")
+
+
 @pytest.fixture(scope="module")
-def notebook():
+def running():
     with lab(CELLS, needs_browser(), (1280, 720)) as (page, folder):
         errors = []
         page.on("pageerror", lambda error: errors.append(error.stack))
@@ -70,10 +74,29 @@ def notebook():
         assert [stack for stack in errors if "blob:" in stack] == []  # the widget's own script
 
 
+@pytest.fixture
+def notebook(running):
+    """The page and its folder. If an earlier test has ended the kernel, the cells are run again."""
+    page = running[0]
+    if not page.locator(".epilib").count():
+        page.evaluate(
+            """jupyterapp.shell.currentWidget.sessionContext.changeKernel({ name: "python3" })
+                .then(() => null)"""
+        )
+        run_all_cells(page)
+        expect(page.locator(".epilib")).to_have_count(4)
+    page.evaluate("jupyterapp.shell.collapseLeft()")
+    return running
+
+
 def fresh(notebook, number):
     panel = notebook[0].locator(".epilib").nth(number)
     panel.locator(".tabs button").first.click()
     press(panel, "Reset")
+    if panel.locator(".map").count():  # Reset leaves the view as it is
+        press(panel, "see curves")
+        panel.get_by_label("per head").uncheck()
+    panel.get_by_label("compartment", exact=True).select_option("I")
     expect(panel).to_have_attribute("aria-busy", "false")
     return panel
 
@@ -221,6 +244,7 @@ def test_ticks_and_the_willingness_to_pay_drive_the_icer_table(notebook):
     costs = [value(cell) for cell in panel.locator("tbody td:nth-child(2)").all()]
     assert costs == pytest.approx(list(table.cost), rel=1e-3)
     expect(box).to_have_value(first)
+    expect(panel.locator(".terms")).to_contain_text(table.attrs["split"])
     np.testing.assert_allclose(downloaded(panel, "Download CSV").icer, table.icer)
     assert panel.locator(".economics").evaluate("box => box.scrollWidth <= box.clientWidth")
     for willingness in (0.9 * table.icer.min(), 1.1 * table.icer.max()):
@@ -248,7 +272,6 @@ def test_an_own_model_is_explored_and_its_names_stay_text(notebook):
 
 def test_a_pinned_run_is_compared_and_downloaded(notebook):
     panel = fresh(notebook, 0)
-    panel.get_by_label("compartment", exact=True).select_option("I")
     press(panel, "Pin this run")
     type_in(panel, "alpha", "0.003")
     expect(panel.locator(".differs td")).to_have_text(["alpha", "0.002", "0.003"])
@@ -339,7 +362,6 @@ def test_it_fits_a_small_screen(notebook, sidebar):
 
 
 def test_without_its_kernel_a_panel_says_so_and_a_saved_notebook_shows_pictures(notebook):
-    """It ends the kernel, so it stands last."""
     (page, folder), panel = notebook, fresh(notebook, 2)
     stills = page.locator(".epilib-still img")
     expect(stills).to_have_count(4)
@@ -363,7 +385,7 @@ def test_without_its_kernel_a_panel_says_so_and_a_saved_notebook_shows_pictures(
     page.evaluate("jupyterapp.shell.currentWidget.dispose()")
     page.evaluate(
         """jupyterapp.commands.execute("docmanager:open", {
-            path: "explore.ipynb", kernelPreference: { shouldStart: false, canStart: false }
+            path: "explore.ipynb", kernelPreference: { shouldStart: false }
         }).then(() => null)"""
     )
     expect(page.locator(".epilib")).to_have_count(0)

@@ -1,6 +1,7 @@
-// Elements, numbers and axes. Text only ever enters the page as text nodes, never as markup.
+// Helpers for elements, numbers and axes.
+// Text only ever enters the page as text nodes, never as markup.
 
-function fill(element, attributes, children) {
+function populate(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
     else if (value != null && value !== false) element.setAttribute(name, value);
@@ -10,24 +11,24 @@ function fill(element, attributes, children) {
 }
 
 const html = (tag, attributes = {}, ...children) =>
-  fill(document.createElement(tag), attributes, children);
+  populate(document.createElement(tag), attributes, children);
 
 const svg = (tag, attributes = {}, ...children) =>
-  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+  populate(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-const refill = (element, ...children) => {
+const setChildren = (element, ...children) => {
   element.replaceChildren();
-  return fill(element, {}, children);
+  return populate(element, {}, children);
 };
 
-const words = (x, y, anchor, text, attributes = {}) =>
+const svgText = (x, y, anchor, text, attributes = {}) =>
   svg("text", { x, y, "text-anchor": anchor, ...attributes }, text);
 
 const button = (text, onclick, attributes = {}) =>
   html("button", { type: "button", onclick, ...attributes }, text);
 
 const note = (text, kind = "note") => html("p", { class: kind }, text);
-const cellsOf = (tag, texts) => texts.map((text) => html(tag, {}, text));
+const tableCells = (tag, texts) => texts.map((text) => html(tag, {}, text));
 const withUnit = ({ text, unit }) => (unit ? `${text} (${unit})` : text);
 
 function tickBox(text, onchange) {
@@ -43,7 +44,7 @@ function menu(label, options, onchange) {
 }
 
 // A row of buttons of which one is pressed.
-function switches(options, onpress) {
+function buttonGroup(options, onpress) {
   const buttons = options.map(([value, text]) => button(text, () => onpress(value)));
   const press = (value) =>
     buttons.forEach((b, i) => b.setAttribute("aria-pressed", options[i][0] === value));
@@ -53,17 +54,17 @@ function switches(options, onpress) {
 const bytes = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
 const floats = (view) => new Float32Array(bytes(view).slice().buffer);
 const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
-const rounded = (x, digits = 3) => Number(x.toPrecision(digits));
+const roundTo = (x, digits = 3) => Number(x.toPrecision(digits));
 const GROUPED = new Intl.NumberFormat("en-US", { maximumFractionDigits: 20 });
 
-// 12,567.08 or 1.2e−7. Whole digits are never rounded away.
+// Writes a number as 12,567.08 or 1.2e−7. Whole digits are never rounded away.
 function format(x, digits = 4) {
   if (x == null || Number.isNaN(x)) return "–";
   const size = Math.abs(x);
   const text =
     size !== 0 && (size < 1e-4 || size >= 1e12)
-      ? rounded(x, digits).toExponential().replace("e+", "e")
-      : GROUPED.format(size >= 10 ** digits ? Math.round(x) : rounded(x, digits));
+      ? roundTo(x, digits).toExponential().replace("e+", "e")
+      : GROUPED.format(size >= 10 ** digits ? Math.round(x) : roundTo(x, digits));
   return text.replaceAll("-", "−");
 }
 
@@ -75,7 +76,7 @@ function tickLabel(x) {
   return Math.abs(x) >= 1e12 ? format(x) : format(x / unit) + letter;
 }
 
-// Round numbers between low and high.
+// Returns about `count` round numbers between low and high, at least `least` apart.
 function ticks(low, high, count = 5, least = 0) {
   const rough = Math.max((high - low) / count, least);
   const power = 10 ** Math.floor(Math.log10(rough));
@@ -97,7 +98,7 @@ function extent(lists, room = 0.05) {
 }
 
 // Axes in a picture of the given size: their elements, and the functions from data to pixels.
-// labels: x and y, if there is room for them, and whether the x axis counts whole steps.
+// `labels` has the optional titles `x` and `y`, and `whole` if the x axis counts whole steps.
 function axes({ width, height }, [x0, x1], [y0, y1], labels) {
   const [left, right] = [labels.y ? 66 : 52, width - 14];
   const [top, bottom] = [6, height - (labels.x ? 32 : 18)];
@@ -106,15 +107,15 @@ function axes({ width, height }, [x0, x1], [y0, y1], labels) {
   const elements = [
     ticks(y0, y1, clamp((bottom - top) / 18, 2, 5)).flatMap((t) => [
       svg("path", { class: "rule", d: `M${left} ${y(t)}H${right}` }),
-      words(left - 5, y(t) + 4, "end", tickLabel(t)),
+      svgText(left - 5, y(t) + 4, "end", tickLabel(t)),
     ]),
     ticks(x0, x1, clamp((right - left) / 45, 2, 6), labels.whole ? 1 : 0).flatMap((t) => [
       svg("path", { class: "axis", d: `M${x(t)} ${bottom}v4` }),
-      words(x(t), bottom + 16, "middle", tickLabel(t)),
+      svgText(x(t), bottom + 16, "middle", tickLabel(t)),
     ]),
     svg("path", { class: "axis", d: `M${left} ${top}V${bottom}H${right}` }),
-    labels.x && words((left + right) / 2, height - 3, "middle", labels.x),
-    labels.y && words(-(top + bottom) / 2, 11, "middle", labels.y, { transform: "rotate(-90)" }),
+    labels.x && svgText((left + right) / 2, height - 3, "middle", labels.x),
+    labels.y && svgText(-(top + bottom) / 2, 11, "middle", labels.y, { transform: "rotate(-90)" }),
   ];
   return { x, y, left, right, top, bottom, elements: elements.flat() };
 }

@@ -3,50 +3,53 @@
 
 const PLANE = { width: 310, height: 250 };
 
-// As epilib.best_strategy: the highest net benefit, and of equals the cheapest.
-function bestOf(rows, willingness) {
+// The same as epilib.best_strategy: the highest net benefit wins, and a tie goes to the cheaper.
+function bestStrategy(rows, willingness) {
   const benefit = (row) => willingness * row.effect - row.cost;
   const frontier = rows.filter((row) => row.status === "ND");
   return frontier.reduce((best, row) => (benefit(row) > benefit(best) ? row : best));
 }
 
-function icerTable(fixed, rows, best) {
+function icerTable(setup, rows, best) {
   const heads = ["strategy", "cost", "effect", "ICER", "status"];
   const cells = (r) => [
     r.strategy.split(/(?<=\+)/).flatMap((part) => [part, html("wbr")]),
     ...[r.cost, r.effect, r.icer].map((x) => format(x)),
-    fixed.statuses[r.status][0],
+    setup.statuses[r.status][0],
   ];
   const line = (row) =>
     html(
       "tr",
       { class: row === best ? "best" : row.status === "ND" ? null : "dominated" },
-      cellsOf("td", cells(row)),
+      tableCells("td", cells(row)),
     );
-  const head = html("tr", {}, cellsOf("th", heads));
+  const head = html("tr", {}, tableCells("th", heads));
   return html("table", {}, html("thead", {}, head), html("tbody", {}, rows.map(line)));
 }
 
-function glossary(fixed, rows) {
-  const statuses = Object.entries(fixed.statuses).filter(([code]) =>
+// Explains the table's columns and statuses, and how J was split into cost and effect.
+function glossary(setup, { rows, split }) {
+  const statuses = Object.entries(setup.statuses).filter(([code]) =>
     rows.some((r) => r.status === code),
   );
   const terms = [
-    ["cost", `${withUnit(fixed.cost)} ${fixed.cost.basis}`],
-    ["effect", `${withUnit(fixed.effect)} ${fixed.effect.basis}`],
+    ["cost", withUnit(setup.cost)],
+    ["effect", withUnit(setup.effect)],
     ["ICER", "the cost of each further unit of effect, against the one before on the frontier"],
     ...statuses.map(([, explained]) => explained),
   ];
   return [
     terms.map(([term, text]) => note([html("b", {}, `${term}: `), text])),
-    fixed.hasLimits &&
+    note(split),
+    setup.hasLimits &&
       note(
         "Strategies that cannot keep the limits are left out. No control is listed for comparison, and may break them.",
       ),
   ];
 }
 
-function plane(fixed, rows, best, willingness) {
+// Draws each strategy's cost against its effect, with the frontier.
+function plane(setup, rows, best, willingness) {
   const range = (key) => extent([rows.map((row) => row[key])], 0.1);
   const [[x0, x1], [y0, y1]] = [range("effect"), range("cost")];
   const frame = axes(PLANE, [x0, x1], [y0, y1], { x: "effect", y: "cost" });
@@ -78,7 +81,7 @@ function plane(fixed, rows, best, willingness) {
     ];
     const spot = sides.map(([dx, dy]) => [x + dx, y + dy]).find((point) => free(point, half));
     if (spot) taken.push([...spot, half]);
-    return spot && words(spot[0], spot[1] + 3.5, "middle", row.strategy, { class: "point" });
+    return spot && svgText(spot[0], spot[1] + 3.5, "middle", row.strategy, { class: "point" });
   });
   const dot = (row) =>
     svg(
@@ -89,7 +92,7 @@ function plane(fixed, rows, best, willingness) {
         r: row === best ? 5.5 : 4,
         class: row === best ? "best" : row.status,
       },
-      svg("title", {}, `${row.strategy}: ${fixed.statuses[row.status][0]}`),
+      svg("title", {}, `${row.strategy}: ${setup.statuses[row.status][0]}`),
     );
   return svg(
     "svg",
@@ -110,7 +113,7 @@ function plane(fixed, rows, best, willingness) {
   );
 }
 
-function economicsView(fixed, onchange) {
+function economicsView(setup, onchange) {
   const [table, figure, price] = [
     html("div"),
     html("figure"),
@@ -129,51 +132,51 @@ function economicsView(fixed, onchange) {
   const element = html(
     "div",
     { class: "economics" },
-    html("div", { class: "row spread" }, fixed.controls.length > 1 && sets, verdict),
+    html("div", { class: "row spread" }, setup.controls.length > 1 && sets, verdict),
     price,
     html("div", { class: "pair" }, table, html("div", {}, figure, terms)),
   );
   let [loaded, rows, willingness, chosen] = [{}, [], 1, false];
-  refill(table, note("Solving each strategy…"));
+  setChildren(table, note("Solving each strategy…"));
   const combined = () => sets.value === "all";
 
   function draw() {
-    const best = bestOf(rows, willingness);
-    refill(verdict, "Best at this price: ", html("b", {}, best.strategy));
-    refill(table, icerTable(fixed, rows, best));
-    refill(terms, glossary(fixed, rows));
+    const best = bestStrategy(rows, willingness);
+    setChildren(verdict, "Best at this price: ", html("b", {}, best.strategy));
+    setChildren(table, icerTable(setup, rows, best));
+    setChildren(terms, glossary(setup, loaded));
     const legend = "Solid: the frontier. Dashed: the willingness to pay.";
-    refill(figure, plane(fixed, rows, best, willingness), html("div", { class: "legend" }, legend));
+    setChildren(figure, plane(setup, rows, best, willingness), html("div", { class: "legend" }, legend));
   }
 
   // The slider spans the frontier's ratios. It starts among them, and then only the user moves it.
-  function respan() {
+  function fitPriceSlider() {
     const ratios = rows.map((row) => row.icer).filter((ratio) => ratio > 0);
     const [least, most] = ratios.length ? [ratios[0], ratios.at(-1)] : [1, 1];
-    if (!chosen) willingness = rounded(Math.sqrt(least * most) * (least === most ? 2 : 1), 2);
+    if (!chosen) willingness = roundTo(Math.sqrt(least * most) * (least === most ? 2 : 1), 2);
     chosen ||= ratios.length > 0;
-    const meaning = `the most cost that is worth one unit of ${withUnit(fixed.effect)}`;
+    const meaning = `the most cost that is worth one unit of ${withUnit(setup.effect)}`;
     const spec = { name: "willingness to pay", meaning, value: willingness, log: true };
     const row = slider({ ...spec, low: least / 10, high: most * 10 }, (value) => {
       [willingness, chosen] = [Math.max(value, 0), true];
       row.show(willingness);
       draw();
     });
-    refill(price, row.element);
+    setChildren(price, row.element);
   }
 
   return {
     element,
     combined,
-    holds: (run) => loaded.run === run && loaded.combined === combined(),
+    isUpToDate: (run) => loaded.run === run && loaded.combined === combined(),
     load(given) {
       [loaded, rows] = [given, given.rows];
       if (rows.length) {
-        respan();
+        fitPriceSlider();
         return draw();
       }
-      [price, verdict, figure, terms].forEach((part) => refill(part));
-      refill(table, html("p", { class: "message" }, given.message));
+      [price, verdict, figure, terms].forEach((part) => setChildren(part));
+      setChildren(table, html("p", { class: "message" }, given.message));
     },
   };
 }

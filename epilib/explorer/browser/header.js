@@ -1,4 +1,4 @@
-// The run's numbers, and the same beside those of a pinned run.
+// The top row of numbers, and the table that compares them with those of a pinned run.
 
 function figure(label, name, hint) {
   const [value, aside] = [html("b", { class: name }), html("small", { class: "aside" })];
@@ -6,47 +6,51 @@ function figure(label, name, hint) {
   return { element, value, aside };
 }
 
-function headerView(fixed, send) {
+// A number is null if J could not be split into spending and health. The tab says what to do.
+const explain = (value, { unit, basis }) =>
+  value === null ? "unknown: see Cost-effectiveness" : unit || basis;
+
+function headerView(setup, send) {
   const J = figure("J, to be minimised", "objective");
   const averted = figure(
-    fixed.effect.text,
+    setup.effect.text,
     "averted",
     "The fall from the run without control, summed over time",
   );
-  const cost = figure(fixed.cost.text, "spending", "Summed over time");
+  const cost = figure(setup.cost.text, "spending", "Summed over time");
   const r0 = figure("R₀", "r0", "The infections that one case causes, with no control");
   const solver = figure("solver", "status");
-  const find = button("Compute R₀", () => send("reproduce"));
-  const optima = menu("optimum", [], (number) => send("choose", Number(number)));
+  const find = button("Compute R₀", () => send("compute_r0"));
+  const optima = menu("optimum", [], (number) => send("select_optimum", Number(number)));
   const sweeps = html("span");
   solver.value.role = "status";
   solver.aside.append(sweeps, optima);
-  cost.aside.textContent = fixed.cost.unit || fixed.cost.basis;
-  const parts = [J, averted, cost, fixed.hasR0 && r0, solver].map((part) => part.element);
+  const parts = [J, averted, cost, setup.hasR0 && r0, solver].map((part) => part.element);
 
   function loadOptima({ optima: found, optimum }) {
     const text = (value, k) => `${k ? "other" : "best"} optimum: ${format(value)}`;
-    refill(optima, ...found.map((value, k) => html("option", { value: k }, text(value, k))));
+    setChildren(optima, ...found.map((value, k) => html("option", { value: k }, text(value, k))));
     [optima.value, optima.hidden, sweeps.hidden] = [optimum, found.length < 2, found.length > 1];
   }
 
   return {
-    element: html("header", { class: fixed.hasR0 ? "figures with-r0" : "figures" }, parts),
+    element: html("header", { class: setup.hasR0 ? "figures with-r0" : "figures" }, parts),
     load(run) {
       J.value.textContent = format(run.objective, 7);
       J.aside.textContent = `${format(run.without, 7)} without control`;
       averted.value.textContent = format(run.averted, 5);
       const share = format((100 * run.averted) / run.burden, 3);
       const whole = run.burden > 0 ? `${share}% of ${format(run.burden, 5)} ` : "";
-      averted.aside.textContent = whole + (fixed.effect.unit || fixed.effect.basis);
+      averted.aside.textContent = whole + explain(run.averted, setup.effect);
+      cost.aside.textContent = explain(run.spending, setup.cost);
       cost.value.textContent = format(run.spending, 5);
-      refill(r0.value, run.r0 || !fixed.space ? format(run.r0?.value, 3) : find);
+      setChildren(r0.value, run.r0 || !setup.space ? format(run.r0?.value, 3) : find);
       r0.aside.textContent = run.r0?.value === null ? "none was found" : "without control";
       r0.value.title = r0.aside.title = run.r0?.note ?? "";
       sweeps.textContent = run.sweeps ? `${run.sweeps} sweep${run.sweeps === 1 ? "" : "s"}` : "";
       loadOptima(run);
     },
-    say(status, isCaution) {
+    showStatus(status, isCaution) {
       if (solver.value.textContent !== status) solver.value.textContent = status;
       solver.value.classList.toggle("caution", isCaution);
     },
@@ -61,10 +65,10 @@ function comparison(run) {
     ["averted", "averted"],
     ["controls' cost", "spending"],
   ].map(([label, key]) => [label, format(pinned[key], 6), format(run[key], 6)]);
-  const row = (cells, kind) => html("tr", { class: kind }, cellsOf("td", cells));
+  const row = (cells, kind) => html("tr", { class: kind }, tableCells("td", cells));
   const rows = [numbers.map((cells) => row(cells)), differences.map((c) => row(c, "differs"))];
   return [
-    html("table", {}, html("tr", {}, cellsOf("th", ["", "pinned", "now"])), rows),
+    html("table", {}, html("tr", {}, tableCells("th", ["", "pinned", "now"])), rows),
     !differences.length && note("No value differs yet. Change one to compare."),
   ];
 }

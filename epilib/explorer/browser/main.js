@@ -1,20 +1,20 @@
-// The explorer's page: it lays out the parts, and keeps them in step with the kernel.
+// The explorer's page: it lays out the parts, and keeps them up to date with the kernel.
 
-// Work that can wait is asked for after the panel has been left alone for so long.
+// Work that can wait is requested only after the panel has been left alone for this long.
 const R0_AFTER_MS = 400;
 const STILL_AFTER_MS = 3000;
 const LOST =
   "This panel has lost its kernel, so it cannot solve. It shows its last run. " +
   "Run the notebook's cells again to go on.";
-const HOW_R0 = 'For R₀, pass infected=["I"] and transmission=["beta"] to explore, in your names.';
+const R0_HINT = 'For R₀, pass infected=["I"] and transmission=["beta"] to explore, in your names.';
 
 // JupyterLab would take the arrows, Enter and letters from the panel, as commands to the notebook.
-function keepKeys(event) {
+function captureKeys(event) {
   const runsCell = event.shiftKey && event.key === "Enter";
   if (!event.ctrlKey && !event.metaKey && !event.altKey && !runsCell) event.stopPropagation();
 }
 
-// Drawing a picture holds the kernel, which all panels share, so it waits while any is in use.
+// Drawing a still blocks the kernel, which all panels share, so it waits while any is in use.
 function watchUse(root) {
   const touch = () => (window.epilibUsedAt = performance.now());
   for (const kind of ["pointermove", "keydown", "input", "click"])
@@ -32,26 +32,26 @@ function download({ file, text }) {
 }
 
 // The parts that depend on what the problem is: its maps, curves and limits over time.
-function runView(fixed, send) {
+function runView(setup, send) {
   let [frames, charts, frame] = [null, null, 0];
   const seek = (at) => time.seek(at);
-  const [curves, limits] = [curvesView(fixed, seek), limitsView(fixed, seek)];
-  const compartment = menu("compartment", fixed.compartments, (name) => send("show", name));
+  const [curves, limits] = [curvesView(setup, seek), limitsView(setup, seek)];
+  const compartment = menu("compartment", setup.compartments, (name) => send("select_compartment", name));
   const drawCurves = () => curves.load(charts, frames.compartment, all.input.checked);
   const all = tickBox("all curves", drawCurves);
-  const maps = fixed.space && placesView(fixed, send, compartment, () => frame);
+  const maps = setup.space && placesView(setup, send, compartment, () => frame);
   const readout = html("span", { class: "readout" });
-  const time = timeView(fixed, (to, at) => {
+  const time = timeView(setup, (to, at) => {
     frame = to;
-    [curves, limits].forEach((part) => part.turn(at));
-    if (maps) return maps.turn(to);
+    [curves, limits].forEach((part) => part.showTime(at));
+    if (maps) return maps.showTime(to);
     readout.textContent = `${frames.label}: ${withoutAndWith(floats(frames.values), to)}`;
   });
   const withoutAndWith = (values, k) =>
     `${format(values[k])} without control, ${format(values[values.length / 2 + k])} with`;
-  const hint = !maps && !fixed.hasR0 && note(HOW_R0);
+  const hint = !maps && !setup.hasR0 && note(R0_HINT);
   time.element.append(all.element);
-  compartment.classList.add("asks");
+  compartment.classList.add("needs-kernel");
   const top = maps?.element ?? html("div", { class: "row" }, compartment, readout);
 
   return {
@@ -80,15 +80,16 @@ function runView(fixed, send) {
   };
 }
 
+// anywidget calls this once for each view of the panel. It returns a function that cleans up.
 function render({ model, el }) {
-  const first = model.get("fixed"); // what is read from it here is the same for every figure's run
+  const first = model.get("setup"); // what is read from it here is the same for every figure's run
   const link = connect(model, el, () => showState());
-  const [header, economics] = [headerView(first, link.send), economicsView(first, () => catchUp())];
+  const [header, economics] = [headerView(first, link.send), economicsView(first, () => requestFollowUps())];
   const [message, saved] = [html("p", { class: "message", role: "alert" }), html("span")];
   const [code, pinned] = [html("pre", { tabindex: 0 }), html("div", { class: "pinned" })];
   const [stage, side] = [html("div", { class: "stage" }), html("fieldset", { class: "inputs" })];
-  const asking = (text, ...edit) => button(text, () => link.send(...edit), { class: "asks" });
-  const keeping = html(
+  const kernelButton = (text, ...edit) => button(text, () => link.send(...edit), { class: "needs-kernel" });
+  const codePage = html(
     "div",
     { class: "kept" },
     html("p", {}, "These lines give the run that is on show:"),
@@ -96,14 +97,14 @@ function render({ model, el }) {
     html(
       "div",
       { class: "row" },
-      asking("Keep this run", "keep"),
-      asking("Save animation", "animate"),
+      kernelButton("Keep this run", "keep"),
+      kernelButton("Save animation", "animate"),
       saved,
     ),
   );
   let [view, settings, tab, timer] = [null, null, "curves", null];
 
-  const tabs = switches(
+  const tabs = buttonGroup(
     [
       ["curves", first.space ? "Maps and curves" : "Curves"],
       first.hasLimits && ["limits", "Limits"],
@@ -112,7 +113,7 @@ function render({ model, el }) {
     ].filter(Boolean),
     (name) => {
       showTab(name);
-      catchUp();
+      requestFollowUps();
     },
   );
   const csv = button("Download CSV", () => {
@@ -120,7 +121,7 @@ function render({ model, el }) {
     else link.send("download", tab === "limits" ? tab : "curves");
   });
   const pin = button("Pin this run", () => link.send("pin", true));
-  const unpin = asking("Unpin", "pin", false);
+  const unpin = kernelButton("Unpin", "pin", false);
   const reset = button("Reset", () => {
     link.send("reset");
     settings.restoreRanges();
@@ -128,14 +129,14 @@ function render({ model, el }) {
   const examples = menu(
     "figure",
     [["", "Show a figure of the paper…"], ...first.examples.map((label) => [label, label])],
-    (label) => (label ? link.send("open", label) : reset.click()),
+    (label) => (label ? link.send("open_example", label) : reset.click()),
   );
-  [csv, pin, reset, examples].forEach((each) => each.classList.add("asks"));
+  [csv, pin, reset, examples].forEach((each) => each.classList.add("needs-kernel"));
 
   const actions = html("span", { class: "switches" }, unpin, pin, csv, reset);
   const root = html(
     "div",
-    { class: "epilib", "aria-busy": "false", onkeydown: keepKeys },
+    { class: "epilib", "aria-busy": "false", onkeydown: captureKeys },
     html("style", {}, `.${model.get("still")} { display: none }`),
     header.element,
     html("div", { class: "row spread tabs" }, tabs.element, actions),
@@ -150,78 +151,79 @@ function render({ model, el }) {
   function showTab(name) {
     const pages = { curves: view.element, limits: view.limits, strategies: economics.element };
     tabs.press((tab = name));
-    refill(stage, pages[name] ?? keeping);
+    setChildren(stage, pages[name] ?? codePage);
   }
 
-  // The status never speaks for values that have not been solved.
+  // Show the status and any message. Settings that failed to solve are never called "converged".
   let wasLost = false;
   function showState() {
     const [busy, lost, { status }] = [link.busy(), link.lost(), model.get("summary")];
     const said =
-      (lost && "no kernel") || busy || (model.get("asked").solved ? status : "not solved");
-    header.say(said, !busy && !["converged", "no control"].includes(said));
+      (lost && "no kernel") || busy || (model.get("requested").solved ? status : "not solved");
+    header.showStatus(said, !busy && !["converged", "no control"].includes(said));
     root.setAttribute("aria-busy", busy !== "");
     const text = lost ? LOST : model.get("message");
     if (message.textContent !== text) message.textContent = text;
     if (lost === wasLost) return;
     side.disabled = wasLost = lost;
-    for (const each of root.querySelectorAll(".asks, header :is(button, select)"))
+    for (const each of root.querySelectorAll(".needs-kernel, header :is(button, select)"))
       each.disabled = lost;
-    settings.show(model.get("asked"));
+    settings.show(model.get("requested"));
   }
 
-  // Ask for what follows a solve, if it is wanted and nothing else waits.
-  let pictured = null;
-  function catchUp() {
+  // When no edit is pending, request what follows a solve: the ICER table, R₀ or a new still.
+  let inStill = null;
+  function requestFollowUps() {
     const [run, frames, charts] = ["run", "frames", "charts"].map((name) => model.get(name));
     const later = (delay, edit) => (timer = setTimeout(() => link.idle() && edit(), delay));
-    economics.element.classList.toggle("stale", !economics.holds(run));
-    pictured ??= [frames, charts];
+    economics.element.classList.toggle("stale", !economics.isUpToDate(run));
+    inStill ??= [frames, charts];
     clearTimeout(timer);
     if (!link.idle()) return;
-    if (tab === "strategies" && !economics.holds(run)) link.send("compare", economics.combined());
+    if (tab === "strategies" && !economics.isUpToDate(run)) link.send("compare", economics.combined());
     else if (first.hasR0 && !first.space && !model.get("summary").r0)
-      later(R0_AFTER_MS, () => link.send("reproduce"));
-    else if (pictured[0] !== frames || pictured[1] !== charts)
+      later(R0_AFTER_MS, () => link.send("compute_r0"));
+    else if (inStill[0] !== frames || inStill[1] !== charts)
       later(STILL_AFTER_MS, () => {
-        if (isAnyInUse()) return catchUp();
-        pictured = [frames, charts];
+        if (isAnyInUse()) return requestFollowUps();
+        inStill = [frames, charts];
         link.send("still");
       });
   }
 
   const seen = { download: model.get("download") };
+  // Update the parts whose data the kernel has changed.
   function refresh() {
-    const names = ["fixed", "summary", "frames", "charts", "table", "download"];
+    const names = ["setup", "summary", "frames", "charts", "table", "download"];
     const fresh = Object.fromEntries(names.map((name) => [name, seen[name] !== model.get(name)]));
     names.forEach((name) => (seen[name] = model.get(name)));
-    const [asked, { run, file }] = [model.get("asked"), model.get("saved")];
-    if (fresh.fixed) {
+    const [requested, { run, file }] = [model.get("requested"), model.get("saved")];
+    if (fresh.setup) {
       view?.stop();
-      [view, settings] = [runView(seen.fixed, link.send), settingsView(seen.fixed, link.send)];
-      refill(side, settings.element);
+      [view, settings] = [runView(seen.setup, link.send), settingsView(seen.setup, link.send)];
+      setChildren(side, settings.element);
       showTab(tab);
     }
-    view.mark(asked.marks, seen.charts.place);
-    if (fresh.fixed || fresh.frames || fresh.charts) view.load(model, fresh.fixed || fresh.frames);
+    view.mark(requested.marks, seen.charts.place);
+    if (fresh.setup || fresh.frames || fresh.charts) view.load(model, fresh.setup || fresh.frames);
     if (fresh.summary) {
       header.load(seen.summary);
-      refill(pinned, comparison(seen.summary));
+      setChildren(pinned, comparison(seen.summary));
       code.textContent = seen.summary.code;
       if (!seen.summary.pinned && document.activeElement === unpin) pin.focus();
       unpin.hidden = !seen.summary.pinned;
     }
-    refill(saved, run === model.get("run") && ["Saved ", html("code", {}, file)]);
+    setChildren(saved, run === model.get("run") && ["Saved ", html("code", {}, file)]);
     if (fresh.table && seen.table.combined === economics.combined()) economics.load(seen.table);
     if (fresh.download && link.owns(seen.download.request)) download(seen.download);
     // An answer to an earlier edit must not pull a slider back from under the pointer.
-    if (!link.behind()) {
-      settings.show(asked);
+    if (!link.hasPendingEdit()) {
+      settings.show(requested);
       view.show(seen.charts.place);
-      examples.value = asked.example;
+      examples.value = requested.example;
     }
     showState();
-    catchUp();
+    requestFollowUps();
   }
 
   model.on("change:answered", () => {

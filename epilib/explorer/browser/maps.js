@@ -9,8 +9,9 @@ const ARROWS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [-1, 0], Arrow
 const marker = (x, y, radius) => `M${x - radius} ${y}a${radius} ${radius} 0 1 0 0 -0.01Z`;
 const cross = (x, y, arm) => `M${x - arm} ${y}h${2 * arm}M${x} ${y - arm}v${2 * arm}`;
 
-// A map has an element, and can paint itself, find a place, and give its centre, its outline and
-// the place beside it.
+// gridMap and regionMap return the same interface. `paint` colours the places, and `find` gives the
+// place under a pointer. For a place's index, there are its `name`, `centre`, `outline`, `neighbour`
+// in the direction of an arrow key, and `slot`, its position among a frame's values.
 function gridMap({ rows, columns, block }) {
   const [left, top, room] = [String(rows).length * 7 + 22, 4, MAP_WIDTH - 6];
   const width = Math.min(room - left, Math.max(((room - left) * columns) / rows, 60));
@@ -28,16 +29,16 @@ function gridMap({ rows, columns, block }) {
     "svg",
     { viewBox: `0 0 ${MAP_WIDTH} ${whole}` },
     svg("rect", { class: "axis cells", x: left, y: top, width, height }),
-    labels(columns).map((c) => words(left + (c - 0.5) * across, top + height + 14, "middle", c)),
-    labels(rows).map((r) => words(left - 4, top + (r - 0.5) * down + 4, "end", r)),
-    words(left + width / 2, whole - 3, "middle", "column"),
-    words(-top - height / 2, 10, "middle", "row", { transform: "rotate(-90)" }),
+    labels(columns).map((c) => svgText(left + (c - 0.5) * across, top + height + 14, "middle", c)),
+    labels(rows).map((r) => svgText(left - 4, top + (r - 0.5) * down + 4, "end", r)),
+    svgText(left + width / 2, whole - 3, "middle", "column"),
+    svgText(-top - height / 2, 10, "middle", "row", { transform: "rotate(-90)" }),
   );
   const cell = (index) => [Math.floor(index / columns), index % columns];
   return {
     picture,
     element: html("div", { class: "map", style: `--shape:${MAP_WIDTH / whole}` }, canvas, picture),
-    beside: (i, [down, right]) =>
+    neighbour: (i, [down, right]) =>
       clamp(cell(i)[0] + down, 0, rows - 1) * columns + clamp(cell(i)[1] + right, 0, columns - 1),
     paint(values, colour) {
       const pixels = new Uint32Array(image.data.buffer);
@@ -69,8 +70,8 @@ function gridMap({ rows, columns, block }) {
   };
 }
 
-// As much of a name as fits a width in ems. On an outline, a name that has no room is left out.
-function fitted(name, width, isTile) {
+// Shortens a name to fit a width in ems. On an outline, a name that has no room is left out.
+function fitName(name, width, isTile) {
   const letters = [...name];
   const room = (count) =>
     letters.slice(0, count).reduce((sum, c) => sum + (c > "\u2e7f" ? 1 : 0.6), 0);
@@ -81,7 +82,7 @@ function fitted(name, width, isTile) {
 }
 
 function regionMap({ regions, size, tiles }) {
-  const zoom = (MAP_WIDTH - 8) / 1000;
+  const zoom = (MAP_WIDTH - 8) / 1000; // the outlines come in a box whose longer side is 1000
   const left = (MAP_WIDTH - size[0] * zoom) / 2;
   const transform = `translate(${left} 4) scale(${zoom})`;
   const centre = (i) => regions[i].centre?.map((v, axis) => v * zoom + (axis ? 4 : left));
@@ -91,10 +92,10 @@ function regionMap({ regions, size, tiles }) {
   const font = tiles && regions.length <= 16 ? 12 : 8.5;
   const names = regions.map((r, i) => {
     const text =
-      regions.length <= 64 && r.centre && fitted(r.name, (r.width * zoom - 1) / font, tiles);
+      regions.length <= 64 && r.centre && fitName(r.name, (r.width * zoom - 1) / font, tiles);
     return (
       text &&
-      words(centre(i)[0], centre(i)[1] - font / 2 - 2, "middle", text, {
+      svgText(centre(i)[0], centre(i)[1] - font / 2 - 2, "middle", text, {
         class: "name",
         style: `font-size:${font}px`,
       })
@@ -107,7 +108,7 @@ function regionMap({ regions, size, tiles }) {
     picture,
     centre,
     element: html("div", { class: "map", style: `--shape:${MAP_WIDTH / whole}` }, picture),
-    beside: (i, [down, right]) =>
+    neighbour: (i, [down, right]) =>
       regions[i + down * across + right] ? i + down * across + right : i,
     paint: (values, colour) => paths.forEach((p, i) => (p.style.fill = rgb(colour(values[i])))),
     find: (event) => (event.target.dataset.place ? Number(event.target.dataset.place) : null),
@@ -128,7 +129,7 @@ function colourBar(palette, share, highest, log) {
   );
   const labels = (log ? powers.filter((_, k) => k % 2 === 0) : ticks(0, highest, 3)).map((t) => [
     svg("path", { class: "axis", d: `M${left + share(t) * width} 10v3` }),
-    words(
+    svgText(
       Math.min(left + share(t) * width, 149 - 3.5 * tickLabel(t).length),
       24,
       "middle",
@@ -139,7 +140,7 @@ function colourBar(palette, share, highest, log) {
 }
 
 // An outline or a symbol with a white edge, which shows on every colour.
-const stroked = (shape, colour, dashed) => [
+const withWhiteEdge = (shape, colour, dashed) => [
   svg("path", { ...shape, class: "mark", stroke: "white", "stroke-width": 4.5 }),
   svg("path", {
     ...shape,
@@ -149,17 +150,18 @@ const stroked = (shape, colour, dashed) => [
   }),
 ];
 
-// onpick: a place was clicked, or reached with the arrow keys and chosen with Enter or Space.
-function mapsView(fixed, onpick) {
-  const maps = [0, 1].map(() => (fixed.space.regions ? regionMap : gridMap)(fixed.space));
+// The pair of maps. `onpick` is called when a place is clicked, or reached with the arrow keys
+// and chosen with Enter or Space.
+function mapsView(setup, onpick) {
+  const maps = [0, 1].map(() => (setup.space.regions ? regionMap : gridMap)(setup.space));
   const layers = maps.map((map) => map.picture.appendChild(svg("g")));
   const [bar, readout] = [
     html("div", { class: "bar" }),
     html("div", { class: "readout", "aria-live": "polite" }),
   ];
   const rings = maps.map((map) => map.picture.appendChild(svg("g")));
-  const sets = fixed.clicks.filter((click) => !click.moves);
-  const ink = (click) => MARK_COLOURS[sets.indexOf(click) % MARK_COLOURS.length];
+  const sets = setup.clicks.filter((click) => !click.moves);
+  const colourOf = (click) => MARK_COLOURS[sets.indexOf(click) % MARK_COLOURS.length];
   let [values, count, colour, frame, pointed, chosen] = [null, 0, null, 0, null, 0];
 
   const at = (side) => {
@@ -175,7 +177,7 @@ function mapsView(fixed, onpick) {
       `${without} without control`,
       `${controlled} with control`,
     ];
-    refill(
+    setChildren(
       readout,
       lines.map((line) => html("div", {}, line)),
     );
@@ -184,14 +186,14 @@ function mapsView(fixed, onpick) {
   function point(place, byKey = false) {
     pointed = place;
     rings.forEach((ring, side) =>
-      refill(ring, byKey && stroked(maps[side].outline([place]), "black")),
+      setChildren(ring, byKey && withWhiteEdge(maps[side].outline([place]), "black")),
     );
     read();
   }
 
   function onkeydown(event) {
     const place = pointed ?? chosen;
-    if (event.key in ARROWS) point(maps[0].beside(place, ARROWS[event.key]), true);
+    if (event.key in ARROWS) point(maps[0].neighbour(place, ARROWS[event.key]), true);
     else if (event.key === " " || (event.key === "Enter" && !event.shiftKey))
       onpick(place, event.shiftKey);
     else return;
@@ -201,7 +203,7 @@ function mapsView(fixed, onpick) {
   const figures = maps.map((map, side) => {
     const onclick = (event) => map.find(event) !== null && onpick(map.find(event), event.shiftKey);
     const [onpointermove, onpointerleave] = [(event) => point(map.find(event)), () => point(null)];
-    fill(map.picture, { onclick, onpointermove, onpointerleave }, []);
+    populate(map.picture, { onclick, onpointermove, onpointerleave }, []);
     const caption = html("figcaption", {}, side ? "With control" : "Without control");
     return html("figure", {}, caption, html("div", { class: "box" }, map.element));
   });
@@ -224,7 +226,7 @@ function mapsView(fixed, onpick) {
     // The symbol of a click, or of the chosen place, for its button.
     key(click) {
       const d = !click ? cross(8, 8, 4) : click.moves ? marker(8, 8, 5) : "M3 3h10v10h-10Z";
-      const shape = stroked({ d }, click && !click.moves ? ink(click) : "black");
+      const shape = withWhiteEdge({ d }, click && !click.moves ? colourOf(click) : "black");
       return svg("svg", { class: "key", viewBox: "0 0 16 16" }, shape);
     },
     load(frames, log) {
@@ -233,9 +235,9 @@ function mapsView(fixed, onpick) {
       const share = log ? (v) => 1 + Math.log10(v / highest) / DECADES : (v) => v / highest;
       [values, count] = [floats(frames.values), frames.times.length];
       colour = (value) => palette[Math.round(255 * clamp(share(value) || 0, 0, 1))];
-      refill(bar, colourBar(palette, share, highest, log), html("small", {}, frames.label));
+      setChildren(bar, colourBar(palette, share, highest, log), html("small", {}, frames.label));
     },
-    turn(to) {
+    showTime(to) {
       frame = to;
       maps.forEach((map, side) => map.paint(at(side), colour));
       read();
@@ -245,39 +247,39 @@ function mapsView(fixed, onpick) {
       maps.forEach((map, side) => {
         const symbols = (places, shape, size) => {
           const centres = places.map(map.centre).filter(Boolean);
-          return stroked({ d: centres.map((point) => shape(...point, size)).join("") }, "black");
+          return withWhiteEdge({ d: centres.map((point) => shape(...point, size)).join("") }, "black");
         };
-        const outlines = sets.map((c, k) => stroked(map.outline(marks[c.name]), ink(c), k % 2));
-        const sources = fixed.clicks.filter((c) => c.moves).flatMap((c) => marks[c.name]);
-        refill(layers[side], outlines, symbols(sources, marker, 6.5), symbols([place], cross, 3.5));
+        const outlines = sets.map((c, k) => withWhiteEdge(map.outline(marks[c.name]), colourOf(c), k % 2));
+        const sources = setup.clicks.filter((c) => c.moves).flatMap((c) => marks[c.name]);
+        setChildren(layers[side], outlines, symbols(sources, marker, 6.5), symbols([place], cross, 3.5));
       });
     },
   };
 }
 
-// The maps with what steers them. frame: gives the frame that is on show.
-function placesView(fixed, send, compartment, frame) {
+// The maps with their buttons and menus. `frame()` returns the frame that is on show.
+function placesView(setup, send, compartment, frame) {
   let [mode, frames] = [null, null]; // the click that the map takes, or null to choose the curves
-  const maps = mapsView(fixed, (place, only) =>
-    mode ? send("click", mode.name, place, only) : send("look", place),
+  const maps = mapsView(setup, (place, only) =>
+    mode ? send("click", mode.name, place, only) : send("select_place", place),
   );
   const verb = (click) => (click.moves ? `move ${click.label}` : `± ${click.label}`);
-  const modes = switches(
-    [null, ...fixed.clicks].map((c) => [c, [maps.key(c), c ? verb(c) : "see curves"]]),
+  const modes = buttonGroup(
+    [null, ...setup.clicks].map((c) => [c, [maps.key(c), c ? verb(c) : "see curves"]]),
     (click) => modes.press((mode = click)),
   );
   modes.press(mode);
   modes.element.title = "± adds or removes a place. With Shift, it keeps that place only.";
   const log = tickBox("log", () => {
     maps.load(frames, log.input.checked);
-    maps.turn(frame());
+    maps.showTime(frame());
   });
-  const perHead = tickBox("per head", (on) => send("divide", on));
-  const names = fixed.space.regions?.map((region, index) => [index, region.name]);
+  const perHead = tickBox("per head", (on) => send("set_per_head", on));
+  const names = setup.space.regions?.map((region, index) => [index, region.name]);
   names?.sort((a, b) => a[1].localeCompare(b[1], undefined, { numeric: true }));
-  const regions = names && menu("place", names, (index) => send("look", Number(index)));
+  const regions = names && menu("place", names, (index) => send("select_place", Number(index)));
   const csv = button("Maps as CSV", () => send("download", "maps", frame()));
-  [perHead.input, regions, csv].forEach((each) => each?.classList.add("asks"));
+  [perHead.input, regions, csv].forEach((each) => each?.classList.add("needs-kernel"));
   const ticks = html("div", { class: "row" }, perHead.element, log.element);
   const options = html(
     "div",
@@ -291,7 +293,7 @@ function placesView(fixed, send, compartment, frame) {
   );
 
   return {
-    turn: maps.turn,
+    showTime: maps.showTime,
     mark: maps.mark,
     element: [
       html("div", { class: "row" }, html("b", {}, "Click to"), modes.element),

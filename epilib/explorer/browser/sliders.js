@@ -1,34 +1,35 @@
-// The panel of settings.
+// The column of settings: sliders, ticks for the controls, presets and choices.
 
-const NOTCHES = 600;
+const NOTCHES = 600; // positions of a slider; more than it has pixels
 
-function typeable(x) {
+function formatForTyping(x) {
   const long = x !== 0 && (Math.abs(x) < 1e-3 || Math.abs(x) >= 1e6);
   return long ? x.toExponential().replace("e+", "e") : String(x);
 }
 
-// A slider with a box for typing, and its meaning below. A typed value outside its range widens the range.
+// A slider with a box for typing, and its meaning below. `spec` is a Slider of sliders.py.
+// A typed value outside the slider's range widens the range.
 function slider(spec, onvalue) {
   let { low, high } = spec;
   let value = spec.value;
-  const warp = spec.log ? Math.log : (x) => x;
-  const tidy = (x) => (spec.whole ? Math.round(x) : rounded(x));
+  const toScale = spec.log ? Math.log : (x) => x;
+  const roundValue = (x) => (spec.whole ? Math.round(x) : roundTo(x));
 
   function valueAt(notch) {
     if (notch === 0 && spec.log && spec.value === 0) return 0;
-    const warped = warp(low) + (notch / NOTCHES) * (warp(high) - warp(low));
-    return clamp(tidy(spec.log ? Math.exp(warped) : warped), rounded(low, 12), rounded(high, 12));
+    const scaled = toScale(low) + (notch / NOTCHES) * (toScale(high) - toScale(low));
+    return clamp(roundValue(spec.log ? Math.exp(scaled) : scaled), roundTo(low, 12), roundTo(high, 12));
   }
 
   function show(to, typing = false) {
     value = to;
     if (on) on.checked = to !== null;
     range.disabled = box.disabled = to === null;
-    if (!typing) box.value = to === null ? "off" : typeable(rounded(to, 6));
+    if (!typing) box.value = to === null ? "off" : formatForTyping(roundTo(to, 6));
     range.ariaValueText = String(to ?? "off");
     if (to === null || valueAt(range.valueAsNumber) === to) return;
     if (to > 0 || !spec.log) [low, high] = [Math.min(low, to), Math.max(high, to)];
-    range.value = (NOTCHES * (warp(Math.max(to, low)) - warp(low))) / (warp(high) - warp(low));
+    range.value = (NOTCHES * (toScale(Math.max(to, low)) - toScale(low))) / (toScale(high) - toScale(low));
   }
 
   function choose(to) {
@@ -93,28 +94,29 @@ function slider(spec, onvalue) {
   };
 }
 
-function settingsView(fixed, send) {
-  const rows = fixed.sliders.map((spec) => slider(spec, (value) => send("set", spec.name, value)));
-  const controls = fixed.controls.map(([name]) => name);
+// All the settings. Each change is sent to the kernel, and `show` takes the kernel's answer.
+function settingsView(setup, send) {
+  const rows = setup.sliders.map((spec) => slider(spec, (value) => send("set", spec.name, value)));
+  const controls = setup.controls.map(([name]) => name);
   const ticked = () => controls.filter((_, k) => boxes[k].input.checked);
-  const boxes = fixed.controls.map(([name, meaning]) =>
+  const boxes = setup.controls.map(([name, meaning]) =>
     tickBox(html("span", {}, name, " ", html("small", {}, meaning)), () =>
       send("set", "use", ticked()),
     ),
   );
-  const sides = switches(
-    fixed.sides.map((side) => [side, side]),
-    (side) => send("switch", side),
+  const presets = buttonGroup(
+    setup.presets.map((preset) => [preset, preset]),
+    (preset) => send("use_preset", preset),
   );
-  const readings = fixed.choices.map(([name, options]) =>
-    switches(
+  const choices = setup.choices.map(([name, options]) =>
+    buttonGroup(
       options.map((option) => [option, option]),
       (option) => send("set", name, option),
     ),
   );
   const line = (label, ...rest) => html("div", { class: "row" }, html("b", {}, label), rest);
-  const groups = [...new Set(fixed.sliders.map((spec) => spec.group))].map((group) => {
-    const own = rows.filter((_, k) => fixed.sliders[k].group === group).map((row) => row.element);
+  const groups = [...new Set(setup.sliders.map((spec) => spec.group))].map((group) => {
+    const own = rows.filter((_, k) => setup.sliders[k].group === group).map((row) => row.element);
     return html(
       "details",
       { open: own.length <= 12 },
@@ -122,43 +124,43 @@ function settingsView(fixed, send) {
       html("div", { class: "group" }, own),
     );
   });
-  const departed = html("p", { class: "note" });
+  const exampleNote = html("p", { class: "note" });
   const element = html(
     "div",
     { class: "settings" },
-    departed,
-    fixed.caution && note(fixed.caution, "note caution"),
-    fixed.sides.length > 0 && line("Values", sides.element),
-    fixed.note && note(fixed.note),
+    exampleNote,
+    setup.caution && note(setup.caution, "note caution"),
+    setup.presets.length > 0 && line("Values", presets.element),
+    setup.note && note(setup.note),
     boxes.length > 0 && [html("b", {}, "Controls"), boxes.map((box) => box.element)],
     groups,
-    readings.map((reading, k) => [
-      line(fixed.choices[k][0], reading.element),
-      note(fixed.choices[k][2]),
+    choices.map((choice, k) => [
+      line(setup.choices[k][0], choice.element),
+      note(setup.choices[k][2]),
     ]),
-    fixed.sliders.some((spec) => spec.factor) &&
+    setup.sliders.some((spec) => spec.factor) &&
       note("×: a factor on values that differ by place, link or step."),
-    fixed.sliders.some((spec) => spec.source.length) &&
+    setup.sliders.some((spec) => spec.source.length) &&
       note("a: assumed, i: inferred. Point at a name for the reason."),
-    fixed.sliders.some((spec) => !spec.meaning) &&
+    setup.sliders.some((spec) => !spec.meaning) &&
       note("Problem(meanings=...) puts your own words here."),
-    fixed.title && note(fixed.title),
+    setup.title && note(setup.title),
   );
   return {
     element,
     restoreRanges: () => rows.forEach((row) => row.restoreRange()),
-    show({ values, changed, side, example }) {
-      departed.textContent =
+    show({ values, changed, preset, example }) {
+      exampleNote.textContent =
         example &&
         (changed.length ? "Changed from the figure's run." : "This is the figure's run.");
-      fixed.sliders.forEach(({ name }, k) => {
+      setup.sliders.forEach(({ name }, k) => {
         rows[k].show(values[name]);
         rows[k].element.classList.toggle("changed", changed.includes(name));
       });
       boxes.forEach((box, k) => (box.input.checked = values.use.includes(controls[k])));
-      readings.forEach((reading, k) => reading.press(values[fixed.choices[k][0]]));
-      sides.press(side);
-      element.classList.toggle("reconciled", side === "reconciled");
+      choices.forEach((choice, k) => choice.press(values[setup.choices[k][0]]));
+      presets.press(preset);
+      element.classList.toggle("reconciled", preset === "reconciled");
     },
   };
 }

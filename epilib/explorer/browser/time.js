@@ -2,7 +2,7 @@
 
 const PLAY_MS = 9000; // for a whole run
 
-function timeView(fixed, onframe) {
+function timeView(setup, onframe) {
   const range = html("input", { type: "range", "aria-label": "time", oninput: () => show() });
   const [label, play] = [
     html("span", { class: "step" }),
@@ -12,7 +12,7 @@ function timeView(fixed, onframe) {
 
   function show(frame = range.valueAsNumber) {
     range.value = frame;
-    const text = `${fixed.clock.text} ${times[frame]} of ${times.at(-1)} ${fixed.clock.unit}`;
+    const text = `${setup.clock.text} ${times[frame]} of ${times.at(-1)} ${setup.clock.unit}`;
     label.textContent = range.ariaValueText = text.trim();
     onframe(frame, times[frame]);
   }
@@ -46,7 +46,7 @@ function timeView(fixed, onframe) {
     element: html("div", { class: "row time" }, play, range, label),
     seek: (time) => show(nearest(time)),
     load(frames) {
-      const time = times ? times[range.valueAsNumber] : frames.times[frames.telling];
+      const time = times ? times[range.valueAsNumber] : frames.times[frames.opening];
       times = frames.times;
       range.max = times.length - 1;
       show(nearest(time));
