@@ -113,8 +113,11 @@ def _terms_of(
         differences.append(_are_opposed([(operand, 0) for operand in signed]))
 
     unscaled = [known[v].is_unscaled for v in variables]
-    if of_state and set(changing) - set(of_state):  # here the controls meet the state
-        unscaled.append(name not in PRODUCTS or _exceeds(abs(after), abs(before)))
+    meeting = [v for v in changing if of_state and v not in of_state]  # controls meet the state
+    if meeting and name in PRODUCTS:
+        unscaled.append(_exceeds(abs(after), abs(before)))
+    else:
+        unscaled += [_anywhere(new[v] != old[v]) for v in meeting]
 
     is_scaling = name == "mul" and sum(v in of_state + changing for v in variables) == 1
     is_linear = is_scaling or name in ("add", "sub", "neg", "reduce_sum")

@@ -1,7 +1,9 @@
 """The explorer as a user meets it: in JupyterLab, with a mouse and a keyboard."""
 
+import contextlib
 import json
 import re
+from types import SimpleNamespace
 
 import nbformat
 import numpy as np
@@ -10,7 +12,7 @@ import pytest
 import xarray as xr
 from matplotlib import colormaps
 from playwright.sync_api import expect
-from test_explorer_lab import lab, needs_browser, run_all_cells
+from test_explorer_lab import lab, needs_browser
 
 import epilib
 from epilib.papers import covid_regions, sis_cell
@@ -64,8 +66,8 @@ CELLS = [
 pytestmark = pytest.mark.xdist_group("browser")
 
 
-@pytest.fixture(scope="module")
-def running():
+@contextlib.contextmanager
+def open_notebook():
     with lab(CELLS, needs_browser(), (1280, 720)) as (page, folder):
         errors = []
         page.on("pageerror", lambda error: errors.append(error.stack))
@@ -74,19 +76,21 @@ def running():
         assert [stack for stack in errors if "blob:" in stack] == []  # the widget's own script
 
 
+@pytest.fixture(scope="module")
+def shared():
+    with contextlib.ExitStack() as stack:
+        yield SimpleNamespace(stack=stack, notebook=None)
+
+
 @pytest.fixture
-def notebook(running):
-    """The page and its folder. If an earlier test has ended the kernel, the cells are run again."""
-    page = running[0]
-    if not page.locator(".epilib").count():
-        page.evaluate(
-            """jupyterapp.shell.currentWidget.sessionContext.changeKernel({ name: "python3" })
-                .then(() => null)"""
-        )
-        run_all_cells(page)
-        expect(page.locator(".epilib")).to_have_count(4)
-    page.evaluate("jupyterapp.shell.collapseLeft()")
-    return running
+def notebook(shared):
+    """The page and its folder. Tests share them, unless an earlier one has closed the panels."""
+    if shared.notebook is None or not shared.notebook[0].locator(".epilib").count():
+        shared.notebook = None
+        shared.stack.close()
+        shared.notebook = shared.stack.enter_context(open_notebook())
+    shared.notebook[0].evaluate("jupyterapp.shell.collapseLeft()")
+    return shared.notebook
 
 
 def fresh(notebook, number):
@@ -385,7 +389,7 @@ def test_without_its_kernel_a_panel_says_so_and_a_saved_notebook_shows_pictures(
     page.evaluate("jupyterapp.shell.currentWidget.dispose()")
     page.evaluate(
         """jupyterapp.commands.execute("docmanager:open", {
-            path: "explore.ipynb", kernelPreference: { shouldStart: false }
+            path: "explore.ipynb", kernelPreference: { shouldStart: false, canStart: false }
         }).then(() => null)"""
     )
     expect(page.locator(".epilib")).to_have_count(0)

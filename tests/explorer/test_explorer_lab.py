@@ -111,23 +111,18 @@ def lab(cells, browser, size=(1280, 1100)):
         page = window.new_page(viewport={"width": size[0], "height": size[1]})
         page.set_default_timeout(1000 * PATIENCE)
         page.goto(f"{address}/lab/tree/explore.ipynb?token={token}")
-        run_all_cells(page)
+        page.wait_for_function(
+            """() => {
+                const notebook = window.jupyterapp?.shell.currentWidget;
+                const kernel = notebook?.sessionContext?.session?.kernel;
+                return kernel?.connectionStatus === "connected" && kernel.status === "idle";
+            }"""
+        )
+        page.evaluate("jupyterapp.shell.collapseLeft()")
+        ran = page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+        if ran is False:
+            raise RuntimeError("\n".join(page.locator(".jp-OutputArea").all_inner_texts()))
         yield page, folder / "work"
-
-
-def run_all_cells(page):
-    """Wait for the kernel, and run the notebook."""
-    page.wait_for_function(
-        """() => {
-            const notebook = window.jupyterapp?.shell.currentWidget;
-            const kernel = notebook?.sessionContext?.session?.kernel;
-            return kernel?.connectionStatus === "connected" && kernel.status === "idle";
-        }"""
-    )
-    page.evaluate("jupyterapp.shell.collapseLeft()")
-    ran = page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-    if ran is False:
-        raise RuntimeError("\n".join(page.locator(".jp-OutputArea").all_inner_texts()))
 
 
 def needs_browser():
