@@ -248,7 +248,7 @@ def test_ticks_and_the_willingness_to_pay_drive_the_icer_table(notebook):
     costs = [value(cell) for cell in panel.locator("tbody td:nth-child(2)").all()]
     assert costs == pytest.approx(list(table.cost), rel=1e-3)
     expect(box).to_have_value(first)
-    expect(panel.locator(".terms")).to_contain_text(table.attrs["split"])
+    expect(panel.locator(".economics")).to_contain_text(table.attrs["split"])
     np.testing.assert_allclose(downloaded(panel, "Download CSV").icer, table.icer)
     assert panel.locator(".economics").evaluate("box => box.scrollWidth <= box.clientWidth")
     for willingness in (0.9 * table.icer.min(), 1.1 * table.icer.max()):

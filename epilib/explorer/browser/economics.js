@@ -27,8 +27,8 @@ function icerTable(setup, rows, best) {
   return html("table", {}, html("thead", {}, head), html("tbody", {}, rows.map(line)));
 }
 
-// Explains the table's columns and statuses, and how J was split into cost and effect.
-function glossary(setup, { rows, split }) {
+// Explains the table's columns and statuses.
+function glossary(setup, rows) {
   const statuses = Object.entries(setup.statuses).filter(([code]) =>
     rows.some((r) => r.status === code),
   );
@@ -40,7 +40,6 @@ function glossary(setup, { rows, split }) {
   ];
   return [
     terms.map(([term, text]) => note([html("b", {}, `${term}: `), text])),
-    note(split),
     setup.hasLimits &&
       note(
         "Strategies that cannot keep the limits are left out. No control is listed for comparison, and may break them.",
@@ -143,8 +142,8 @@ function economicsView(setup, onchange) {
   function draw() {
     const best = bestStrategy(rows, willingness);
     setChildren(verdict, "Best at this price: ", html("b", {}, best.strategy));
-    setChildren(table, icerTable(setup, rows, best));
-    setChildren(terms, glossary(setup, loaded));
+    setChildren(table, icerTable(setup, rows, best), note(loaded.split));
+    setChildren(terms, glossary(setup, rows));
     const legend = "Solid: the frontier. Dashed: the willingness to pay.";
     setChildren(figure, plane(setup, rows, best, willingness), html("div", { class: "legend" }, legend));
   }
