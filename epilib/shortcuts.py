@@ -11,8 +11,6 @@ import xarray as xr
 from epilib.analysis import check as checking
 from epilib.core.problem import Problem
 from epilib.core.results import load, recorded_inputs
-from epilib.papers import KEYS
-from epilib.papers.paper import load_paper
 
 
 def check(
@@ -51,6 +49,8 @@ def _rebuild_papers_problem(result: xr.Dataset) -> Problem:
     The recorded name is only compared with those of the five papers, so a file cannot cause any
     other code to be imported.
     """
+    from epilib.papers import KEYS  # only now, so that checking one's own problem loads no paper
+    from epilib.papers.paper import load_paper
 
     build = recorded_inputs(result).get("recipe", {}).get("build")
     keys = {f"epilib.papers.{key}.model.problem": key for key in KEYS}

@@ -80,6 +80,11 @@ class Trace:
         """Whether forward-mode differentiation works, which `jax.custom_vjp` rules out."""
         return not any("custom_vjp" in name for name in operation_names(self.jaxpr))
 
+    @property
+    def has_branches(self) -> bool:
+        """Whether it chooses between values, as `jnp.where`, `lax.cond` and `.max()` do."""
+        return bool(operation_names(self.jaxpr) & {"select_n", "cond", "reduce_max", "reduce_min"})
+
     def reads(self, first: int, count: int) -> bool:
         """Whether it uses any of `count` input arrays, numbered from `first` over all arguments."""
         used = [v for equation in self.jaxpr.eqns for v in equation.invars] + self.jaxpr.outvars

@@ -2,6 +2,10 @@
 
 The methods of `Model` are pure functions, which `Objective` compiles and calls. A *row* is the
 vector of all controls at one step, with an entry for each site (place or link) where one acts.
+
+In the symbols of `forward_backward`, f is `Model.step`, L is `running_cost` and φ is `terminal`.
+A cost of the state alone is paid by the last state too, as in the papers, so it is also part of φ.
+The small classes before `Model` only name its inputs and outputs, and can be looked up as needed.
 """
 
 from collections.abc import Callable

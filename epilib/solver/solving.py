@@ -149,9 +149,11 @@ class Solution(NamedTuple):
 
     def explain_failure(self, in_scan: bool = False) -> str:
         """Say why it has not converged, and what would help."""
-        options = self.options
-        reason = advice.explain_failure(self.best, options.method, options.max_sweeps, in_scan)
-        return "; ".join([reason, *advice.warnings_for(self.objective, self.best.trajectory)])
+        objective, options, best, _ = self
+        reason = advice.explain_failure(
+            objective, best, options.method, options.max_sweeps, in_scan
+        )
+        return "; ".join([reason, *advice.warnings_for(objective, best.trajectory)])
 
 
 class Options(NamedTuple):

@@ -186,3 +186,9 @@ def test_a_total_that_counts_a_shared_control_in_each_place_gets_a_warning(spend
         result = epilib.solve(problem)
     assert result.v.isel(region=0).sum() == pytest.approx(days, rel=1e-5)
     assert any("once in each of 4 places" in str(w.message) for w in caught) == warns
+
+
+def test_a_kink_written_with_where_gets_the_form_that_works():
+    problem = field.overflow().replace(cost=lambda x, p: jnp.where(x.I > 0.05, 10 * x.I - 0.5, 0))
+    with pytest.raises(epilib.ConvergenceError, match=r"written with jnp\.maximum"):
+        epilib.solve(problem, method="spectral", starts="none", max_sweeps=300)

@@ -28,21 +28,21 @@ def warnings_for(
     return messages
 
 
-def explain_failure(best: LocalResult, method: str, max_sweeps: int, in_scan: bool) -> str:
+def explain_failure(
+    objective: Objective, best: LocalResult, method: str, max_sweeps: int, in_scan: bool
+) -> str:
     """Say why a solve has not converged, and what would help."""
     what = "residual, or a limit's error," if best.multipliers else "residual"
     remedies = ["use method='auto'"] if method != "auto" else []
-    if best.sweeps < max_sweeps:
-        cause = "no step lowers J any further"
+    has_run_out = best.sweeps >= max_sweeps
+    cause = "max_sweeps ran out" if has_run_out else "no step lowers J any further"
+    if not has_run_out or any(trace.has_branches for trace in objective.model.traces()):
         remedies += [
-            "smooth any kink or jump in the stepper and the costs (write a kink with jnp.maximum, "
-            "jnp.minimum or abs, and not with jnp.where)"
+            "smooth any kink or jump in the stepper and the costs (a kink can stay if it is "
+            "written with jnp.maximum, jnp.minimum or abs, and not with jnp.where or .max())"
         ]
-    else:
-        cause = "max_sweeps ran out"
-        remedies += ["raise max_sweeps"]
-        if not in_scan:
-            remedies += ["go on with starts=[error.result]"]
+    if has_run_out:
+        remedies += ["raise max_sweeps"] + ([] if in_scan else ["go on with starts=[error.result]"])
     if best.residual < MAX_SUGGESTED_TOLERANCE:
         remedies += [f"accept it with tolerance={10 ** np.ceil(np.log10(best.residual)):g}"]
     return (
