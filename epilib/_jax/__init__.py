@@ -10,9 +10,11 @@ When a new version of JAX breaks epilib, the fault should be in this package.
     derivatives takes one-sided derivatives, and derivatives with fixed denominators
     terms       finds which way the controls move each term of a function
     indexing    finds array indices that are out of range
+    branches    finds where a trace branches, and which way it goes
     stencil     sums over the neighbours of each cell of a grid
 """
 
+from epilib._jax.branches import branch_conditions
 from epilib._jax.compiling import compiled, on_device, run_compiled, scan
 from epilib._jax.derivatives import evaluate_one_sided, evaluate_with_fixed_denominators
 from epilib._jax.indexing import IN_RANGE, describe_indexing, known_in_range, out_of_range
@@ -34,6 +36,7 @@ __all__ = [
     "Arrays",
     "Trace",
     "analyse_terms",
+    "branch_conditions",
     "compiled",
     "dependence",
     "derived_trace",

@@ -1,116 +1,140 @@
-"""Hold what a paper derives by hand against what follows exactly from its model.
+"""Compare what a paper derives by hand with what follows exactly from its model.
 
-runs, derivation, comparison   a stepper's costates
-adjoints, hamiltonian, slips   those of differential equations
-thresholds                     R₀ and equilibria
-terms, findings                what those share, and the result
+hamiltonian   the exact equations and the user's, as JAX functions
+derivation    reads the user's equations, and runs the forward-backward sweep with them
+sampling      chooses the points at which equations are compared
+pointwise     compares them there, and so decides which are right
+runs          for a stepper, measures how much the faults matter along its runs
+thresholds    audits R₀ and equilibria
+parameters    finds faults that the values of the parameters hide
+findings      the result, and the measure of error
 """
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epilib.analysis.audit import adjoints, thresholds
+from epilib.analysis.audit import thresholds
 from epilib.analysis.audit.derivation import Derivation
 from epilib.analysis.audit.findings import Audit, Findings, Term, percent
-from epilib.analysis.audit.runs import along_runs
+from epilib.analysis.audit.parameters import find_hidden_faults
+from epilib.analysis.audit.pointwise import PointwiseTest
+from epilib.analysis.audit.runs import Runs
 from epilib.core.problem import Problem
-from epilib.core.terms import ByLink, ByTime
 
 __all__ = ["Audit", "audit", "percent"]
 
+Function = Callable[..., Any] | None
 MAX_STATE = 3000  # compartments times places; the table of terms needs the square of it
 
 
 def audit(
     problem: Problem,
-    costate_step: Callable[..., Any] | None = None,
-    control_formula: Callable[..., Any] | None = None,
+    costate_step: Function = None,
+    control_formula: Function = None,
     *,
-    final_costate: Callable[..., Any] | None = None,
+    final_costate: Function = None,
     where: Any = None,
     r0: Any = None,
     infected: Iterable[str] | None = None,
     transmission: Iterable[str] | None = None,
     equilibrium: Any = None,
-    new_infections: Callable[..., Any] | None = None,
+    new_infections: Function = None,
 ) -> Audit:
-    """Find which of a manuscript's equations is wrong, and by how much. Give any of them.
+    """Find which of a manuscript's equations are wrong, and by how much. Give any of them.
 
-    costate_step(x, u, z, p, space): the costate equations by compartment, with J minimised.
-        Under `epilib.ODE` they give dz/dt = −∂H/∂x, with H = cost + z · rates; the opposite sign
-        convention is recognised. For a stepper they give z[i] = ∂H/∂x[i], with
-        H = cost + z[i+1] · step, and `z` holds z[i+1].
-    control_formula(x, u, z, p, space): each control by name, with or without clipping.
-    final_costate(x, p): the transversality conditions.
-    where: the places for which costates were derived; elsewhere they count as 0.
-    r0: a formula of (p), or of (x, p) with x the disease-free state; or a number. It needs
-        `infected`, and `transmission` or `new_infections`, as `epilib.r0` takes them.
-    equilibrium: a formula of (p) that gives a dict of compartments, such a dict, or a list of them.
+    The equations are compared with the exact ones at seeded points, which cover the model's runs,
+    every time step and both sides of each condition, and then at other values of the parameters.
+    If a branch is never reached, or an equation is right for this problem only, the result says so.
 
-    Everything is tried at the problem's values of the parameters. A stepper's costates are tried
-    along three runs, and those of differential equations at seeded points, whatever dt is.
+    Parameters
+    ----------
+    costate_step
+        A function of (x, u, z, p, space) that returns the costate equations by compartment, for a
+        J that is minimised. Under `epilib.ODE` they give dz/dt = −∂H/∂x, with H = cost + z · rates.
+        For a stepper they give z[i] = ∂H/∂x[i], with H = cost + z[i+1] · step, and `z` holds
+        z[i+1]. The opposite sign convention is recognised.
+    control_formula
+        A function of (x, u, z, p, space) that returns each control by name, clipped or not.
+    final_costate
+        A function of (x, p) that returns the transversality conditions.
+    where
+        The places for which costates were derived. Elsewhere they count as 0.
+    r0
+        A number, a formula of (p), or a formula of (x, p) where x is the disease-free state.
+    infected, transmission, new_infections
+        As `epilib.r0` takes them. An audit of `r0` needs the first, and one of the other two.
+    equilibrium
+        A dict of compartments, a formula of (p) that returns one, or a list of these.
     """
-    derivation = (costate_step, control_formula, final_costate, where)
-    has_costates = any(part is not None for part in derivation[:3])
-    if not has_costates and r0 is None and equilibrium is None:
+    found, runs = Findings(), None
+    if costate_step or control_formula or final_costate:
+        _refuse_unsupported(problem, costate_step, control_formula)
+        derivation = Derivation(problem, costate_step, control_formula, final_costate, where)
+        if problem.dt is None:
+            runs = Runs(derivation)
+            test, found = runs.test, runs.findings()
+        else:
+            test, found = _audit_rates(derivation)
+        found += find_hidden_faults(problem, found, test.errors_for, derivation.uses)
+        found.notes += [*test.notes, *test.qualify(found.right)]
+    elif r0 is None and equilibrium is None:
         raise ValueError("there is nothing to audit; give costate_step, r0 or equilibrium")
-    if has_costates:
-        _refuse_unsuited(problem, costate_step, control_formula)
 
-    def at_points(problem: Problem, is_own: bool) -> Findings:
-        found = Findings()
-        if has_costates and problem.dt is not None:
-            found += adjoints.findings(problem, *derivation)
+    def audit_thresholds(other: Problem) -> Findings:
+        """A formula can be tested at other values of the parameters, but a number cannot."""
+        found, is_own = Findings(), other is problem
         if callable(r0) or (r0 is not None and is_own):
-            found += thresholds.of_r0(problem, r0, infected, transmission, new_infections)
-        if equilibrium is not None and (is_own or callable(equilibrium)):
-            found += thresholds.of_equilibria(problem, equilibrium, with_sums=is_own)
+            found += thresholds.of_r0(other, r0, infected, transmission, new_infections)
+        if callable(equilibrium) or (equilibrium is not None and is_own):
+            found += thresholds.of_equilibria(other, equilibrium, with_sums=is_own)
         return found
 
-    found = at_points(problem, True)
-    with suppress(ValueError):  # other values may be outside the model's domain
-        errors = at_points(_with_other_values(problem), False).errors
-        lucky = [name for name, error in errors.items() if error and not found.errors[name]]
-        if lucky:
-            found.notes.append(
-                f"Right at these values of the parameters, but not at others: {', '.join(lucky)}. "
-                "Either a number stands for a parameter, or a slip is hidden by values that are "
-                "0, 1 or equal."
-            )
-    errors = pd.Series(found.errors, dtype=float).rename_axis("equation")
-    equations = pd.DataFrame({"step_error": errors, "error": errors, "right": errors == 0})
-    terms = pd.DataFrame(sorted(found.terms, key=lambda term: -term.size), columns=Term._fields)
-    if not has_costates or problem.dt is not None:
-        return Audit(equations, terms, notes=tuple(found.notes))
-    whole = along_runs(Derivation(problem, *derivation))
-    if not found.errors:
-        return whole
-    return replace(
-        whole,
-        equations=pd.concat([whole.equations, equations]),
-        terms=pd.concat([whole.terms.assign(detail=""), terms], ignore_index=True),
-        notes=(*whole.notes, *found.notes),
+    own = audit_thresholds(problem)
+    found += own + find_hidden_faults(
+        problem, own, lambda other: audit_thresholds(other).errors, is_used=lambda name: False
     )
 
+    errors = pd.Series(found.errors, dtype=float).rename_axis("equation")
+    equations = pd.DataFrame({"step_error": errors, "error": errors, "right": errors == 0})
+    terms, notes = pd.DataFrame(found.terms, columns=Term._fields), tuple(found.notes)
+    if runs is None:
+        terms = terms.sort_values("size", ascending=False, kind="stable", ignore_index=True)
+        return Audit(equations, terms, notes=notes)
+    equations["error"] = [runs.total_errors.get(name) or errors[name] for name in found.errors]
+    if not own.errors and not terms.detail.any():
+        terms = terms.drop(columns="detail")
+    optimum = runs.best.attrs["objective"]
+    return Audit(equations, terms, runs.gradient_errors, optimum, runs.fixed_point(), notes)
 
-def _with_other_values(problem: Problem) -> Problem:
-    """Each parameter but the bounds moved by a share of its own, and none left at 0."""
-    bounds = {name for c in problem.controls.values() for name in (c.lower, c.upper)}
-    random, moved = np.random.default_rng(0), dict(problem.parameters)
-    for name, given in problem.parameters.items():
-        if name not in bounds:
-            value = problem.value(name)
-            value = (value if value.any() else value + 1e-3) * random.uniform(0.8, 0.95)
-            moved[name] = type(given)(value) if isinstance(given, ByTime | ByLink) else value
-    return problem.replace(parameters=moved)
+
+def _audit_rates(derivation: Derivation) -> tuple[PointwiseTest, Findings]:
+    """Audit the equations for an ODE, around its runs without and with full intervention."""
+    bounds = derivation.objective.bounds
+    none, full = bounds.no_intervention(), bounds.full_intervention()
+    test = PointwiseTest(derivation, [none, np.where(np.isfinite(full), full, none)])
+    found = Findings()
+    for equation in test.errors:
+        if test.is_tested(equation):
+            found += test.describe(equation)
+        elif (name := equation.removeprefix("formula of ")) != equation:
+            raise ValueError(
+                f"H has no minimum in {name} at the sampled points, or {name} cannot act there; "
+                "give it finite bounds apart from each other, or leave out its formula"
+            )
+        else:
+            raise ValueError(
+                "the rates or the cost have no finite derivative at most sampled states; guard "
+                "the argument of each root, logarithm and division"
+            )
+    return test, found
 
 
-def _refuse_unsuited(problem: Problem, costate_step: Any, control_formula: Any) -> None:
+def _refuse_unsupported(
+    problem: Problem, costate_step: Function, control_formula: Function
+) -> None:
     if problem.dt is None and costate_step is None:
         raise ValueError("for a stepper, a control formula or final costates need costate_step too")
     if control_formula and not problem.use:

@@ -1,15 +1,25 @@
-"""What an audit gives back."""
+"""The result of an audit, and the measure of error that all its parts use."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from epilib import display
 
+ROUNDING = 1e-9  # a relative error below this counts as none
+# A note that begins with one of these qualifies the verdict on the equations that it names.
+NOT_TESTED = "Not fully tested"
+ONLY_AT_THESE_VALUES = "Right at these values of the parameters, but not at others"
+
 
 class Term(NamedTuple):
+    """A term of an equation that is "missing", "extra" or "wrong", with its relative error."""
+
     equation: str
     term: str
     fault: str
@@ -19,11 +29,15 @@ class Term(NamedTuple):
 
 @dataclass
 class Findings:
-    """Of a part of an audit."""
+    """What one part of an audit found. Those of several parts can be added."""
 
     errors: dict[str, float] = field(default_factory=dict)  # by equation; 0 if it is right
     terms: list[Term] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def right(self) -> list[str]:
+        return [equation for equation, error in self.errors.items() if not error]
 
     def __add__(self, other: "Findings") -> "Findings":
         return Findings(
@@ -33,18 +47,25 @@ class Findings:
 
 @dataclass(frozen=True)
 class Audit:
-    """What `audit` found. Errors are relative, and the worst that it met.
+    """What `audit` found. Each error is relative, and is the largest that the audit met.
 
-    equations: a row for each, with `right`. For a stepper, `step_error` is the error of one step
-        from exact costates, against the costate's change in that step, so it blames the right
-        equation; `error` is what builds up over the run. Elsewhere the two are equal.
-    terms: the terms that are missing, extra or wrong, with their size as for `step_error`.
-    notes: what else a reader should know, such as the sign convention.
-
-    For a stepper's costates only:
-    gradient_error: the error in ∂J/∂u, leaving out the price, in each of the runs.
-    optimum: J from `solve`.
-    fixed_point: where the textbook sweep ends with this derivation, as a result.
+    Attributes
+    ----------
+    equations
+        A row for each equation, which says whether it is `right`. For a stepper, `step_error` is
+        the error of one step from the exact costates, relative to the costate's change in that
+        step, so it points to the equation at fault. `error` is what builds up over the run. For
+        other equations the two are equal.
+    terms
+        The terms that are missing, extra or wrong, with sizes that are measured like `step_error`.
+    notes
+        What else a reader should know, such as a sign convention or a branch that was not tested.
+    gradient_error
+        For a stepper, the error in ∂J/∂u in each of the runs, without the price's term.
+    optimum
+        For a stepper, the J that `solve` finds.
+    fixed_point
+        For a stepper, the run at which the forward-backward sweep ends with the user's equations.
     """
 
     equations: pd.DataFrame
@@ -56,28 +77,41 @@ class Audit:
 
     @property
     def passed(self) -> bool:
+        """Whether no error was found. `notes` says if that holds only with a qualification."""
         return bool(self.equations.right.all())
 
     def __repr__(self) -> str:
         in_one_step = " in one step" if self.gradient_error else ""
         errors = self.equations.step_error[~self.equations.right]
         lines = [f"  {k}: off by {percent(error)}{in_one_step}" for k, error in errors.items()]
-        for row in self._terms().to_dict("records"):
+        for row in self._format_terms().to_dict("records"):
             detail = f"; {row['detail']}" if row.get("detail") else ""
             lines += ["  {equation}: {term} is {fault} ({size})".format(**row) + detail]
         return "\n".join([self._verdict(), *lines, *self._remarks()])
 
     def _repr_html_(self) -> str:
-        errors = self.equations.step_error
-        verdicts = [f"off by {percent(error)}" if error else "right" for error in errors]
+        errors, verdicts = self.equations.step_error, []
+        for equation, error in errors.items():
+            is_qualified = any(str(equation) in note for note in self._qualifications())
+            right = "no error found; see the notes" if is_qualified else "right"
+            verdicts.append(f"off by {percent(error)}" if error else right)
         table = pd.DataFrame({"verdict": verdicts}, errors.index)
-        return display.card(self._verdict(), table, self._terms(), "\n".join(self._remarks()))
+        remarks = "\n".join(self._remarks())
+        return display.card(self._verdict(), table, self._format_terms(), remarks)
+
+    def _qualifications(self) -> list[str]:
+        return [note for note in self.notes if note.startswith((NOT_TESTED, ONLY_AT_THESE_VALUES))]
 
     def _verdict(self) -> str:
-        wrong = self.equations.index[~self.equations.right]
-        return "Every equation is right." if self.passed else f"Wrong: {', '.join(wrong)}."
+        if not self.passed:
+            return f"Wrong: {', '.join(self.equations.index[~self.equations.right])}."
+        if any(note.startswith(NOT_TESTED) for note in self.notes):
+            return "No error was found, but not everything could be tested."
+        return (
+            f"Every equation is right{' for this problem only' if self._qualifications() else ''}."
+        )
 
-    def _terms(self) -> pd.DataFrame:
+    def _format_terms(self) -> pd.DataFrame:
         terms = self.terms.sort_values("size", ascending=False, kind="stable")
         return terms.assign(size=[*map(percent, terms["size"])])
 
@@ -96,3 +130,36 @@ class Audit:
 
 def percent(share: float) -> str:
     return f"{100 * share:,.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
+def norm(values: ArrayLike) -> float:
+    return float(np.linalg.norm(values))
+
+
+def relative_error(difference: ArrayLike, size: float, noise: float | None = None) -> float:
+    """Return the norm of a difference over a size, or infinity if the difference is not finite.
+
+    The result is exactly 0 if the norm is at most `noise`, by default the size's rounding error.
+    """
+    distance = norm(difference)
+    if not np.isfinite(distance):
+        return np.inf
+    noise = ROUNDING * size if noise is None else noise
+    return 0.0 if distance <= noise else distance / (size or 1.0)
+
+
+def term_labels(names: Sequence[str]) -> list[str]:
+    """Name the terms of a costate equation, in the order that `Equations.terms` gives them."""
+    return [
+        "the term without a costate",
+        *(f"the term in the costate of {name}" for name in names),
+        *(f"the term in other places' costate of {name}" for name in names),
+    ]
+
+
+def classify_fault(written: np.ndarray, exact: np.ndarray) -> str:
+    """Say whether a term whose values differ from the exact ones is missing, extra or wrong."""
+    noise = ROUNDING * norm(written - exact)
+    if norm(written) < noise:
+        return "missing"
+    return "extra" if norm(exact) < noise else "wrong"

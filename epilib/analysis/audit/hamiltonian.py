@@ -1,47 +1,83 @@
-"""Pontryagin's conditions for differential equations, exact and as printed, at single points.
+"""Pontryagin's conditions as pure JAX functions: the exact ones, and those that a user wrote.
 
-    H = cost + price/2 · (u − free)² + z · rates        dz/dt = −∂H/∂x        u minimises H
+    H = cost + price/2 · (u − free)² + z · f,   where z is the costate
 
-Nothing is integrated, so dt plays no part. Under `sign` = −1 the printed costates are −z.
+                        for a stepper               for differential equations
+    f                   the step                    the rates
+    costate equations   z[i] = ∂H/∂x, at z[i+1]     dz/dt = −∂H/∂x
+    final costates      z = ∂(final cost)/∂x        the same
+    control formulas    u minimises H               the same
+
+Nothing is integrated, so for differential equations dt plays no part.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from epilib._jax import Arrays, Trace
-from epilib.analysis.audit.terms import checked_controls, split_terms
+from epilib._jax import Array, Arrays, Trace, branch_conditions, scan
+from epilib.core.ode import TIME
 from epilib.core.stepping import next_state
-from epilib.solver import Arguments, ContinuousTime, Model, ModelData
+from epilib.solver import Model, ModelData, Segment, split_last
+
+Step = tuple[Arrays, Arrays, Arrays]  # the state, the controls and the time-varying parameters
+Conditions = dict[tuple[int, str], Array]  # where a function branches, by number and source line
+
+# The costate equations are tested with the costates at these multiples of their sampled values.
+# The second leaves only the cost's terms, and the third makes them negligible, so that neither
+# kind of term can hide below the rounding error of the other.
+COSTATE_FACTORS = (1.0, 0.0, 1e8)
+MAX_NEWTON_STEPS, NEWTON_TOLERANCE = 50, 1e-11
+FORMULA_SLACK = 1e3  # Newton's method is less exact than a derivative, by up to this factor
+
+
+class Inputs(NamedTuple):
+    """The numbers of a problem. Compiled code takes them as arguments, so new ones are free."""
+
+    data: ModelData
+    varying: Arrays  # the parameters that vary in time, with a row per step
+    lower: Array  # these three have a column per site, and one row or a row per step
+    upper: Array
+    price: Array
+    free: Array
+    columns: Array  # for each control, which sites are its own
+    derived: Array  # the places for which costates were derived
+    sign: float  # −1 if the user's costates are the negatives of epilib's
+    direction: float  # the costate equations give direction · ∂H/∂x
 
 
 class Point(NamedTuple):
-    """The compiled functions take many, a row each."""
+    """Where equations are compared. A batch of points has one more axis, which comes first."""
 
     x: Arrays
-    u: Any  # a value for each site
+    u_share: Array  # for each site, how far the control is from its lower to its upper bound
     z: Arrays
-    p: Arrays
-    price: Any
-    lower: Any
-    upper: Any
+    step: Array  # the time, in steps; it need not be whole
 
 
-class Shared(NamedTuple):
-    """What all the points have in common."""
+class Comparison(NamedTuple):
+    """The user's equations against the exact ones at a point."""
 
-    inputs: ModelData
-    free: Any
-    owners: Any  # for each control, which sites are its own
-    covered: Any  # the places for which costates were derived
-    sign: float
+    difference: Array  # its norm over the places, by costate factor and equation
+    size: Array  # likewise, of the exact values; it is not finite where they are undefined
+    conditions: Conditions
+    values: tuple = ()  # the user's and the exact ones, if they are needed later
 
 
-class Hamiltonian(NamedTuple):
-    model: Model
-    flow: ContinuousTime
+class Run(NamedTuple):
+    """A stepper's run."""
+
+    states: Segment
+    u: Array
+    inputs: Inputs
+
+
+class Equations(NamedTuple):
+    """A model and the user's equations for it. Each of the three may be missing."""
+
+    model: Model  # for differential equations, its step is the rates
     costates: Trace | None
     formula: Trace | None
     final: Trace | None
@@ -50,83 +86,252 @@ class Hamiltonian(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return self.model.shape
 
-    def view(self, at: Point, shared: Shared) -> Arguments:
-        return self.model.arguments(
-            at.x, self.model.expand(at.u, shared.inputs), at.p, shared.inputs
+    # The equations at one step. The user's are converted to epilib's sign convention.
+
+    def written_costates(self, z: Arrays, step: Step, inputs: Inputs) -> Arrays:
+        at = self.model.arguments(*step, inputs.data)
+        given = self.costates(at, _scale(z, inputs.sign)) if self.costates else z
+        return self._read_costates("costate_step", given, inputs)
+
+    def exact_costates(self, z: Arrays, step: Step, inputs: Inputs) -> Arrays:
+        dH_dx, _ = self.model.costate_step(z, *step, inputs.data, {})
+        return _scale(dH_dx, inputs.direction * inputs.derived)
+
+    def written_final(self, x: Arrays, now: Arrays, inputs: Inputs) -> Arrays:
+        """Return the user's final costates, or the exact ones if the user gave none."""
+        if self.final is None:
+            return self.exact_final(x, now, inputs)
+        given = self.final(self.model.idle_arguments(x, now, inputs.data))
+        return self._read_costates("final_costate", given, inputs)
+
+    def exact_final(self, x: Arrays, now: Arrays, inputs: Inputs) -> Arrays:
+        return _scale(self.model.final_costate(x, now, inputs.data, {}), inputs.derived)
+
+    def written_controls(self, z: Arrays, step: Step, inputs: Inputs) -> jax.Array:
+        """Return the values of the user's formulas as a row, or else the step's own controls."""
+        at = self.model.arguments(*step, inputs.data)
+        given = self.formula(at, _scale(z, inputs.sign)) if self.formula else at.u
+        if (
+            not isinstance(given, dict)
+            or set(given) != set(at.u)
+            or any(jnp.shape(given[name]) not in ((), at.u[name].shape) for name in given)
+        ):
+            raise ValueError(
+                f"control_formula must return a dict of {', '.join(at.u)}, each in the shape that "
+                "it has in u"
+            )
+        return self.model.to_row(given, inputs.data)
+
+    def gradient(self, z: Arrays, step: Step, inputs: Inputs) -> jax.Array:
+        """Return ∂H/∂u as a row, without the term that comes from the price."""
+        _, dH_du = self.model.costate_step(z, *step, inputs.data, {})
+        return self.model.to_row(dH_du, inputs.data)
+
+    def terms(self, z: Arrays, step: Step, inputs: Inputs) -> list[jax.Array]:
+        """Split the user's costate equations and the exact ones into terms.
+
+        They are affine in z, so each term is an entry of the Jacobian times a costate. The axes
+        of the results are the equation, the term (in the order of `term_labels`) and the place.
+        """
+        costates = self._stack(z)
+        same_place = jnp.eye(costates.shape[1])[:, None]
+
+        def split(equations: Callable[[Arrays, Step, Inputs], Arrays]) -> jax.Array:
+            def evaluate(costates: jax.Array) -> jax.Array:
+                z = zip(self.model.compartments, costates.reshape(-1, *self.shape), strict=True)
+                return self._stack(equations(dict(z), step, inputs))
+
+            products = jax.jacfwd(evaluate)(costates) * costates  # equation, place, costate, place
+            own, others = (products * same_place).sum(3), (products * (1 - same_place)).sum(3)
+            constant = evaluate(0 * costates)[:, :, None]
+            return jnp.concatenate([constant, own, others], axis=2).transpose(0, 2, 1)
+
+        return [split(self.written_costates), split(self.exact_costates)]
+
+    # Along a stepper's run.
+
+    def backward(self, run: Run) -> tuple[Arrays, Arrays, tuple[jax.Array, jax.Array]]:
+        """Run the user's costate equations backward from step N.
+
+        Returns the costates of steps 0 … N − 1, those of step N, and at each step both `gradient`
+        and `written_controls`.
+        """
+        inputs = run.inputs
+        final = self.written_final(run.states.end, split_last(inputs.varying)[1], inputs)
+
+        def step_back(later: Arrays, step: Step) -> tuple[Arrays, tuple[Arrays, Arrays]]:
+            earlier = self.written_costates(later, step, inputs)
+            return earlier, (earlier, later)
+
+        _, (earlier, later) = scan(step_back, final, self.steps(run), reverse=True)
+        return earlier, final, self.single_steps(later, run)[1]
+
+    def single_steps(self, later: Arrays, run: Run) -> tuple[Arrays, tuple[jax.Array, jax.Array]]:
+        """Like `backward`, but each step begins from given costates, those of steps 1 … N."""
+
+        def one_step(z: Arrays, step: Step) -> tuple[Arrays, tuple[jax.Array, jax.Array]]:
+            at = z, step, run.inputs
+            return self.written_costates(*at), (self.gradient(*at), self.written_controls(*at))
+
+        return jax.vmap(one_step)(later, self.steps(run))
+
+    def steps(self, run: Run) -> Step:
+        u = jax.vmap(self.model.expand, (0, None))(run.u, run.inputs.data)
+        return run.states.states, u, split_last(run.inputs.varying)[0]
+
+    # At a batch of sampled points.
+
+    def compare_costates(self, points: Point, inputs: Inputs) -> Comparison:
+        def at_point(point: Point) -> Comparison:
+            step = self.step_at(point, inputs)
+
+            def both(factor: jax.Array) -> list[jax.Array]:
+                z, sides = _scale(point.z, factor), (self.written_costates, self.exact_costates)
+                return [self._stack(side(z, step, inputs)) for side in sides]
+
+            written, exact = jax.vmap(both)(jnp.array(COSTATE_FACTORS))
+            conditions = self._step_conditions(self.costates, point.z, step, inputs)
+            return Comparison(_norm(written - exact), _norm(exact), conditions)
+
+        return jax.vmap(at_point)(points)
+
+    def compare_final(self, points: Point, inputs: Inputs) -> Comparison:
+        def at_point(point: Point) -> Comparison:
+            x, _, now = self.step_at(point, inputs)
+            written = self._stack(self.written_final(x, now, inputs))
+            exact = self._stack(self.exact_final(x, now, inputs))
+            model, at = self.model, self.model.idle_arguments(x, now, inputs.data)
+            traces = [
+                self.final,
+                model.final_cost,
+                None if model.cost_sees_controls else model.cost,
+            ]
+            conditions = _collect_conditions((trace, at) for trace in traces)
+            difference, size = (_norm(v.reshape(1, 1, -1)) for v in (written - exact, exact))
+            return Comparison(difference, size, conditions, (written, exact))
+
+        return jax.vmap(at_point)(points)
+
+    def compare_formulas(self, points: Point, inputs: Inputs) -> Comparison:
+        """Evaluate the formulas at the controls that minimise H, which they should reproduce."""
+
+        def at_point(point: Point) -> Comparison:
+            lower, upper = _row(inputs.lower, point), _row(inputs.upper, point)
+            u, is_minimum = self._minimise(point, inputs)
+            step = self.step_at(point, inputs, u)
+            is_on = self.model.switches(self.model.arguments(*step, inputs.data), inputs.data)
+            can_compare = is_minimum & is_on & (upper > lower)
+            written = self.written_controls(point.z, step, inputs)
+            own = inputs.columns & can_compare
+            difference = _norm(jnp.where(own, jnp.clip(written, lower, upper) - u, 0))
+            size = FORMULA_SLACK * _norm(jnp.where(own, u - inputs.free, 0))
+            return Comparison(
+                difference[None],
+                jnp.where(own.any(axis=1), size, jnp.nan)[None],
+                self._step_conditions(self.formula, point.z, step, inputs),
+                (written, u, lower, upper, can_compare),
+            )
+
+        return jax.vmap(at_point)(points)
+
+    def control_gradients(self, points: Point, inputs: Inputs) -> jax.Array:
+        """Return the whole of ∂H/∂u at each point."""
+        return jax.vmap(lambda at: self._dH_du(self._controls(at, inputs), at, inputs))(points)
+
+    def terms_at(self, point: Point, inputs: Inputs) -> list[jax.Array]:
+        return self.terms(point.z, self.step_at(point, inputs), inputs)
+
+    def step_at(self, point: Point, inputs: Inputs, u: jax.Array | None = None) -> Step:
+        """Return the arguments at a point, with its own controls unless u is given."""
+        u = self._controls(point, inputs) if u is None else u
+        now = {name: _row(rows, point) for name, rows in inputs.varying.items()}
+        if self.model.ode:
+            now[TIME] = jnp.multiply(point.step, self.model.ode.dt)
+        return point.x, self.model.expand(u, inputs.data), now
+
+    def _controls(self, point: Point, inputs: Inputs) -> jax.Array:
+        """Map the shares between 0 and 1 onto the ranges of the controls, which may be infinite."""
+        lower, upper, share = _row(inputs.lower, point), _row(inputs.upper, point), point.u_share
+        odds, has_lower, has_upper = share / (1 - share), jnp.isfinite(lower), jnp.isfinite(upper)
+        return jnp.select(
+            [has_lower & has_upper, has_lower, has_upper],
+            [lower + share * (upper - lower), lower + odds, upper - 1 / odds],
+            odds - 1 / odds,
         )
 
-    def value(self, at: Point, shared: Shared) -> Any:
-        view = self.view(at, shared)
-        cost = self.flow.cost(view).sum() if self.flow.cost else 0.0
-        gain = sum((at.z[name] * rate).sum() for name, rate in self.flow.rates(view).items())
-        return cost + (at.price * (at.u - shared.free) ** 2).sum() / 2 + shared.sign * gain
+    def _dH_du(self, u: jax.Array, point: Point, inputs: Inputs) -> jax.Array:
+        gradient = self.gradient(point.z, self.step_at(point, inputs, u), inputs)
+        return gradient + _row(inputs.price, point) * (u - inputs.free)
 
-    def adjoints(self, points: Point, shared: Shared) -> Any:
-        """Printed and exact dz/dt: each whole, and by point, equation, term and place."""
+    def _minimise(self, point: Point, inputs: Inputs) -> tuple[jax.Array, jax.Array]:
+        """Minimise H by the projected Newton method, for one control after another.
 
-        def both(at: Point) -> Any:
-            def printed(z: Arrays) -> Arrays:
-                given = self.costates(self.view(at, shared), z) if self.costates else z
-                return self._state("costate_step", given)
+        Each update is u ← clip(u − (∂H/∂u) / (∂²H/∂u²)). Where H is linear in u, that goes to a
+        bound. Returns u, and for each site whether it converged to a point where H is not concave.
+        """
+        lower, upper = _row(inputs.lower, point), _row(inputs.upper, point)
 
-            def exact(z: Arrays) -> Arrays:
-                slope = jax.grad(lambda x: self.value(at._replace(x=x, z=z), shared))(at.x)
-                return {name: -shared.sign * slope[name] for name in slope}
+        def update(u: jax.Array, own: Array) -> tuple[jax.Array, jax.Array]:
+            gradient, pullback = jax.vjp(lambda u: self._dH_du(u, point, inputs), u)
+            [curvature] = pullback(own * 1.0)
+            target = u - gradient / jnp.maximum(curvature, 1e-200)
+            return jnp.where(own, jnp.clip(target, lower, upper), u), own & (curvature < 0)
 
-            names = self.model.compartments
-            return [
-                (self._stacked(f(at.z), shared), split_terms(f, at.z, names, shared.covered))
-                for f in (printed, exact)
-            ]
+        def has_converged(state: tuple) -> jax.Array:
+            return jnp.allclose(state[1], state[2], NEWTON_TOLERANCE, 1e-300)
 
-        return jax.lax.map(both, points)
+        def iterate(state: tuple) -> tuple:
+            count, _, u, _ = state
+            new, is_concave = jax.lax.scan(update, u, inputs.columns)
+            return count + 1, u, new, is_concave.any(axis=0)
 
-    def transversality(self, points: Point, shared: Shared) -> Any:
-        """The printed and the exact costates at the end, by point, compartment and place."""
+        first = self._controls(point, inputs)
+        state = (0, first + jnp.nan, first, jnp.zeros(first.shape, bool))
+        state = jax.lax.while_loop(
+            lambda state: (state[0] < MAX_NEWTON_STEPS) & ~has_converged(state), iterate, state
+        )
+        *_, u, is_concave = state
+        return u, has_converged(state) & (abs(u) < 1e100).all() & ~is_concave
 
-        def both(at: Point) -> Any:
-            given = (
-                self.final(self.model.idle_arguments(at.x, at.p, shared.inputs))
-                if self.final
-                else {}
-            )
-            exact = self.model.final_costate(at.x, at.p, shared.inputs, {})
-            printed = self._state("final_costate", given)
-            return self._stacked(printed, shared), shared.sign * self._stacked(exact, shared)
+    def _step_conditions(
+        self, written: Trace | None, z: Arrays, step: Step, inputs: Inputs
+    ) -> Conditions:
+        model, at = self.model, self.model.arguments(*step, inputs.data)
+        traces = [model.step, model.cost, *(control.switch for control in model.controls)]
+        calls = [(trace, at) for trace in traces]
+        conditions = _collect_conditions([*calls, (written, at, _scale(z, inputs.sign))])
+        for name, *_, switch in model.controls:  # one that returns a number is on above 0
+            if switch:
+                conditions[len(conditions), f"{name}'s switch"] = switch(at).ravel() > 0
+        return conditions
 
-        return jax.vmap(both)(points)
+    def _read_costates(self, role: str, given: object, inputs: Inputs) -> Arrays:
+        costates = next_state(role, given, self.model.compartments, self.shape, constants=True)
+        return _scale(costates, inputs.sign * inputs.derived)
 
-    def slopes(self, points: Point, shared: Shared) -> Any:
-        """∂H/∂u at each point."""
-        return jax.vmap(lambda at: self._slope(at, shared)(at.u))(points)
+    def _stack(self, z: Arrays) -> jax.Array:
+        return jnp.stack([z[name].ravel() for name in self.model.compartments])
 
-    def controls(self, points: Point, shared: Shared) -> Any:
-        """The u that minimises H, the formula's value there, and where the two can be compared."""
 
-        def both(at: Point) -> Any:
-            slope, model = self._slope(at, shared), self.model
+def _collect_conditions(
+    calls: Iterable[tuple],
+) -> Conditions:
+    """Gather the conditions of several traces, each of which comes with its arguments."""
+    conditions: Conditions = {}
+    for trace, *arguments in calls:
+        for line, condition in branch_conditions(trace, *arguments) if trace else ():
+            conditions[len(conditions), line] = condition.ravel()
+    return conditions
 
-            def newton(_: Any, u: Any) -> Any:  # for one control at a time
-                for own in shared.owners:
-                    gradient, curvature = jax.jvp(slope, (u,), (own * 1.0,))
-                    aim = u - gradient / jnp.maximum(curvature, 1e-200)
-                    u = jnp.where(own, jnp.clip(aim, at.lower, at.upper), u)
-                return u
 
-            u = jax.lax.fori_loop(0, 50, newton, at.u)
-            is_settled = jnp.allclose(newton(0, u), u, 1e-11, 1e-300) & (abs(u) < 1e100).all()
-            view = self.view(at._replace(u=u), shared)
-            given = self.formula(view, at.z) if self.formula else view.u
-            on = model.switches(view, shared.inputs)
-            return u, model.to_row(checked_controls(given, view.u), shared.inputs), is_settled & on
+def _scale(values: Arrays, factor: Array | float) -> Arrays:
+    return {name: factor * value for name, value in values.items()}
 
-        return jax.vmap(both)(points)
 
-    def _slope(self, at: Point, shared: Shared) -> Callable[..., Any]:
-        return jax.grad(lambda u: self.value(at._replace(u=u), shared))
+def _row(rows: Array, point: Point) -> jax.Array:
+    """Return the row of a point's step, or the last row if there are fewer."""
+    return jnp.take(rows, point.step.astype(int), axis=0, mode="clip")
 
-    def _state(self, role: str, given: Any) -> Arrays:
-        return next_state(role, given, self.model.compartments, self.shape, constants=True)
 
-    def _stacked(self, z: Arrays, shared: Shared) -> Any:
-        return jnp.stack([(z[name] * shared.covered).ravel() for name in self.model.compartments])
+def _norm(values: jax.Array) -> jax.Array:
+    return jnp.linalg.norm(values, axis=-1)

@@ -1,46 +1,165 @@
-"""Try a stepper's hand-derived costates along three runs, and in the textbook sweep."""
+"""Measure how far a stepper's hand-derived equations are off along three runs, and in the sweep."""
 
+from collections.abc import Iterator
+from operator import itemgetter
+
+import jax
 import numpy as np
-import pandas as pd
+import xarray as xr
 
-from epilib.analysis.audit.comparison import compare
+from epilib._jax import Arrays
 from epilib.analysis.audit.derivation import Derivation
-from epilib.analysis.audit.findings import Audit
-from epilib.solver import Scales, read_controls, solve
+from epilib.analysis.audit.findings import (
+    ROUNDING,
+    Findings,
+    Term,
+    classify_fault,
+    norm,
+    relative_error,
+    term_labels,
+)
+from epilib.analysis.audit.hamiltonian import Run
+from epilib.analysis.audit.pointwise import PointwiseTest
+from epilib.solver import ConvergenceError, Scales, read_controls, solve
 
+SPLIT_STEPS = 9  # the steps of a run at which equations are split into terms, which is costly
+MIN_CONTROL_SIZE = 1e-3  # controls that are nearly 0 keep the rounding error of this size
+NOT_CONVERGED = "`solve` did not converge, so its best run stands for the optimum."
+AT_KINK = "A run meets a kink exactly. No derivative exists there, so the {} may take either side."
+OFF_THE_RUNS = "The fault in the {} does not arise along the runs, but only at other states."
 AS_RATES = (
     "Each equation has its own costate wrong. If they give dλ/dt, state the problem's rates with "
     "epilib.ODE; for a stepper they must give the costates of the step before."
 )
 
 
-def along_runs(hand: Derivation) -> Audit:
-    """Without intervention, under seeded random controls, and at the optimum."""
-    problem = hand.objective.problem
-    bounds, best = hand.objective.bounds, solve(problem, progress=False)
-    full = bounds.full_intervention()
-    if not np.isfinite(full).all():
-        full = Scales(hand.objective).interventions.full.u
-    noise = np.random.default_rng(0).uniform(0, 0.5, bounds.shape)
-    policies = {
-        "no intervention": bounds.no_intervention(),
-        "random controls": bounds.no_intervention() * (1 - noise) + full * noise,
-        "optimum": bounds.clip(read_controls(bounds, best)),
-    }
-    found = {name: compare(hand, u) for name, u in policies.items()}
-    equations = pd.concat([each.equations for each in found.values()])
-    equations = equations.groupby(level=0, sort=False).max()
-    terms = pd.concat([each.terms for each in found.values()]).sort_values("size", kind="stable")
-    terms = terms.drop_duplicates(["equation", "term"], keep="last")  # each at its largest
-    terms = terms.sort_values(["equation", "term"])
-    ends = [hand.sweep(start) for start in (bounds.no_intervention(), full)]
-    own = terms.term == "the term in the " + terms.equation
-    is_of_rates = (own & (terms["size"] > 1)).sum() == len(problem.initial)
-    return Audit(
-        equations.assign(right=equations.step_error == 0),
-        terms.reset_index(drop=True),
-        {name: each.gradient_error for name, each in found.items()},
-        best.attrs["objective"],
-        min(ends, key=lambda end: (not end.attrs["settled"], end.attrs["objective"])),
-        (AS_RATES,) if is_of_rates else (),
-    )
+class Runs:
+    """Tests a derivation without intervention, under seeded random controls, and at the optimum.
+
+    Attributes
+    ----------
+    test
+        The comparison at points around these runs.
+    step_errors, total_errors
+        For each equation, its largest error in one step, and the largest that builds up.
+    terms
+        Each faulty term, from the run in which it is largest.
+    gradient_errors
+        For each run, the error in ∂J/∂u without the price's term.
+    """
+
+    def __init__(self, derivation: Derivation) -> None:
+        self.derivation, self.objective = derivation, derivation.objective
+        self.names, bounds = list(derivation.problem.initial), self.objective.bounds
+        self.notes = []
+        try:
+            self.best = solve(derivation.problem, progress=False)
+        except ConvergenceError as error:  # the equations can be audited without an optimum
+            if error.result is None:
+                raise
+            self.best, self.notes = error.result, [NOT_CONVERGED]
+        none, full = bounds.no_intervention(), bounds.full_intervention()
+        if not np.isfinite(full).all():
+            full = Scales(self.objective).interventions.full.u
+        share = np.random.default_rng(0).uniform(0, 0.5, bounds.shape)
+        policies = {
+            "no intervention": none,
+            "random controls": none * (1 - share) + full * share,
+            "optimum": bounds.clip(read_controls(bounds, self.best)),
+        }
+        self.starts, self.test = (none, full), PointwiseTest(derivation, [*policies.values()])
+        self.step_errors: dict[str, float] = {}
+        self.total_errors: dict[str, float] = {}
+        self.terms: list[Term] = []
+        self.gradient_errors = {name: self._measure(u) for name, u in policies.items()}
+        by_size = sorted(self.terms, key=lambda term: term.size)
+        self.terms = sorted({(term.equation, term.term): term for term in by_size}.values())
+
+    def findings(self) -> Findings:
+        """Let the sampled points decide what is wrong, and the runs say how much it matters."""
+        found, test = Findings(notes=[*self.notes]), self.test
+        for equation, error in self.step_errors.items():
+            terms = [term for term in self.terms if term.equation == equation]
+            is_formula = equation.startswith("formula")
+            # The runs' exact values are arbitrary at a kink, and their formula assumes that H is
+            # quadratic in u. The points have neither weakness.
+            is_excused = test.has_branches or is_formula
+            if error and is_excused and test.is_right(equation):
+                error = self.total_errors[equation] = 0.0
+                found.notes += [] if is_formula else [AT_KINK.format(equation)]
+            if not error:
+                found += test.describe(equation)
+                found.notes += [OFF_THE_RUNS.format(equation)] if found.errors[equation] else []
+                continue
+            if not terms and equation.startswith("costate"):  # it is between the SPLIT_STEPS
+                terms = test.describe(equation).terms
+            found += Findings({equation: error}, terms)
+        found.terms.sort()
+        own = [t for t in self.terms if t.term == f"the term in the {t.equation}" and t.size > 1]
+        return found + Findings(notes=[AS_RATES] if len(own) == len(self.names) else [])
+
+    def fixed_point(self) -> xr.Dataset:
+        """Return the better end of the sweep from no intervention and from full intervention."""
+        ends = map(self.derivation.sweep, self.starts)
+        return min(ends, key=lambda end: (not end.attrs["settled"], end.attrs["objective"]))
+
+    def _measure(self, u: np.ndarray) -> float:
+        """Record the errors and the faulty terms of one run, and return its gradient's error."""
+        derivation, bounds = self.derivation, self.objective.bounds
+        trajectory = self.objective.forward(u)
+        run = derivation.along(trajectory)
+        costates = self.objective.adjoint(trajectory, keep=range(len(u) + 1)).costates
+        later, z = {name: values[1:] for name, values in costates.items()}, self._stack(costates)
+        single_steps, (gradient, formula) = derivation.compute("single_steps", later, run)
+        whole, final, (written_gradient, _) = derivation.compute("backward", run)
+
+        exact, noise = z[:, :-1], ROUNDING * norm(z)
+        in_one_step, in_total = self._stack(single_steps) - exact, self._stack(whole) - exact
+        for row, size in enumerate(_sizes(np.diff(z, axis=1), noise)):
+            self._record(
+                f"costate of {self.names[row]}",
+                relative_error(in_one_step[row], size, noise),
+                relative_error(in_total[row], norm(exact[row]) or size, noise),
+            )
+        self.terms += self._faulty_terms(run, later, z)
+        if derivation.equations.final:
+            error = relative_error(self._stack(final) - z[:, -1], norm(z[:, -1]))
+            self._record("final costates", error, error)
+        unclipped = derivation.exact_formula(gradient)
+        is_on = 1 if trajectory.switches is None else trajectory.switches
+        for name in derivation.problem.use if derivation.equations.formula else ():
+            own = bounds.columns[name]
+            distance, size = min(  # the formula may be given with or without clipping
+                [norm((part * is_on)[:, own]) for part in (formula - best, best - bounds.free)]
+                for best in (unclipped, bounds.clip(unclipped))
+            )
+            error = relative_error(distance, size, ROUNDING * max(size, MIN_CONTROL_SIZE))
+            self._record(f"formula of {name}", error, error)
+        difference = (written_gradient - gradient) * bounds.movable
+        return relative_error(difference, norm(gradient * bounds.movable))
+
+    def _faulty_terms(self, run: Run, later: Arrays, z: np.ndarray) -> Iterator[Term]:
+        compute, splits = self.derivation.compute, []
+        steps = np.unique(np.linspace(0, len(run.u) - 1, SPLIT_STEPS).astype(int))
+        arguments = later, compute("steps", run)
+        for step in steps:
+            at_step = jax.tree.map(itemgetter(step), arguments)
+            splits.append(compute("terms", *at_step, run.inputs))
+        written, exact = np.stack(splits, axis=3)  # each by equation, term, step and place
+        noise = ROUNDING * norm(z[:, steps])
+        for row, size in enumerate(_sizes(np.diff(z, axis=1)[:, steps], noise)):
+            for label, *pair in zip(term_labels(self.names), written[row], exact[row], strict=True):
+                if error := relative_error(np.subtract(*pair), size, noise):
+                    yield Term(f"costate of {self.names[row]}", label, classify_fault(*pair), error)
+
+    def _record(self, equation: str, step_error: float, total_error: float) -> None:
+        self.step_errors[equation] = max(step_error, self.step_errors.get(equation, 0.0))
+        self.total_errors[equation] = max(total_error, self.total_errors.get(equation, 0.0))
+
+    def _stack(self, costates: Arrays) -> np.ndarray:
+        return np.array([costates[name] * self.derivation.derived for name in self.names])
+
+
+def _sizes(change: np.ndarray, noise: float) -> list[float]:
+    """Return how much each costate changes in a step. A constant one takes the others' change."""
+    return [norm(part) if norm(part) > noise else norm(change) for part in change]
