@@ -496,7 +496,7 @@ def test_the_advice_of_a_solve_that_fails_works():
     kinked = decay(
         lambda x, u, p, space: {"I": x.I},
         controls={"u": Control(price=0)},
-        cost=lambda x, u, p, space: 1 + abs(u.u - 1 / 3) + 0.1 * u.u,
+        cost=lambda x, u, p, space: 1 + jnp.where(u.u > 1 / 3, 1, -1) * (u.u - 1 / 3) + 0.1 * u.u,
     )
     with pytest.raises(
         epilib.ConvergenceError, match=r"no step lowers J.*smooth any kink"
