@@ -67,9 +67,10 @@ class NonsmoothSolver(LocalSolver):
         z = kink_arguments(objective, start.trajectory.u)
         penalties = FIRST_PENALTY / kink_scales(evaluator.scales, z)
         for _ in range(MAX_ROUNDS):
-            found = self.minimize_other(smoothed(objective, weights, penalties), start, method)
+            smooth = smoothed(objective, weights, penalties)
+            found = self.minimize_other(smooth, start, method)
             trajectory = evaluator.evaluate(found.trajectory.u)
-            z = np.nan_to_num(kink_arguments(objective, trajectory.u))
+            z = np.nan_to_num(kink_arguments(objective, trajectory.u, smooth))
             weights = np.clip(weights + penalties * z, 0, 1)
             multipliers = {**found.multipliers, KINK_WEIGHTS: weights}
             linear = objective_for(objective, trajectory, multipliers)

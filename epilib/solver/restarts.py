@@ -73,10 +73,12 @@ def try_perturbations(search: Multistart) -> None:
     if search.best.status != CONVERGED or not bounds.movable.any():
         return
     work = objective.problem.steps * (stage_width(objective.problem) ** 2 + STEP_OVERHEAD)
-    sweeps_left, failures = int(MAX_WORK / work), 0
+    sweeps_left = int(MAX_WORK / work)
     margin = DISTINCT * evaluator.scales.of_objective(search.best.trajectory)
     minima = [result.trajectory.J for result in search.results.values() if is_minimum(result)]
-    for count, (u, is_warm) in enumerate(_perturbations(search), 1):
+    lone = _lone_controls(search)
+    failures = -len(lone)  # all of these are tried, whatever they find
+    for count, (u, is_warm) in enumerate(itertools.chain(lone, _perturbations(search)), 1):
         has_several = max(minima, default=0) - min(minima, default=0) > margin
         if failures >= PATIENCE[has_several] or sweeps_left < SWEEPS_PER_RESTART[0]:
             return
@@ -94,7 +96,15 @@ def try_perturbations(search: Multistart) -> None:
             if evaluator.kkt.is_lower(result.trajectory, best):
                 search.results[start.name] = result
             if best.J - margin > result.trajectory.J:
-                failures = 0
+                failures = min(failures, 0)
+
+
+def _lone_controls(search: Multistart) -> list[tuple[np.ndarray, bool]]:
+    """If there are several controls, return cold starts with each alone, at half and in full."""
+    scales = search.evaluator.scales
+    none, singles = scales.uncontrolled.u, [run.u for run in scales.interventions.single.values()]
+    halves = [(none + u) / 2 for u in singles]
+    return [(u, False) for u in halves + singles] if len(singles) > 1 else []
 
 
 def _perturbations(search: Multistart) -> Iterator[tuple[np.ndarray, bool]]:
@@ -120,9 +130,6 @@ def _perturbations(search: Multistart) -> Iterator[tuple[np.ndarray, bool]]:
         first, last = np.sort(random.integers(steps + 1, size=2))
         return np.where((first <= rows) & (rows < last), u, search.best.trajectory.u)
 
-    singles = [single.u for single in scales.interventions.single.values()]
-    for single in singles if len(singles) > 1 else ():
-        yield (none + single) / 2, False
     hold = max(control.hold for control in bounds.problem.controls.values())
     yield delayed(hold), True
     yield delayed(-hold), True

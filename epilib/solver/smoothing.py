@@ -58,19 +58,31 @@ class Kinks(NamedTuple):
     def size(self) -> int:
         return max((own.stop for kinks in self.columns.values() for own in kinks), default=0)
 
-    def arguments(self, x: Arrays, u: Array, varying: Arrays, data: ModelData) -> jax.Array:
-        """Return z along a run, in the shape of the weights."""
+    def evaluate(self, trace: Trace, at: Arguments) -> tuple[object, list[jax.Array]]:
+        """Return a function's value and its kinks' z. They are rounded off if p has weights."""
+        p, arguments, columns = dict(at.p), [], self.columns.get(trace)
+        weights, penalties = p.pop(KINK_WEIGHTS, None), p.pop(PENALTIES, None)
 
-        def observe(at: Arguments) -> jax.Array:
-            found = []
-
-            def record(_: int, z: jax.Array) -> jax.Array:
-                found.append(z.ravel())
+        def positive_part(number: int, z: jax.Array) -> jax.Array:
+            arguments.append(z.ravel())
+            if weights is None or penalties is None or columns is None:
                 return jnp.maximum(z, 0)
+            theta, rho = (part[columns[number]].reshape(z.shape) for part in (weights, penalties))
+            unclipped = theta + rho * z
+            new = jnp.where(unclipped <= 0, 0.0, jnp.where(unclipped >= 1, 1.0, unclipped))
+            return new * z - (new - theta) ** 2 / (2 * jnp.where(rho > 0, rho, 1.0))
 
-            for trace in self.columns:
-                with_other_kinks(trace, at, record)
-            return jnp.concatenate(found)
+        return with_other_kinks(trace, at._replace(p=p), positive_part), arguments
+
+
+class _KinkRecorder(NamedTuple):
+    kinks: Kinks
+    model: Model  # that is run: the kinks' own, or its smoothed form
+
+    def record(self, x: Arrays, u: Array, varying: Arrays, data: ModelData) -> jax.Array:
+        def observe(at: Arguments) -> jax.Array:
+            parts = [self.kinks.evaluate(trace, at)[1] for trace in self.kinks.columns]
+            return jnp.concatenate([z for part in parts for z in part])
 
         return self.model.rollout(x, u, varying, data, observe)
 
@@ -102,11 +114,13 @@ def kink_weights(objective: Objective, multipliers: Multipliers) -> np.ndarray |
     return weights
 
 
-def kink_arguments(objective: Objective, u: np.ndarray) -> np.ndarray:
-    """Return z at every kink, along the run under the controls u."""
-    kinks = Kinks(objective.model)
-    inputs = objective.initial, np.vstack([u, objective.bounds.idle]), objective.varying
-    return run_compiled(kinks, "arguments", *inputs, objective.data)
+def kink_arguments(
+    objective: Objective, u: np.ndarray, smooth: Objective | None = None
+) -> np.ndarray:
+    """Return z at every kink along the run under u, of the objective or of its `smooth` form."""
+    run = smooth or objective
+    inputs = run.initial, np.vstack([u, run.bounds.idle]), run.varying, run.data
+    return run_compiled(_KinkRecorder(Kinks(objective.model), run.model), "record", *inputs)
 
 
 def kink_scales(scales: Scales, z: np.ndarray) -> np.ndarray:
@@ -130,28 +144,13 @@ def kink_error(scales: Scales, trajectory: Trajectory, weights: np.ndarray) -> f
 
 def smoothed(objective: Objective, weights: np.ndarray, penalties: np.ndarray) -> Objective:
     """Return the smooth problem for these weights, with a penalty ρ for each of their columns."""
-    columns, example = Kinks(objective.model).columns, objective.tracer.example
+    kinks, example = Kinks(objective.model), objective.tracer.example
     blank = jax.ShapeDtypeStruct(penalties.shape, np.float64)
     example = example._replace(p={**example.p, KINK_WEIGHTS: blank, PENALTIES: blank})  # type: ignore[dict-item]
 
     def smooth(trace: Trace) -> Trace:
-        def function(at: Arguments) -> object:
-            p = dict(at.p)
-            all_weights, all_penalties = p.pop(KINK_WEIGHTS), p.pop(PENALTIES)
-
-            def positive_part(number: int, z: jax.Array) -> jax.Array:
-                own = columns[trace][number]
-                theta, rho = all_weights[own].reshape(z.shape), all_penalties[own].reshape(z.shape)
-                unclipped = theta + rho * z
-                new = jnp.where(unclipped <= 0, 0.0, jnp.where(unclipped >= 1, 1.0, unclipped))
-                return new * z - (new - theta) ** 2 / (2 * jnp.where(rho > 0, rho, 1.0))
-
-            if trace not in columns:
-                return trace(at._replace(p=p))
-            return with_other_kinks(trace, at._replace(p=p), positive_part)
-
-        key = ("smoothed", penalties.shape, str(columns.get(trace)))
-        return derived_trace(trace, key, function, (example,))
+        key = ("smoothed", penalties.shape, str(kinks.columns.get(trace)))
+        return derived_trace(trace, key, lambda at: kinks.evaluate(trace, at)[0], (example,))
 
     model = jax.tree.map(lambda x: smooth(x) if isinstance(x, Trace) else x, objective.model)
     data = objective.data._replace(parameters={**objective.data.parameters, PENALTIES: penalties})

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import record
+from scipy.optimize import minimize
 
 import epilib
 from epilib import ODE, Budget, Control, Problem, Regions
@@ -192,3 +193,30 @@ def test_a_kink_written_with_where_gets_the_form_that_works():
     problem = field.overflow().replace(cost=lambda x, p: jnp.where(x.I > 0.05, 10 * x.I - 0.5, 0))
     with pytest.raises(epilib.ConvergenceError, match=r"written with jnp\.maximum"):
         epilib.solve(problem, method="spectral", starts="none", max_sweeps=300)
+
+
+def test_a_kink_that_changes_the_later_states():
+    """Treatment is limited to 0.3 a step, and the optimum uses all of that in the first steps."""
+    problem = Problem(
+        lambda x, u, p, space: {"I": 1.1 * x.I - jnp.minimum(u.u * x.I, 0.3)},
+        steps=4,
+        initial={"I": 2},
+        controls={"u": Control(price=10)},
+        cost=lambda x, p: x.I,
+    )
+
+    def J(u):
+        I, total = 2, 2 + 5 * (u**2).sum()
+        for share in u:
+            I = 1.1 * I - min(share * I, 0.3)
+            total += I
+        return total
+
+    result = epilib.solve(problem)
+    options = {"xatol": 1e-10, "fatol": 1e-12}
+    peer = minimize(J, np.full(4, 0.1), method="Nelder-Mead", options=options)
+    assert (
+        result.objective == pytest.approx(peer.fun, rel=1e-4) and result.objective < peer.fun + 1e-5
+    )
+    np.testing.assert_allclose((result.u * result.I)[:3], 0.3, rtol=1e-5)
+    assert epilib.check(result, problem).passed.all()
