@@ -37,6 +37,7 @@ class Derivation:
         self._traces: TraceCache = {}
         self.problem, self.objective = problem, Objective.of(problem, cache=self._traces)
         model, trace = self.objective.model, self.objective.tracer.trace
+        model = model._replace(cases=None, spending=None, constraints=())  # these are not in H
         if model.ode:
             model = model._replace(step=model.ode.rates, cost=model.ode.cost)
         elif len(self.objective.segments) > 1:
@@ -57,9 +58,8 @@ class Derivation:
         """Return the numbers of this problem, or of one that differs in its parameters' values."""
         objective = Objective.of(problem, cache=self._traces)
         bounds = objective.bounds
-        columns = np.zeros((len(bounds.columns), bounds.shape[1]), bool)
-        for row, own in zip(columns, bounds.columns.values(), strict=True):
-            row[own] = True
+        widths = [len(sites) for sites in problem.sites.values()]
+        columns = np.eye(len(widths), dtype=bool).repeat(widths, axis=1)
         return Inputs(
             *(objective.data, objective.varying),
             *(bounds.lower, bounds.upper, bounds.stated("price"), bounds.free, columns),

@@ -1,6 +1,6 @@
 """The result of an audit, and the measure of error that all its parts use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,8 +10,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from epilib import display
+from epilib.analysis.audit.hamiltonian import FORMULA_SLACK
 
 ROUNDING = 1e-9  # a relative error below this counts as none
+MIN_TESTED = 3  # values; fewer are too few to test an equation, or to show a constant factor
 # A note that begins with one of these qualifies the verdict on the equations that it names.
 NOT_TESTED = "Not fully tested"
 ONLY_AT_THESE_VALUES = "Right at these values of the parameters, but not at others"
@@ -25,6 +27,10 @@ class Term(NamedTuple):
     fault: str
     size: float
     detail: str = ""
+
+    def with_detail(self, more: str) -> "Term":
+        """Return the term with one more clause in its detail."""
+        return self._replace(detail=f"{self.detail}; {more}".removeprefix("; "))
 
 
 @dataclass
@@ -149,7 +155,7 @@ def relative_error(difference: ArrayLike, size: float, noise: float | None = Non
 
 
 def term_labels(names: Sequence[str]) -> list[str]:
-    """Name the terms of a costate equation, in the order that `Equations.terms` gives them."""
+    """Name the terms of a costate equation, in the order that `Equations.terms_at` gives them."""
     return [
         "the term without a costate",
         *(f"the term in the costate of {name}" for name in names),
@@ -157,9 +163,36 @@ def term_labels(names: Sequence[str]) -> list[str]:
     ]
 
 
-def classify_fault(written: np.ndarray, exact: np.ndarray) -> str:
-    """Say whether a term whose values differ from the exact ones is missing, extra or wrong."""
-    noise = ROUNDING * norm(written - exact)
-    if norm(written) < noise:
-        return "missing"
-    return "extra" if norm(exact) < noise else "wrong"
+def faulty_terms(
+    equation: str,
+    labels: Sequence[str],
+    values: np.ndarray,
+    size: float,
+    noise: float | None = None,
+) -> Iterator[Term]:
+    """Yield each term of an equation whose values differ from the exact ones.
+
+    `values` holds the user's values and then the exact ones, each by point, term and place. `size`
+    and `noise` are as in `relative_error`.
+    """
+    for column, label in enumerate(labels):
+        written, exact = values[:, :, column]
+        if error := relative_error(written - exact, size, noise):
+            zero, fault = ROUNDING * norm(written - exact), "wrong"
+            if norm(written) < zero:
+                fault = "missing"
+            elif norm(exact) < zero:
+                fault = "extra"
+            yield Term(equation, label, fault, error, describe_factor(written, exact))
+
+
+def describe_factor(written: np.ndarray, exact: np.ndarray) -> str:
+    """Say by which factor the user's values differ from the exact ones, if it is constant."""
+    factor = np.vdot(written, exact) / (np.vdot(exact, exact) or np.inf)
+    if exact.size < MIN_TESTED or not abs(factor) > ROUNDING or np.isclose(factor, 1, 1e-7):
+        return ""
+    if relative_error(written - factor * exact, FORMULA_SLACK * norm(written)):
+        return ""
+    if np.isclose(factor, -1):
+        return "its sign is reversed"
+    return f"it is {factor:.7g} times the right one"

@@ -11,7 +11,9 @@
 Nothing is integrated, so for differential equations dt plays no part.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -20,7 +22,7 @@ import jax.numpy as jnp
 from epilib._jax import Array, Arrays, Trace, branch_conditions, scan
 from epilib.core.ode import TIME
 from epilib.core.stepping import next_state
-from epilib.solver import Model, ModelData, Segment, split_last
+from epilib.solver import Arguments, Model, ModelData, Segment, split_last
 
 Step = tuple[Arrays, Arrays, Arrays]  # the state, the controls and the time-varying parameters
 Conditions = dict[tuple[int, str], Array]  # where a function branches, by number and source line
@@ -32,9 +34,12 @@ COSTATE_FACTORS = (1.0, 0.0, 1e8)
 MAX_NEWTON_STEPS, NEWTON_TOLERANCE = 50, 1e-11
 FORMULA_SLACK = 1e3  # Newton's method is less exact than a derivative, by up to this factor
 
+# Decorates a method of (point, inputs), so that it takes a batch of points.
+_for_each_point = partial(jax.vmap, in_axes=(None, 0, None))
+
 
 class Inputs(NamedTuple):
-    """The numbers of a problem. Compiled code takes them as arguments, so new ones are free."""
+    """A problem's numbers. Compiled code takes them as arguments, so new ones compile nothing."""
 
     data: ModelData
     varying: Arrays  # the parameters that vary in time, with a row per step
@@ -84,16 +89,19 @@ class Equations(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the space, by which `compiled` chooses how to compile loops."""
         return self.model.shape
 
     # The equations at one step. The user's are converted to epilib's sign convention.
 
     def written_costates(self, z: Arrays, step: Step, inputs: Inputs) -> Arrays:
+        """Return the values of the user's costate equations."""
         at = self.model.arguments(*step, inputs.data)
         given = self.costates(at, _scale(z, inputs.sign)) if self.costates else z
         return self._read_costates("costate_step", given, inputs)
 
     def exact_costates(self, z: Arrays, step: Step, inputs: Inputs) -> Arrays:
+        """Return the values that the user's costate equations should have."""
         dH_dx, _ = self.model.costate_step(z, *step, inputs.data, {})
         return _scale(dH_dx, inputs.direction * inputs.derived)
 
@@ -105,6 +113,7 @@ class Equations(NamedTuple):
         return self._read_costates("final_costate", given, inputs)
 
     def exact_final(self, x: Arrays, now: Arrays, inputs: Inputs) -> Arrays:
+        """Return the exact final costates. `now` has the parameters that vary in time."""
         return _scale(self.model.final_costate(x, now, inputs.data, {}), inputs.derived)
 
     def written_controls(self, z: Arrays, step: Step, inputs: Inputs) -> jax.Array:
@@ -127,7 +136,7 @@ class Equations(NamedTuple):
         _, dH_du = self.model.costate_step(z, *step, inputs.data, {})
         return self.model.to_row(dH_du, inputs.data)
 
-    def terms(self, z: Arrays, step: Step, inputs: Inputs) -> list[jax.Array]:
+    def _terms(self, z: Arrays, step: Step, inputs: Inputs) -> list[jax.Array]:
         """Split the user's costate equations and the exact ones into terms.
 
         They are affine in z, so each term is an entry of the Jacobian times a costate. The axes
@@ -163,7 +172,7 @@ class Equations(NamedTuple):
             earlier = self.written_costates(later, step, inputs)
             return earlier, (earlier, later)
 
-        _, (earlier, later) = scan(step_back, final, self.steps(run), reverse=True)
+        _, (earlier, later) = scan(step_back, final, self._steps(run), reverse=True)
         return earlier, final, self.single_steps(later, run)[1]
 
     def single_steps(self, later: Arrays, run: Run) -> tuple[Arrays, tuple[jax.Array, jax.Array]]:
@@ -173,75 +182,72 @@ class Equations(NamedTuple):
             at = z, step, run.inputs
             return self.written_costates(*at), (self.gradient(*at), self.written_controls(*at))
 
-        return jax.vmap(one_step)(later, self.steps(run))
+        return jax.vmap(one_step)(later, self._steps(run))
 
-    def steps(self, run: Run) -> Step:
+    def terms_along(self, later: Arrays, run: Run, steps: Array) -> list[jax.Array]:
+        """Return the user's terms and the exact ones at some steps, given costates 1 … N."""
+        chosen = jax.tree.map(itemgetter(steps), (later, self._steps(run)))
+        return jax.lax.map(lambda at: self._terms(at[0], at[1], run.inputs), chosen)
+
+    def _steps(self, run: Run) -> Step:
         u = jax.vmap(self.model.expand, (0, None))(run.u, run.inputs.data)
         return run.states.states, u, split_last(run.inputs.varying)[0]
 
     # At a batch of sampled points.
 
-    def compare_costates(self, points: Point, inputs: Inputs) -> Comparison:
-        def at_point(point: Point) -> Comparison:
-            step = self.step_at(point, inputs)
+    @_for_each_point
+    def compare_costates(self, point: Point, inputs: Inputs) -> Comparison:
+        """Compare the costate equations, at each of the `COSTATE_FACTORS`."""
+        step = self._step_at(point, inputs)
 
-            def both(factor: jax.Array) -> list[jax.Array]:
-                z, sides = _scale(point.z, factor), (self.written_costates, self.exact_costates)
-                return [self._stack(side(z, step, inputs)) for side in sides]
+        def both(factor: jax.Array) -> list[jax.Array]:
+            z, sides = _scale(point.z, factor), (self.written_costates, self.exact_costates)
+            return [self._stack(side(z, step, inputs)) for side in sides]
 
-            written, exact = jax.vmap(both)(jnp.array(COSTATE_FACTORS))
-            conditions = self._step_conditions(self.costates, point.z, step, inputs)
-            return Comparison(_norm(written - exact), _norm(exact), conditions)
+        written, exact = jax.vmap(both)(jnp.array(COSTATE_FACTORS))
+        at = self.model.arguments(*step, inputs.data)
+        conditions = self._conditions(self.costates, at, _scale(point.z, inputs.sign))
+        return Comparison(_norm(written - exact), _norm(exact), conditions)
 
-        return jax.vmap(at_point)(points)
+    @_for_each_point
+    def compare_final(self, point: Point, inputs: Inputs) -> Comparison:
+        """Compare the final costates, which together count as one equation."""
+        x, _, now = self._step_at(point, inputs)
+        written = self._stack(self.written_final(x, now, inputs))
+        exact = self._stack(self.exact_final(x, now, inputs))
+        conditions = self._conditions(self.final, self.model.idle_arguments(x, now, inputs.data))
+        difference, size = (_norm(v.reshape(1, 1, -1)) for v in (written - exact, exact))
+        return Comparison(difference, size, conditions, (written, exact))
 
-    def compare_final(self, points: Point, inputs: Inputs) -> Comparison:
-        def at_point(point: Point) -> Comparison:
-            x, _, now = self.step_at(point, inputs)
-            written = self._stack(self.written_final(x, now, inputs))
-            exact = self._stack(self.exact_final(x, now, inputs))
-            model, at = self.model, self.model.idle_arguments(x, now, inputs.data)
-            traces = [
-                self.final,
-                model.final_cost,
-                None if model.cost_sees_controls else model.cost,
-            ]
-            conditions = _collect_conditions((trace, at) for trace in traces)
-            difference, size = (_norm(v.reshape(1, 1, -1)) for v in (written - exact, exact))
-            return Comparison(difference, size, conditions, (written, exact))
-
-        return jax.vmap(at_point)(points)
-
-    def compare_formulas(self, points: Point, inputs: Inputs) -> Comparison:
+    @_for_each_point
+    def compare_formulas(self, point: Point, inputs: Inputs) -> Comparison:
         """Evaluate the formulas at the controls that minimise H, which they should reproduce."""
+        lower, upper = _row(inputs.lower, point), _row(inputs.upper, point)
+        u, is_minimum = self._minimise(point, inputs, lower, upper)
+        step = self._step_at(point, inputs, u)
+        at = self.model.arguments(*step, inputs.data)
+        can_compare = is_minimum & self.model.switches(at, inputs.data) & (upper > lower)
+        written = self.written_controls(point.z, step, inputs)
+        own = inputs.columns & can_compare
+        difference = _norm(jnp.where(own, jnp.clip(written, lower, upper) - u, 0))
+        size = FORMULA_SLACK * _norm(jnp.where(own, u - inputs.free, 0))
+        return Comparison(
+            difference[None],
+            jnp.where(own.any(axis=1), size, jnp.nan)[None],
+            self._conditions(self.formula, at, _scale(point.z, inputs.sign)),
+            (written, u, lower, upper, can_compare),
+        )
 
-        def at_point(point: Point) -> Comparison:
-            lower, upper = _row(inputs.lower, point), _row(inputs.upper, point)
-            u, is_minimum = self._minimise(point, inputs)
-            step = self.step_at(point, inputs, u)
-            is_on = self.model.switches(self.model.arguments(*step, inputs.data), inputs.data)
-            can_compare = is_minimum & is_on & (upper > lower)
-            written = self.written_controls(point.z, step, inputs)
-            own = inputs.columns & can_compare
-            difference = _norm(jnp.where(own, jnp.clip(written, lower, upper) - u, 0))
-            size = FORMULA_SLACK * _norm(jnp.where(own, u - inputs.free, 0))
-            return Comparison(
-                difference[None],
-                jnp.where(own.any(axis=1), size, jnp.nan)[None],
-                self._step_conditions(self.formula, point.z, step, inputs),
-                (written, u, lower, upper, can_compare),
-            )
+    @_for_each_point
+    def control_gradients(self, point: Point, inputs: Inputs) -> jax.Array:
+        """Return the whole of ∂H/∂u, at the point's own controls."""
+        return self._dH_du(self._controls(point, inputs), point, inputs)
 
-        return jax.vmap(at_point)(points)
+    def terms_at(self, points: Point, inputs: Inputs) -> list[jax.Array]:
+        """Return the user's terms and the exact ones. One point at a time needs less memory."""
+        return jax.lax.map(lambda at: self._terms(at.z, self._step_at(at, inputs), inputs), points)
 
-    def control_gradients(self, points: Point, inputs: Inputs) -> jax.Array:
-        """Return the whole of ∂H/∂u at each point."""
-        return jax.vmap(lambda at: self._dH_du(self._controls(at, inputs), at, inputs))(points)
-
-    def terms_at(self, point: Point, inputs: Inputs) -> list[jax.Array]:
-        return self.terms(point.z, self.step_at(point, inputs), inputs)
-
-    def step_at(self, point: Point, inputs: Inputs, u: jax.Array | None = None) -> Step:
+    def _step_at(self, point: Point, inputs: Inputs, u: jax.Array | None = None) -> Step:
         """Return the arguments at a point, with its own controls unless u is given."""
         u = self._controls(point, inputs) if u is None else u
         now = {name: _row(rows, point) for name, rows in inputs.varying.items()}
@@ -260,16 +266,17 @@ class Equations(NamedTuple):
         )
 
     def _dH_du(self, u: jax.Array, point: Point, inputs: Inputs) -> jax.Array:
-        gradient = self.gradient(point.z, self.step_at(point, inputs, u), inputs)
+        gradient = self.gradient(point.z, self._step_at(point, inputs, u), inputs)
         return gradient + _row(inputs.price, point) * (u - inputs.free)
 
-    def _minimise(self, point: Point, inputs: Inputs) -> tuple[jax.Array, jax.Array]:
+    def _minimise(
+        self, point: Point, inputs: Inputs, lower: Array, upper: Array
+    ) -> tuple[jax.Array, jax.Array]:
         """Minimise H by the projected Newton method, for one control after another.
 
         Each update is u ← clip(u − (∂H/∂u) / (∂²H/∂u²)). Where H is linear in u, that goes to a
         bound. Returns u, and for each site whether it converged to a point where H is not concave.
         """
-        lower, upper = _row(inputs.lower, point), _row(inputs.upper, point)
 
         def update(u: jax.Array, own: Array) -> tuple[jax.Array, jax.Array]:
             gradient, pullback = jax.vjp(lambda u: self._dH_du(u, point, inputs), u)
@@ -277,33 +284,32 @@ class Equations(NamedTuple):
             target = u - gradient / jnp.maximum(curvature, 1e-200)
             return jnp.where(own, jnp.clip(target, lower, upper), u), own & (curvature < 0)
 
-        def has_converged(state: tuple) -> jax.Array:
-            return jnp.allclose(state[1], state[2], NEWTON_TOLERANCE, 1e-300)
+        def should_continue(state: tuple) -> jax.Array:
+            count, _, has_converged, _ = state
+            return (count < MAX_NEWTON_STEPS) & ~has_converged
 
         def iterate(state: tuple) -> tuple:
-            count, _, u, _ = state
+            count, u, *_ = state
             new, is_concave = jax.lax.scan(update, u, inputs.columns)
-            return count + 1, u, new, is_concave.any(axis=0)
+            return count + 1, new, jnp.allclose(u, new, NEWTON_TOLERANCE, 1e-300), is_concave
 
-        first = self._controls(point, inputs)
-        state = (0, first + jnp.nan, first, jnp.zeros(first.shape, bool))
-        state = jax.lax.while_loop(
-            lambda state: (state[0] < MAX_NEWTON_STEPS) & ~has_converged(state), iterate, state
-        )
-        *_, u, is_concave = state
-        return u, has_converged(state) & (abs(u) < 1e100).all() & ~is_concave
+        first = (0, self._controls(point, inputs), False, jnp.zeros_like(inputs.columns))
+        _, u, has_converged, is_concave = jax.lax.while_loop(should_continue, iterate, first)
+        return u, has_converged & (abs(u) < 1e100).all() & ~is_concave.any(axis=0)
 
-    def _step_conditions(
-        self, written: Trace | None, z: Arrays, step: Step, inputs: Inputs
-    ) -> Conditions:
-        model, at = self.model, self.model.arguments(*step, inputs.data)
-        traces = [model.step, model.cost, *(control.switch for control in model.controls)]
-        calls = [(trace, at) for trace in traces]
-        conditions = _collect_conditions([*calls, (written, at, _scale(z, inputs.sign))])
-        for name, *_, switch in model.controls:  # one that returns a number is on above 0
-            if switch:
-                conditions[len(conditions), f"{name}'s switch"] = switch(at).ravel() > 0
-        return conditions
+    def _conditions(self, written: Trace | None, at: Arguments, *costates: Arrays) -> Conditions:
+        """Gather the conditions in the model and in one of the user's functions.
+
+        Without `costates`, that function gives the final costates, so the step is the last one.
+        """
+        traces = self.model.traces(at_end=not costates)
+        found = [pair for trace in traces for pair in branch_conditions(trace, at)]
+        if written:
+            found += branch_conditions(written, at, *costates)
+        for name, *_, switch in self.model.controls:
+            if switch and costates:  # a switch that returns a number is on above 0
+                found.append((f"{name}'s switch", switch(at) > 0))
+        return {(number, line): holds.ravel() for number, (line, holds) in enumerate(found)}
 
     def _read_costates(self, role: str, given: object, inputs: Inputs) -> Arrays:
         costates = next_state(role, given, self.model.compartments, self.shape, constants=True)
@@ -311,17 +317,6 @@ class Equations(NamedTuple):
 
     def _stack(self, z: Arrays) -> jax.Array:
         return jnp.stack([z[name].ravel() for name in self.model.compartments])
-
-
-def _collect_conditions(
-    calls: Iterable[tuple],
-) -> Conditions:
-    """Gather the conditions of several traces, each of which comes with its arguments."""
-    conditions: Conditions = {}
-    for trace, *arguments in calls:
-        for line, condition in branch_conditions(trace, *arguments) if trace else ():
-            conditions[len(conditions), line] = condition.ravel()
-    return conditions
 
 
 def _scale(values: Arrays, factor: Array | float) -> Arrays:

@@ -3,19 +3,22 @@
 This decides which equations are right, for steppers and for differential equations alike.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from epilib._jax import Arrays
 from epilib.analysis.audit.derivation import Derivation
 from epilib.analysis.audit.findings import (
+    MIN_TESTED,
     NOT_TESTED,
     ONLY_AT_THESE_VALUES,
     ROUNDING,
     Findings,
     Term,
-    classify_fault,
+    describe_factor,
+    faulty_terms,
     norm,
     relative_error,
     term_labels,
@@ -25,7 +28,6 @@ from epilib.analysis.audit.sampling import TYPICAL_POINTS, Sampler, concatenate,
 from epilib.core.problem import Problem
 
 COSTATES, FINAL, FORMULAS = "compare_costates", "compare_final", "compare_formulas"
-MIN_TESTED = 3  # points; an equation that is defined at fewer counts as not tested
 SHRINK = 0.9  # a quantity is multiplied by this, to see whether a fault depends on it
 # An equation that nearly vanishes at a point keeps the rounding error of larger values. So its size
 # counts as at least this share of all the equations' size, at that point and at any other.
@@ -45,6 +47,9 @@ class PointwiseTest:
 
     Attributes
     ----------
+    equations, points, found
+        For each method of `Equations` that compares, the names of its equations, the points at
+        which it is called, and its result.
     errors
         For each equation, its relative error at each point. That is 0 where it is right, and NaN
         where the exact equation is not defined.
@@ -71,19 +76,14 @@ class PointwiseTest:
         self.found = self._compare(derivation.inputs)
         self.errors = self._errors_by_equation(self.found)
 
-    @property
-    def has_branches(self) -> bool:
-        return any(comparison.conditions for comparison in self.found.values())
-
     def is_tested(self, equation: str) -> bool:
+        """Whether the exact equation is defined at enough of the points to test the user's."""
         return bool((~np.isnan(self.errors[equation])).sum() >= MIN_TESTED)
-
-    def is_right(self, equation: str) -> bool:
-        return self.is_tested(equation) and not (self.errors[equation] > 0).any()
 
     def errors_for(self, problem: Problem) -> dict[str, float]:
         """Return each equation's error if the parameters have another problem's values."""
-        return self._median_errors(self.derivation.inputs_for(problem, self.derivation.inputs.sign))
+        inputs = self.derivation.inputs_for(problem, self.derivation.inputs.sign)
+        return dict.fromkeys(self.errors, 0.0) | self._faults(inputs)
 
     def describe(self, equation: str) -> Findings:
         """Return the error of one equation, and its faulty terms."""
@@ -103,56 +103,59 @@ class PointwiseTest:
         if method == COSTATES:
             error, terms = self._costate_faults(equation, row, select(self.points[method], rows))
         else:
-            error, terms = self._final_faults(equation, rows)
+            written, exact = values = np.array(self.found[FINAL].values)[:, rows]
+            size = norm(exact) or norm(written) or 1.0
+            labels = [f"that of {name}" for name in self.problem.initial]
+            terms = [*faulty_terms(equation, labels, values, size)]
+            error = relative_error(written - exact, size)
         if not is_typical:
             example = self._format_point(select(self.points[method], rows[len(rows) // 2]))
-            terms = [t._replace(detail=_join(t.detail, f"it shows at {example}")) for t in terms]
+            terms = [term.with_detail(f"it shows at {example}") for term in terms]
         return Findings({equation: error or errors.max()}, terms)
 
     def qualify(self, right: Sequence[str]) -> Iterator[str]:
         """Yield a note for each reason why the `right` equations are not known to be always so."""
-        for method, equations in self.equations.items():
-            named = [equation for equation in equations if equation in right]
-            if untested := [equation for equation in named if not self.is_tested(equation)]:
-                yield (
-                    f"{NOT_TESTED}: {', '.join(untested)}. The exact equation is not defined at "
-                    "the sampled points, so only the runs tested it."
-                )
-            named, found = [k for k in named if k not in untested], self.found[method]
+        for kind, equations, reason in self._limits():
+            if named := [equation for equation in right if equation in equations]:
+                yield f"{kind}: {', '.join(named)}. {reason}"
+
+    def _limits(self) -> Iterator[tuple[str, Container[str], str]]:
+        """Yield each limit of the test: its kind, the equations that it affects, and its reason."""
+        inputs = self.derivation.inputs
+        for method, found in self.found.items():
+            equations = [name for name in self.equations[method] if name in self.errors]
+            tested = [*filter(self.is_tested, equations)]
+            yield (
+                NOT_TESTED,
+                [name for name in equations if name not in tested],
+                "The exact equation is not defined at the sampled points, so only the runs "
+                "tested it.",
+            )
+            steps = len(np.unique(self.points[method].step.astype(int)))
+            if method != FINAL and inputs.varying and steps < self.problem.steps:
+                yield NOT_TESTED, tested, f"Only {steps:,} steps fit in memory."
             is_defined = np.isfinite(found.size).any(axis=(1, 2))
             lines = {
                 line: None
                 for (_, line), holds in found.conditions.items()
-                if holds.size and (holds[is_defined].all() or not holds[is_defined].any())
+                if holds.size and len(np.unique(holds[is_defined])) < 2
             }
-            steps = len(np.unique(self.points[method].step.astype(int)))
-            if (
-                named
-                and method != FINAL
-                and self.derivation.inputs.varying
-                and steps < self.problem.steps
-            ):
-                yield f"{NOT_TESTED}: {', '.join(named)}. Only {steps:,} steps fit in memory."
-            if named and lines:
-                yield (
-                    f"{NOT_TESTED}: {', '.join(named)}. No run or sampled state reached one of the "
-                    f"branches at {', '.join(lines)}."
-                )
-        for condition, errors in self._errors_beyond_the_problem():
-            if named := [equation for equation in right if errors.get(equation)]:
-                yield f"{ONLY_AT_THESE_VALUES}: {', '.join(named)}. It holds only {condition}."
+            if lines:
+                reason = "No run or sampled state reached one of the branches at"
+                yield NOT_TESTED, tested, f"{reason} {', '.join(lines)}."
 
-    def _errors_beyond_the_problem(self) -> Iterator[tuple[str, dict[str, float]]]:
-        """Vary what the points keep fixed, and yield its description and the errors."""
-        inputs = self.derivation.inputs
+        # Vary what the points keep fixed: the controls that are not in use, and the population.
         for name, own in zip(self.problem.controls, inputs.columns, strict=True):
             if name in self.unused:
                 moved = inputs.lower + (1 - SHRINK) * own
                 other = inputs._replace(lower=moved, upper=np.where(own, moved, inputs.upper))
-                yield f"while the control {name} is not in use", self._median_errors(other)
-        yield "for a population of this size", self._median_errors(inputs, population=SHRINK)
+                reason = f"It holds only while the control {name} is not in use."
+                yield ONLY_AT_THESE_VALUES, self._faults(other), reason
+        reason = "It holds only for a population of this size."
+        yield ONLY_AT_THESE_VALUES, self._faults(inputs, population=SHRINK), reason
 
     def _compare(self, inputs: Inputs, population: float = 1.0) -> dict[str, Comparison]:
+        """Compare the equations at all points, with the states multiplied by `population`."""
         found = {}
         for method, points in self.points.items():
             x = {name: population * values for name, values in points.x.items()}
@@ -160,16 +163,17 @@ class PointwiseTest:
         return found
 
     def _errors_by_equation(self, found: dict[str, Comparison]) -> dict[str, np.ndarray]:
+        """Return the errors as in `errors`, without the formulas of controls not in use."""
         errors: dict[str, np.ndarray] = {}
         for method, comparison in found.items():
             worst = _relative_errors(comparison).max(axis=1)
             errors |= dict(zip(self.equations[method], worst.T, strict=True))
         return {k: v for k, v in errors.items() if k.removeprefix("formula of ") not in self.unused}
 
-    def _median_errors(self, inputs: Inputs, population: float = 1.0) -> dict[str, float]:
-        """Return for each equation the median of its errors, over the points where it has one."""
+    def _faults(self, inputs: Inputs, population: float = 1.0) -> dict[str, float]:
+        """Return the wrong equations, each with its median error over the points that show one."""
         errors = self._errors_by_equation(self._compare(inputs, population))
-        return {k: np.median(v[v > 0]) if (v > 0).any() else 0.0 for k, v in errors.items()}
+        return {k: np.median(v[v > 0]) for k, v in errors.items() if (v > 0).any()}
 
     def _choose_sign(self) -> list[str]:
         """Give the derivation the sign convention that leaves less wrong, and return any notes."""
@@ -184,45 +188,36 @@ class PointwiseTest:
         faults = count_faults(usual)
         if not faults[0]:
             return []
-        if self.is_ode and COSTATES in self.equations:
-            is_wrong, is_wrong_if_negated = (
-                any(map(self._median_errors(inputs).get, self.equations[COSTATES]))
-                for inputs in (usual, usual._replace(direction=1.0))
-            )
-            if is_wrong and not is_wrong_if_negated:
+        if self.is_ode:
+            costates, negated = {*self.equations.get(COSTATES, [])}, usual._replace(direction=1.0)
+            if costates & self._faults(usual).keys() and costates.isdisjoint(self._faults(negated)):
                 return [NEGATED]
         if count_faults(usual._replace(sign=-1.0)) >= faults:
             return []
         self.derivation.inputs = usual._replace(sign=-1.0)
         return [OPPOSITE]
 
-    def _split(self, points: Point, inputs: Inputs) -> np.ndarray:
-        """Return the user's terms and the exact ones, each by point, equation, term and place."""
-        each = (select(points, row) for row in range(len(points.step)))
-        return np.stack([self.derivation.compute("terms_at", at, inputs) for at in each], axis=1)
-
     def _costate_faults(self, equation: str, row: int, points: Point) -> tuple[float, list[Term]]:
-        inputs = self.derivation.inputs
-        _, exact = self._split(points, inputs)
+        """Return the error of a costate equation at some points, and its faulty terms."""
+        inputs, split = self.derivation.inputs, partial(self.derivation.compute, "terms_at")
+        _, exact = split(points, inputs)  # by point, equation, term and place
         # Give the costates the size at which their terms weigh as much as the cost's.
         scale = norm(exact[:, :, 0]) / (norm(exact[:, :, 1:]) or np.inf) or 1.0
         points = points._replace(z={name: scale * z for name, z in points.z.items()})
-        written, exact = self._split(points, inputs)
-        size = norm(abs(exact[:, row]).sum(axis=1)) or norm(abs(exact).sum(axis=2)) or 1.0
-        written, exact = written[:, row], exact[:, row]
+        _, exact = values = np.array(split(points, inputs))
+        magnitude = abs(exact).sum(axis=2, keepdims=True)
+        size = norm(magnitude[:, row]) or norm(magnitude) or 1.0
+        difference = np.subtract(*values)[:, row]
 
-        noise, involved = ROUNDING * abs(exact).sum(axis=1, keepdims=True), {}
+        involved = {}  # for each quantity, the terms whose difference changes with it
         for name, arguments in self._shrink_each(points, inputs):
-            other = np.subtract(*self._split(*arguments))[:, row]
-            involved[name] = (abs(other - (written - exact)) > noise).any(axis=(0, 2))
-        terms = []
-        for column, label in enumerate(term_labels([*self.problem.initial])):
-            names = ", ".join(name for name, matters in involved.items() if matters[column])
-            detail = names and f"the difference involves {names}"
-            terms += _term_fault(
-                equation, label, written[:, column], exact[:, column], size, detail
-            )
-        error = relative_error((written - exact).sum(axis=1), size)
+            change = np.subtract(*split(*arguments))[:, row] - difference
+            involved[name] = (abs(change) > ROUNDING * magnitude[:, row]).any(axis=(0, 2))
+        terms, labels = [], term_labels([*self.problem.initial])
+        for term in faulty_terms(equation, labels, values[:, :, row], size):
+            names = ", ".join(k for k in involved if involved[k][labels.index(term.term)])
+            terms.append(term.with_detail(f"the difference involves {names}") if names else term)
+        error = relative_error(difference.sum(axis=1), size)
         return error or max((term.size for term in terms), default=0.0), terms
 
     def _shrink_each(self, points: Point, inputs: Inputs) -> Iterator[tuple[str, tuple]]:
@@ -240,13 +235,6 @@ class PointwiseTest:
             yield name, (points._replace(u_share=points.u_share * SHRINK**own), inputs)
         for name in points.x:
             yield name, (points._replace(x=shrink(points.x, name)), inputs)
-
-    def _final_faults(self, equation: str, rows: np.ndarray) -> tuple[float, list[Term]]:
-        written, exact = (values[rows] for values in self.found[FINAL].values)
-        size, terms = norm(exact) or norm(written) or 1.0, []
-        for row, name in enumerate(self.problem.initial):
-            terms += _term_fault(equation, f"that of {name}", written[:, row], exact[:, row], size)
-        return relative_error(written - exact, size), terms
 
     def _formula_faults(self, equation: str, row: int, is_wrong: np.ndarray) -> Iterator[Term]:
         """Yield the faults of a control's formula, which may be given with or without clipping."""
@@ -275,7 +263,7 @@ class PointwiseTest:
             inside = (lower < np.minimum(written, best)) & (np.maximum(written, best) < upper)
             inside &= ~is_stopped
             error = relative_error(clipped - best, norm(best - free), noise=0.0)
-            detail = _describe_factor((written - free)[inside], (best - free)[inside])
+            detail = describe_factor((written - free)[inside], (best - free)[inside])
             yield Term(equation, "its value", "wrong", error, detail)
 
     def _format_point(self, point: Point) -> str:
@@ -295,32 +283,3 @@ def _relative_errors(found: Comparison) -> np.ndarray:
     with np.errstate(all="ignore"):
         errors = np.where(found.difference <= ROUNDING * size, 0, found.difference / size)
     return np.where(is_defined, np.where(np.isnan(errors), np.inf, errors), np.nan)
-
-
-def _term_fault(
-    equation: str, label: str, written: np.ndarray, exact: np.ndarray, size: float, detail: str = ""
-) -> list[Term]:
-    """Return a list of the fault in one term, which is empty if the term is right."""
-    error = relative_error(written - exact, size)
-    if not error:
-        return []
-    detail = _join(_describe_factor(written, exact), detail)
-    return [Term(equation, label, classify_fault(written, exact), error, detail)]
-
-
-def _describe_factor(written: np.ndarray, exact: np.ndarray) -> str:
-    """Say by which factor the user's values differ from the exact ones, if it is constant."""
-    factor = np.vdot(written, exact) / (np.vdot(exact, exact) or np.inf)
-    if exact.size < MIN_TESTED or not abs(factor) > ROUNDING or np.isclose(factor, 1, 1e-7):
-        return ""
-    if relative_error(written - factor * exact, FORMULA_SLACK * norm(written)):
-        return ""
-    return (
-        "its sign is reversed"
-        if np.isclose(factor, -1)
-        else f"it is {factor:.7g} times the right one"
-    )
-
-
-def _join(*details: str) -> str:
-    return "; ".join(filter(None, details))

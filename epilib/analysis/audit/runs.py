@@ -1,9 +1,7 @@
 """Measure how far a stepper's hand-derived equations are off along three runs, and in the sweep."""
 
 from collections.abc import Iterator
-from operator import itemgetter
 
-import jax
 import numpy as np
 import xarray as xr
 
@@ -13,7 +11,7 @@ from epilib.analysis.audit.findings import (
     ROUNDING,
     Findings,
     Term,
-    classify_fault,
+    faulty_terms,
     norm,
     relative_error,
     term_labels,
@@ -73,18 +71,19 @@ class Runs:
         self.terms: list[Term] = []
         self.gradient_errors = {name: self._measure(u) for name, u in policies.items()}
         by_size = sorted(self.terms, key=lambda term: term.size)
-        self.terms = sorted({(term.equation, term.term): term for term in by_size}.values())
+        self.terms = [*{(term.equation, term.term): term for term in by_size}.values()]
 
     def findings(self) -> Findings:
         """Let the sampled points decide what is wrong, and the runs say how much it matters."""
         found, test = Findings(notes=[*self.notes]), self.test
+        has_branches = any(comparison.conditions for comparison in test.found.values())
         for equation, error in self.step_errors.items():
             terms = [term for term in self.terms if term.equation == equation]
             is_formula = equation.startswith("formula")
             # The runs' exact values are arbitrary at a kink, and their formula assumes that H is
             # quadratic in u. The points have neither weakness.
-            is_excused = test.has_branches or is_formula
-            if error and is_excused and test.is_right(equation):
+            is_right = test.is_tested(equation) and not (test.errors[equation] > 0).any()
+            if error and is_right and (has_branches or is_formula):
                 error = self.total_errors[equation] = 0.0
                 found.notes += [] if is_formula else [AT_KINK.format(equation)]
             if not error:
@@ -139,20 +138,17 @@ class Runs:
         return relative_error(difference, norm(gradient * bounds.movable))
 
     def _faulty_terms(self, run: Run, later: Arrays, z: np.ndarray) -> Iterator[Term]:
-        compute, splits = self.derivation.compute, []
+        """Yield the faulty terms at a few steps of a run, whose exact costates are z."""
         steps = np.unique(np.linspace(0, len(run.u) - 1, SPLIT_STEPS).astype(int))
-        arguments = later, compute("steps", run)
-        for step in steps:
-            at_step = jax.tree.map(itemgetter(step), arguments)
-            splits.append(compute("terms", *at_step, run.inputs))
-        written, exact = np.stack(splits, axis=3)  # each by equation, term, step and place
-        noise = ROUNDING * norm(z[:, steps])
+        values = np.array(self.derivation.compute("terms_along", later, run, steps))
+        noise, labels = ROUNDING * norm(z[:, steps]), term_labels(self.names)
         for row, size in enumerate(_sizes(np.diff(z, axis=1)[:, steps], noise)):
-            for label, *pair in zip(term_labels(self.names), written[row], exact[row], strict=True):
-                if error := relative_error(np.subtract(*pair), size, noise):
-                    yield Term(f"costate of {self.names[row]}", label, classify_fault(*pair), error)
+            equation = f"costate of {self.names[row]}"
+            for term in faulty_terms(equation, labels, values[:, :, row], size, noise):
+                yield term._replace(detail="")  # a few steps cannot show that a factor is constant
 
     def _record(self, equation: str, step_error: float, total_error: float) -> None:
+        """Keep an equation's largest errors over the runs."""
         self.step_errors[equation] = max(step_error, self.step_errors.get(equation, 0.0))
         self.total_errors[equation] = max(total_error, self.total_errors.get(equation, 0.0))
 

@@ -30,10 +30,12 @@ FORMULA_FACTORS = (1 - 1e-4, 1 + 1e-4) * 4 + (0.01, 0.5, 2, 30, 1000, -1, -1000)
 
 
 def select(points: Point, rows: np.ndarray | int) -> Point:
+    """Return the given rows of a batch of points."""
     return jax.tree.map(lambda values: values[rows], points)
 
 
 def concatenate(batches: Sequence[Point]) -> Point:
+    """Join several batches of points into one."""
     return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
 
 
