@@ -1,7 +1,7 @@
 """Evaluate a function so that JAX differentiates it by other rules than its usual ones.
 
 R₀ needs two such rules: one-sided derivatives at the kinks of a model, and derivatives that treat
-every denominator as a constant. Both are made by going through the operations of a jaxpr in turn.
+every denominator as a constant. Both are made by going through a function's operations in turn.
 """
 
 from collections.abc import Callable
@@ -10,10 +10,10 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.extend.core import Jaxpr, JaxprEqn, Literal, Var
+from jax.extend.core import JaxprEqn, Literal, jaxprs_in_params
 from jax.lax import stop_gradient
 
-from epilib._jax.tracing import operation_names
+from epilib._jax.tracing import Recording, input_variables, look_up, operation_names
 
 # The operations that choose between branches.
 BRANCHING = {"max", "min", "reduce_max", "reduce_min", "clamp", "abs", "sign"}
@@ -37,24 +37,26 @@ def evaluate_one_sided(function: Callable[[Array], Array], x: Array, direction: 
     differentiated at its operands plus their slopes. A value of exactly 0 becomes an infinitesimal
     multiple of its slope, so that a guarded 0 / 0 takes its limit too.
     """
-    closed = jax.make_jaxpr(function)(x)
-    jaxpr, [argument] = closed.jaxpr, closed.jaxpr.invars
-    if BRANCHING.isdisjoint(operation_names(jaxpr)):
+    recording = Recording(function, [x])
+    if BRANCHING.isdisjoint(operation_names(recording.jaxpr)):
         return function(x)
-    values = dict(zip(jaxpr.constvars, closed.consts, strict=True))
-    values[argument] = x + INFINITESIMAL * direction
-    slopes = {argument: direction}
-    for equation in jaxpr.eqns:
-        single = _isolate(jaxpr, equation)
-        moving = [variable for variable in single.invars if variable in slopes]
-        operation = partial(_apply, single, values, moving)
-        operands, operand_slopes = [values[v] for v in moving], [slopes[v] for v in moving]
-        exact = operation(*operands)
+    values = recording.variables(x + INFINITESIMAL * direction)
+    slopes = {recording.jaxpr.invars[0]: direction}
+
+    def apply(equation: JaxprEqn, moving: list, *operands: Array) -> list[Array]:
+        return recording.apply(equation, values | dict(zip(moving, operands, strict=True)))
+
+    for equation in recording.jaxpr.eqns:
+        exact = recording.apply(equation, values)
+        moving = [variable for variable in input_variables(equation) if variable in slopes]
         if not moving:
             values.update(zip(equation.outvars, exact, strict=True))
             continue
-        if not BRANCHING.isdisjoint(operation_names(single)):
+        operands, operand_slopes = look_up(moving, values), look_up(moving, slopes)
+        inner = map(operation_names, jaxprs_in_params(equation.params))
+        if BRANCHING & {equation.primitive.name}.union(*inner):
             operands = list(map(_step_along, operands, operand_slopes))
+        operation = partial(apply, equation, moving)
         outputs = zip(exact, *jax.jvp(operation, operands, operand_slopes), strict=True)
         for variable, (value, stepped, slope) in zip(equation.outvars, outputs, strict=True):
             values[variable] = stepped
@@ -64,45 +66,24 @@ def evaluate_one_sided(function: Callable[[Array], Array], x: Array, direction: 
                 # This has the exact value, and the derivatives of the chosen branch.
                 zero = jnp.where(jnp.isfinite(stepped), stepped - stop_gradient(stepped), 0)
                 values[variable] = stop_gradient(value) + zero
-    return values[jaxpr.outvars[0]]
+    return recording.outputs(values)
 
 
 def evaluate_with_fixed_denominators(
     function: Callable[[Array], Array], x: Array, reference: Array
 ) -> Array:
     """Return function(x), with everything that it divides by held at its value at `reference`."""
-    closed = jax.make_jaxpr(function)(x)
-    jaxpr = closed.jaxpr
-    inputs = [*jaxpr.constvars, *jaxpr.invars]
-    values, held = (dict(zip(inputs, [*closed.consts, y], strict=True)) for y in (x, reference))
-    for equation in jaxpr.eqns:
-        name, single = equation.primitive.name, _isolate(jaxpr, equation)
+    recording = Recording(function, [x])
+    values = recording.variables(x)
+    for equation, at_reference, _ in recording.walk(reference):
+        name, held = equation.primitive.name, {}
         divides = name == "div" or (name == "integer_pow" and equation.params["y"] < 0)
-        fixed = _variables(equation.invars[-1:]) if divides else []
-        outputs = _apply(single, values, fixed, *(held[v] for v in fixed))
-        values.update(zip(equation.outvars, outputs, strict=True))
-        held.update(zip(equation.outvars, _apply(single, held, []), strict=True))
-    return values[jaxpr.outvars[0]]
+        if divides and not isinstance(denominator := equation.invars[-1], Literal):
+            held[denominator] = at_reference[-1]
+        values.update(zip(equation.outvars, recording.apply(equation, values | held), strict=True))
+    return recording.outputs(values)
 
 
 def _step_along(value: Array, slope: Array) -> Array:
     """Add the slope to a value, by at least enough to survive rounding."""
     return value + slope + stop_gradient(FEW_ULPS * jnp.sign(slope) * abs(value))
-
-
-def _variables(atoms: list[Var | Literal]) -> list[Var]:
-    return list(dict.fromkeys(atom for atom in atoms if not isinstance(atom, Literal)))
-
-
-def _isolate(jaxpr: Jaxpr, equation: JaxprEqn) -> Jaxpr:
-    """Return one operation of a jaxpr as a jaxpr of its own."""
-    inputs, debug_info = _variables(equation.invars), jaxpr.debug_info.with_unknown_names()
-    return Jaxpr([], inputs, equation.outvars, [equation], debug_info=debug_info)
-
-
-def _apply(
-    single: Jaxpr, values: dict[Var, Array], replaced: list[Var], *others: Array
-) -> list[Array]:
-    """Evaluate one operation on `values`, with `others` in place of the `replaced` variables."""
-    changes = dict(zip(replaced, others, strict=True))
-    return jax.core.eval_jaxpr(single, [], *(changes.get(v, values[v]) for v in single.invars))

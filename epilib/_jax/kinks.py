@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import JaxprEqn, Literal
+from jax.extend.core import JaxprEqn
 
-from epilib._jax.tracing import CACHE_SIZE, Trace
+from epilib._jax.tracing import CACHE_SIZE, Trace, look_up
 
 
 @lru_cache(maxsize=CACHE_SIZE)
@@ -26,7 +26,7 @@ def with_other_kinks(
     values, count = trace.variables(argument), 0
     for equation in trace.jaxpr.eqns:
         if kind := _kind(equation):
-            a, *rest = (v.val if isinstance(v, Literal) else values[v] for v in equation.invars)
+            a, *rest = look_up(equation.invars, values)
             b = rest[0] if rest else 0.0
             part = positive_part(count, jnp.asarray(a - b))
             outputs = [{"max": b + part, "min": a - part, "abs": 2 * part - a}[kind]]
@@ -38,6 +38,7 @@ def with_other_kinks(
 
 
 def _kind(equation: JaxprEqn) -> str | None:
+    """Return "max", "min" or "abs" if the operation is that kink in real numbers, or else None."""
     name = equation.primitive.name
     if name == "custom_jvp_call" and len(equation.invars) == 1:  # as jax.nn.relu is
         inner = equation.params["call_jaxpr"].eqns

@@ -27,11 +27,13 @@ def switching_function(test: Trace, example: NamedTuple) -> Trace:
             if from_state.isdisjoint(variables):
                 continue
             from_state.update(equation.outvars)
+            name, margin = equation.primitive.name, None
             if any(v in margins for v in variables):
                 given = [margins.get(v, _far(x)) for v, x in zip(variables, inputs, strict=True)]
                 margin = _combine_margins(equation, given, outputs[0].shape)
-            else:
-                margin = _margin_of_comparison(equation, inputs)
+            elif name in ("gt", "ge", "lt", "le"):
+                larger, smaller = inputs if name in ("gt", "ge") else inputs[::-1]
+                margin = 1.0 * larger - smaller
             if margin is not None:
                 margins[equation.outvars[0]] = margin
         last, value = test.jaxpr.outvars[0], test(argument)
@@ -47,17 +49,10 @@ def _far(value: jax.Array) -> jax.Array:
     return jnp.where(value > 0, FAR, -FAR)
 
 
-def _margin_of_comparison(equation: JaxprEqn, inputs: list[jax.Array]) -> jax.Array | None:
-    if equation.primitive.name in ("gt", "ge"):
-        return 1.0 * inputs[0] - inputs[1]
-    if equation.primitive.name in ("lt", "le"):
-        return 1.0 * inputs[1] - inputs[0]
-    return None
-
-
 def _combine_margins(
     equation: JaxprEqn, margins: list[jax.Array], shape: tuple[int, ...]
 ) -> jax.Array | None:
+    """Return the switching function of an operation on tests, or None if it has no rule here."""
     name = equation.primitive.name
     if name in ("and", "mul", "min"):
         return jnp.minimum(*margins)

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import JaxprEqn, Literal, Var, jaxprs_in_params
 
-from epilib._jax.tracing import Trace
+from epilib._jax.tracing import Trace, Values, look_up
 
 Flag = jax.Array | bool
 SAMPLES = "samples"  # the name of the axis over which the caller maps with `jax.vmap`
@@ -56,8 +56,8 @@ def analyse_terms(
     known = dict.fromkeys(old, Terms())
     known |= dict.fromkeys(inputs[:states], Terms(reads_state=True))
     known |= dict.fromkeys(inputs[states : states + controls], Terms(reads_controls=True))
-    sums = [outputs for e, _, outputs in dynamics.walk(after) if e.primitive.name in SUMS]
-    model_sums = jnp.array([_checksum(outputs[0]) for outputs in sums])
+    sums = [outputs[0] for e, _, outputs in dynamics.walk(after) if e.primitive.name in SUMS]
+    model_sums = jnp.array([_checksum(value) for value in sums])
 
     for equation in function.jaxpr.eqns:
         for values in (old, new):
@@ -82,25 +82,25 @@ def _terms_of(
     function: Trace,
     equation: JaxprEqn,
     known: dict[Var, Terms],
-    old: dict[Var, jax.Array],
-    new: dict[Var, jax.Array],
+    old: Values,
+    new: Values,
 ) -> Terms:
     """Return the flags of an operation's output: those of its inputs, and those that it adds."""
     name, output = equation.primitive.name, equation.outvars[0]
     variables = [v for v in equation.invars if not isinstance(v, Literal)]
     of_state = [v for v in variables if known[v].reads_state]
     changing = [v for v in dict.fromkeys(variables) if known[v].reads_controls]
-    operands = [v.val if isinstance(v, Literal) else new[v] for v in equation.invars]
+    operands = look_up(equation.invars, new)
     before, after = old[output], new[output]
 
     mixed = [known[v].is_mixed for v in variables]
     if len(changing) > 1:  # change one input at a time
         outputs = [function.apply(equation, old | {v: new[v]})[0] for v in changing]
-        mixed.append(_are_opposed([(value, before) for value in outputs]))
+        mixed.append(_straddle(outputs, before))
     if name in SUMS_OF_ENTRIES | BILINEAR_SUMS:
-        mixed += [_are_opposed([(new[v], old[v])]) for v in changing]
+        mixed += [_straddle([new[v]], old[v]) for v in changing]
     if name in BILINEAR_SUMS and changing and of_state:  # the weights may have both signs
-        mixed += [_are_opposed([(operand, 0)]) for operand in operands]
+        mixed += [_straddle([operand], 0) for operand in operands]
     if name in PRODUCTS:  # u · (a − b) has the terms u · a and −u · b
         mixed += [known[v].is_difference for v in variables if set(changing) - {v}]
     if changing and name not in SUMS | NONLINEAR and any(jaxprs_in_params(equation.params)):
@@ -110,7 +110,7 @@ def _terms_of(
     differences = [known[v].is_difference for v in variables if keeps_terms]
     if name in SUMS and of_state:
         signed = [operands[0], -1.0 * operands[1]] if name == "sub" else operands
-        differences.append(_are_opposed([(operand, 0) for operand in signed]))
+        differences.append(_straddle(signed, 0))
 
     unscaled = [known[v].is_unscaled for v in variables]
     meeting = [v for v in changing if of_state and v not in of_state]  # controls meet the state
@@ -143,6 +143,7 @@ def _any(flags: Iterable[Flag]) -> Flag:
 
 
 def _anywhere(test: jax.Array) -> jax.Array:
+    """Whether the test is true in any entry of any sample."""
     return jax.lax.pmax(test.any().astype(int), SAMPLES) > 0
 
 
@@ -152,10 +153,11 @@ def _exceeds(a: jax.typing.ArrayLike, b: jax.typing.ArrayLike) -> jax.Array:
     return _anywhere(a - b > ROUNDING * abs(b))
 
 
-def _are_opposed(pairs: list[tuple]) -> Flag:
-    """Whether among pairs (a, b), a is above b somewhere and below b somewhere else."""
-    return _any(_exceeds(a, b) for a, b in pairs) & _any(_exceeds(b, a) for a, b in pairs)
+def _straddle(values: list[jax.Array], level: jax.typing.ArrayLike) -> Flag:
+    """Whether these values are above the level somewhere, and below it somewhere else."""
+    return _any(_exceeds(v, level) for v in values) & _any(_exceeds(level, v) for v in values)
 
 
 def _checksum(value: jax.Array) -> jax.Array:
+    """Return one number over all samples, by which equal values can be recognised."""
     return jax.lax.psum(jnp.nansum(abs(value.astype(float))), SAMPLES)

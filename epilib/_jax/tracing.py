@@ -23,7 +23,8 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var, subjaxpr
 Array = jax.Array | np.ndarray
 Arrays = Mapping[str, Array]
 Operation = tuple[JaxprEqn, list[jax.Array], list[jax.Array]]  # with its inputs and outputs
-Value = TypeVar("Value")
+Values = dict[Var, jax.Array]  # the value of each variable that has been computed so far
+Entry = TypeVar("Entry")
 
 MAX_UNROLLED = 3000  # operations; a longer trace keeps the function's own loops, to compile faster
 CACHE_SIZE = 500  # traces; far more than one study uses, but it bounds a scan's memory
@@ -33,8 +34,54 @@ MAX_INSPECTED = 1000  # values of each constant that are tested for lost digits
 _cache_key, _unused_keys = jax.make_user_context(), itertools.count()
 
 
-class Trace:
-    """A function of arrays, recorded. Two are equal if they consist of the same operations.
+class Recording:
+    """The operations of a function at arguments shaped like `example`, and their interpreter.
+
+    Code that needs single operations uses `walk` to watch them, or `variables`, `apply` and
+    `outputs` to change some of them. The function may refer to values that JAX is differentiating
+    or compiling, which the function of a `Trace` may not.
+    """
+
+    def __init__(self, function: Callable[..., object], example: Sequence) -> None:
+        # JAX remembers the trace of a function that it has seen, so it is given a new one.
+        closed, shapes = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*example)
+        self.jaxpr, self.output_tree = closed.jaxpr, jax.tree.structure(shapes)
+        # Copy the arrays: the user may change one later, and JAX must not cache it as float64.
+        self.constants = [np.array(c) if isinstance(c, np.ndarray) else c for c in closed.consts]
+        if hasattr(self.jaxpr, "consts"):  # newer versions of JAX keep them here too
+            self.jaxpr = self.jaxpr.replace(consts=self.constants)
+
+    def __call__(self, *arguments: object) -> Any:
+        """Evaluate it. The result has whatever form the recorded function returned."""
+        flat = jax.core.eval_jaxpr(self.jaxpr, self.constants, *jax.tree.leaves(arguments))
+        return jax.tree.unflatten(self.output_tree, flat)
+
+    def variables(self, *arguments: object) -> Values:
+        """Return the value of each constant and input variable, for these arguments."""
+        variables = [*self.jaxpr.constvars, *self.jaxpr.invars]
+        return dict(zip(variables, [*self.constants, *jax.tree.leaves(arguments)], strict=True))
+
+    def apply(self, equation: JaxprEqn, values: Values) -> list[jax.Array]:
+        """Evaluate one of its operations, given the values of the variables that it reads."""
+        inputs, debug_info = input_variables(equation), self.jaxpr.debug_info.with_unknown_names()
+        single = Jaxpr([], inputs, equation.outvars, [equation], debug_info=debug_info)
+        return jax.core.eval_jaxpr(single, [], *look_up(inputs, values))
+
+    def outputs(self, values: Values) -> Any:
+        """Return what the function returns, given the values of all its variables."""
+        return jax.tree.unflatten(self.output_tree, look_up(self.jaxpr.outvars, values))
+
+    def walk(self, *arguments: object) -> Iterator[Operation]:
+        """Evaluate it one operation at a time, and yield each with its inputs and outputs."""
+        values = self.variables(*arguments)
+        for equation in self.jaxpr.eqns:
+            outputs = self.apply(equation, values)
+            values.update(zip(equation.outvars, outputs, strict=True))
+            yield equation, look_up(equation.invars, values), outputs
+
+
+class Trace(Recording):
+    """A recording that can be compared: two are equal if they consist of the same operations.
 
     Parameters
     ----------
@@ -51,23 +98,18 @@ class Trace:
         with jax.enable_x64(True):
             # Without `disable_jit`, a jitted helper would answer from its own cache.
             with jax.disable_jit():
-                self._record(function, example)
+                super().__init__(function, example)
             # What remains a call, a branch or a loop may still have come from one of JAX's caches.
             is_long = len(self.jaxpr.eqns) > MAX_UNROLLED
-            if is_long or any(True for _ in subjaxprs(self.jaxpr)):
+            if is_long or list(subjaxprs(self.jaxpr)):
                 with _cache_key(next(_unused_keys)), jax.disable_jit(not is_long):
-                    self._record(function, example)
+                    super().__init__(function, example)
             # Saved scan folders hold this digest, so it must not depend on a class's present name.
             inputs = re.sub(r"namedtuple\[\w+", "namedtuple[View", str(jax.tree.structure(example)))
             tokens = [inputs, str(self.output_tree), *_spell_jaxpr(self.jaxpr, self.constants)]
-            if any(_has_custom_derivative(equation) for equation in self.jaxpr.eqns):
+            if any(map(_has_custom_derivative, self.jaxpr.eqns)):
                 tokens += _spell(jax.make_jaxpr(self._derivative)(*example))
         self.digest = hashlib.sha256("\0".join(tokens).encode()).hexdigest()[:32]
-
-    def __call__(self, *arguments: object) -> Any:
-        """Evaluate it. The result has whatever form the recorded function returned."""
-        flat = jax.core.eval_jaxpr(self.jaxpr, self.constants, *jax.tree.leaves(arguments))
-        return jax.tree.unflatten(self.output_tree, flat)
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -89,41 +131,6 @@ class Trace:
         """Whether it uses any of `count` input arrays, numbered from `first` over all arguments."""
         used = [v for equation in self.jaxpr.eqns for v in equation.invars] + self.jaxpr.outvars
         return not {*map(id, used)}.isdisjoint(map(id, self.jaxpr.invars[first : first + count]))
-
-    def variables(self, *arguments: object) -> dict[Var, jax.Array]:
-        """Return the value of each constant and input variable, for these arguments."""
-        variables = [*self.jaxpr.constvars, *self.jaxpr.invars]
-        return dict(zip(variables, [*self.constants, *jax.tree.leaves(arguments)], strict=True))
-
-    def outputs(self, values: Mapping[Var, jax.Array]) -> object:
-        """Return what the function returns, given the values of all its variables."""
-        flat = [v.val if isinstance(v, Literal) else values[v] for v in self.jaxpr.outvars]
-        return jax.tree.unflatten(self.output_tree, flat)
-
-    def apply(self, equation: JaxprEqn, values: Mapping[Var, jax.Array]) -> list[jax.Array]:
-        """Evaluate one of its operations, given the values of the variables so far."""
-        inputs = list(dict.fromkeys(v for v in equation.invars if not isinstance(v, Literal)))
-        debug_info = self.jaxpr.debug_info.with_unknown_names()
-        single = Jaxpr([], inputs, equation.outvars, [equation], debug_info=debug_info)
-        return jax.core.eval_jaxpr(single, [], *(values[v] for v in inputs))
-
-    def walk(self, *arguments: object) -> Iterator[Operation]:
-        """Evaluate it one operation at a time, and yield each with its inputs and outputs."""
-        values = self.variables(*arguments)
-        for equation in self.jaxpr.eqns:
-            inputs = [v.val if isinstance(v, Literal) else values[v] for v in equation.invars]
-            outputs = self.apply(equation, values)
-            values.update(zip(equation.outvars, outputs, strict=True))
-            yield equation, inputs, outputs
-
-    def _record(self, function: Callable[..., object], example: Sequence) -> None:
-        # JAX remembers the trace of a function that it has seen, so it is given a new one.
-        closed, shapes = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*example)
-        self.jaxpr, self.output_tree = closed.jaxpr, jax.tree.structure(shapes)
-        # Copy the arrays: the user may change one later, and JAX must not cache it as float64.
-        self.constants = [np.array(c) if isinstance(c, np.ndarray) else c for c in closed.consts]
-        if hasattr(self.jaxpr, "consts"):  # newer versions of JAX keep them here too
-            self.jaxpr = self.jaxpr.replace(consts=self.constants)
 
     def _derivative(self, *arguments: object) -> object:
         values, pullback = jax.vjp(self, *arguments)
@@ -184,13 +191,23 @@ def derived_trace(
     return trace
 
 
+def input_variables(equation: JaxprEqn) -> list[Var]:
+    """Return the variables that an operation reads, once each. A literal number is not one."""
+    return list(dict.fromkeys(v for v in equation.invars if not isinstance(v, Literal)))
+
+
+def look_up(operands: Sequence[Var | Literal], values: Values) -> list[jax.Array]:
+    """Return the value of each operand, whether it is a variable or a literal number."""
+    return [v.val if isinstance(v, Literal) else values[v] for v in operands]
+
+
 def operation_names(jaxpr: Jaxpr) -> set[str]:
     """Return the names of all operations in a jaxpr, those inside its loops and branches too."""
-    inner = [operation_names(part) for part in subjaxprs(jaxpr)]
+    inner = map(operation_names, subjaxprs(jaxpr))
     return {equation.primitive.name for equation in jaxpr.eqns}.union(*inner)
 
 
-def _remember(cache: dict[Hashable, Value], key: Hashable, value: Value) -> None:
+def _remember(cache: dict[Hashable, Entry], key: Hashable, value: Entry) -> None:
     if len(cache) > CACHE_SIZE:
         cache.clear()
     cache[key] = value

@@ -1,6 +1,7 @@
 """Audit a formula for R₀, and stated equilibria, against the model."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -33,10 +34,12 @@ def of_r0(
             "an audit of r0 needs infected= and transmission= (or new_infections=), as epilib.r0 "
             "does"
         )
-    found = reproduction.r0(problem, infected, transmission, new_infections=new_infections)
-    field = VectorField(problem)
+    compute = partial(
+        reproduction.r0, problem, infected, transmission, new_infections=new_infections
+    )
+    found = compute()
     tolerance = FORMULA_TOLERANCE if callable(formula) else NUMBER_TOLERANCE
-    stated = number("r0", _evaluate("r0", formula, field, found.state))
+    stated = number("r0", _evaluate("r0", formula, VectorField(problem), found.state))
     if _is_close(stated, found.value, tolerance):
         return Findings({"R₀": 0.0})
     for power, word in [(2, "square"), (0.5, "square root")]:
@@ -52,10 +55,7 @@ def of_r0(
         first = {
             name: values for name, values in problem.initial.items() if found.state[name].any()
         }
-        other = reproduction.r0(
-            problem, infected, transmission, new_infections=new_infections, at=first or None
-        )
-        if _is_close(stated, other.value, tolerance):
+        if _is_close(stated, compute(at=first or None).value, tolerance):
             note = (
                 f"The stated R₀, {stated:.6g}, leaves the first cases out of the population. With "
                 f"them, {found!r}."
@@ -129,8 +129,7 @@ def _read_equilibrium(equation: EquilibriumEquation, given: object) -> np.ndarra
     needed = [name for name in field.names if not equation.is_held[field.mask([name])].all()]
     if not isinstance(given, Mapping) or not set(needed) <= set(given) <= set(field.names):
         raise ValueError(f"equilibrium must give a dict of {', '.join(needed)}")
-    space = field.problem.space
-    state = {name: space.field(f"the equilibrium's {name}", given[name]) for name in needed}
+    state = {name: field.space.field(f"the equilibrium's {name}", given[name]) for name in needed}
     return field.flatten(field.problem.initial | state)
 
 

@@ -47,9 +47,9 @@ class Flows:
         self.field, self.is_infected = field, field.by_place(field.is_infected)[:, 0]
         self.sample = field.sample_states(1, LOW_PREVALENCE)[0]
         active = field.with_nonzero(rates)
-        self.responses = self._total_responses(active, self.sample)
+        self.responses = _total_responses(active, self.sample)
         self.noise = ROUNDING * abs(self.responses).max()
-        uninfected = self._total_responses(active, self._sample_without(self.is_infected))
+        uninfected = _total_responses(active, self._sample_without(self.is_infected))
         self.infection = self.responses - uninfected
         infects = (self.infection[self.is_infected] > self.noise).any(axis=0)
         loses = self.infection.diagonal() < -self.noise
@@ -78,7 +78,7 @@ class Flows:
         count of cases: it gains more than its source has left to lose, or at a rate of its own.
         """
         x = self._sample_without(self.is_susceptible)
-        flows = np.where(self.is_susceptible, self.infection, self._total_responses(self.field, x))
+        flows = np.where(self.is_susceptible, self.infection, _total_responses(self.field, x))
         moves = np.zeros(flows.shape, bool)
         for source, gains in enumerate(flows.T):
             # Susceptible compartments come last, since what they gain may be births.
@@ -101,11 +101,13 @@ class Flows:
         return self.sample * ~is_empty.repeat(self.field.places)
 
     def _has_inflow(self, is_empty: np.ndarray) -> np.ndarray:
+        """Return which compartments grow in a sample state in which these ones are empty."""
         return self.field.totals(self.field(self._sample_without(is_empty))) > self.noise
 
-    @staticmethod
-    def _total_responses(field: VectorField, x: np.ndarray) -> np.ndarray:
-        return np.nansum(field.responses(x), axis=2)
+
+def _total_responses(field: VectorField, x: np.ndarray) -> np.ndarray:
+    """Return `field.responses` summed over the places: one row and column to a compartment."""
+    return np.nansum(field.responses(x), axis=2)
 
 
 def _account_for_loss(loss: float, gains: np.ndarray, targets: list[int]) -> list[int]:
@@ -204,8 +206,9 @@ def find_other_strains(field: VectorField, infected: list[str], rates: Iterable[
     the model has no susceptible compartment to lose people, a strain is instead known by growing
     more slowly where the given infection is present.
     """
-    flows = Flows(field.with_infected(infected), rates)
-    x = field.sample_states(1)[0] * ~field.mask(infected) * LOW_PREVALENCE
+    is_known = field.mask(infected)
+    flows = Flows(field.replace(is_infected=is_known), rates)
+    x = field.sample_states(1)[0] * ~is_known * LOW_PREVALENCE
     rest = [name for name in field.names if name not in infected]
     for size in range(1, min(len(rest), MAX_STRAIN_SIZE) + 1):
         for strain in itertools.islice(itertools.combinations(rest, size), MAX_SETS):
@@ -215,7 +218,7 @@ def find_other_strains(field: VectorField, infected: list[str], rates: Iterable[
             # This mixed difference cancels every term that is linear in either part.
             halves = [x * np.where(inside, a, b) for a, b in [(0.5, 1), (1, 0.5)]]
             meeting = field(x) + field(x / 2) - field(halves[0]) - field(halves[1])
-            gain, loss = meeting[inside].sum(), -meeting[field.mask(rest) & ~inside].sum()
+            gain, loss = meeting[inside].sum(), -meeting[~is_known & ~inside].sum()
             infects = gain > 1e-9 * abs(field(x)).sum() and abs(gain - loss) < 0.1 * gain
             own = np.isin(field.names, strain)
             is_slowed = flows.infection[np.ix_(own, own)].sum() < -flows.noise

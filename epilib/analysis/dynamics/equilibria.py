@@ -120,7 +120,7 @@ class EquilibriumSearch:
         base = free.start if free.equilibrium is None else free.equilibrium
         count = min(count, max(MIN_STARTS, START_BUDGET // len(base)))
         samples = field.sample_states(count) * self._estimate_population(base)
-        self._record(self.equation.solve(field.initial + 0.05 * samples[0] * field.is_infected))
+        self.try_start(field.initial + 0.05 * samples[0] * field.is_infected, deflate=False)
         for turn, share in enumerate(np.geomspace(LOWEST_PREVALENCE, 1, count)):
             seeded = self.infected
             if turn % 2 and count > MIN_STARTS:  # One strain may persist without the others.
@@ -146,13 +146,13 @@ class EquilibriumSearch:
                 return OVERSHOOT * factor
         return 1.0
 
-    def try_start(self, start: np.ndarray) -> None:
-        """Apply Newton's method from a state, and keep an endemic equilibrium that it finds."""
-        self._record(self.equation.solve(start, deflate=self.field.is_infected))
+    def try_start(self, start: np.ndarray, deflate: bool = True) -> None:
+        """Search from a state, and keep the result if it is an endemic equilibrium that is new.
 
-    def _record(self, x: np.ndarray | None) -> None:
-        """Keep x if it is an endemic equilibrium that has not been found before."""
+        The search is by Newton's method with deflation, or else follows the model's own course.
+        """
         equation, is_infected = self.equation, self.field.is_infected
+        x = equation.solve(start, is_infected if deflate else None)
         if x is None or x @ is_infected <= 1e-9 * max(x.sum(), equation.size):
             return
         # With few infected every change is small, so the test is relative to their number.
@@ -183,13 +183,13 @@ class EquilibriumSearch:
             return "unknown", np.nan
         if self.field.pure.is_stepper:
             step_jacobian = add_diagonal(equation.jacobian(x, rate=1), 1)
-            eigenvalue = abs(leading_eigenvalue(step_jacobian, by_modulus=True))
+            eigenvalue = abs(leading_eigenvalue(step_jacobian, "LM"))
             growth = eigenvalue - 1
         else:
             # The shift keeps the eigenvalue away from 0, where Arnoldi's method cannot converge.
             shift = 10 * equation.rate
             shifted = add_diagonal(equation.jacobian(x, rate=shift), shift)
-            growth = eigenvalue = leading_eigenvalue(shifted).real - shift
+            growth = eigenvalue = leading_eigenvalue(shifted, "LR").real - shift
         if np.isnan(growth):
             return "unknown", eigenvalue
         if abs(growth) <= 1e-9 * equation.rate:

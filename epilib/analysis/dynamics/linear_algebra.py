@@ -132,14 +132,17 @@ def _solve_gmres(A: LinearOperator, b: np.ndarray) -> np.ndarray:
     return x
 
 
-def leading_eigenvalue(A: Matrix, by_modulus: bool = False) -> complex:
-    """Return the eigenvalue with the largest real part or modulus, or NaN if it is not found."""
-    which = "LM" if by_modulus else "LR"
+def leading_eigenvalue(A: Matrix, which: str) -> complex:
+    """Return the leading eigenvalue, or NaN if it is not found.
+
+    As in ARPACK, `which` is "LR" for the largest real part, or "LM" for the largest modulus.
+    """
     if A.shape[0] > MAX_DENSE_EIGENVALUES:
         return _arnoldi(A, which)[0]
     if not isinstance(A, np.ndarray) and (found := _confirmed_arnoldi(A, which)):
         return found[0]
-    return _dense_leading_eigenvalue(_to_dense(A), by_modulus)
+    values = np.linalg.eigvals(_to_dense(A))
+    return values[np.argmax(abs(values) if which == "LM" else values.real)]
 
 
 def perron_root(A: Matrix) -> tuple[float, np.ndarray, np.ndarray]:
@@ -157,7 +160,7 @@ def perron_root(A: Matrix) -> tuple[float, np.ndarray, np.ndarray]:
                 "compartments × places"
             )
     A = _to_dense(A)
-    radius = max(float(_dense_leading_eigenvalue(A).real), 0.0)
+    radius = max(float(np.linalg.eigvals(A).real.max()), 0.0)
     # One step of inverse iteration from equal entries gives equal weights to identical places.
     shifted = add_diagonal(-A, (radius or 1.0) * (1 + 1e-11))
     try:
@@ -173,11 +176,6 @@ def transitive_closure(is_edge: np.ndarray) -> np.ndarray:
 
 def _to_dense(A: Matrix) -> np.ndarray:
     return A if isinstance(A, np.ndarray) else A @ np.eye(A.shape[1])
-
-
-def _dense_leading_eigenvalue(A: np.ndarray, by_modulus: bool = False) -> complex:
-    values = np.linalg.eigvals(A)
-    return values[np.argmax(abs(values) if by_modulus else values.real)]
 
 
 def _confirmed_arnoldi(A: Matrix, which: str) -> tuple[complex, np.ndarray, np.ndarray] | None:

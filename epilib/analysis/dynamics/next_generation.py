@@ -60,15 +60,25 @@ class NextGeneration:
                 "say what the new infections are in one way: give either transmission=['beta'], or "
                 "new_infections=, a function of (x, u, p, space) that returns them by compartment"
             )
-        self.field, self.infected = field, infected
-        self.rows = np.flatnonzero(field.is_infected)
+        self.field, self.infected, self.names = field, infected, np.array(field.names)
+        self.rows = np.flatnonzero(field.is_infected)  # the infected among the entries of a state
+        self.is_infected = np.isin(self.names, infected)  # and among the compartments
         self.transmission, self.new_infections = [], None
         if transmission is not None:
             self.transmission = read_names("transmission", transmission, field.problem.parameters)
         elif new_infections is not None:
-            function = _with_all_compartments(new_infections, infected, field.names)
+
+            def complete(x: Named, u: Named, p: Named, space: Links) -> Mapping[str, Any]:
+                """Call the user's function, and add a 0 for each compartment that it omits."""
+                given = new_infections(x, u, p, space)
+                if not isinstance(given, Mapping) or not set(given) <= set(infected):
+                    raise ValueError(
+                        f"it must return a dict whose keys are among {', '.join(infected)}"
+                    )
+                return dict.fromkeys(field.names, 0.0) | dict(given)
+
             tracer = field.objective.tracer
-            self.new_infections = tracer.trace("new_infections", function, "x u p space", "rates")
+            self.new_infections = tracer.trace("new_infections", complete, "x u p space", "rates")
         # The parameters that may be needed for infection, and how messages refer to F.
         self.rates = self.transmission or list(field.problem.parameters)
         self.source = ", ".join(self.transmission) or "new_infections"
@@ -76,7 +86,7 @@ class NextGeneration:
     def transitions(self, field: VectorField, share: float = 0.0) -> VectorField:
         """Return the model without its new infections, or with that share of its transmission."""
         if self.new_infections:
-            return field.with_terms_removed(self.new_infections)
+            return field.replace(pure=field.pure._replace(subtracted=self.new_infections))
         p = field.arguments.p
         return field.with_parameters({k: share * np.asarray(p[k]) for k in self.transmission})
 
@@ -193,8 +203,8 @@ class NextGeneration:
 
     def check_definition(self, x: np.ndarray) -> None:
         """Refuse arguments that would give a meaningless number. Nobody is infected in x."""
-        field, names = self.field.with_nonzero(self.rates), np.array(self.field.names)
-        is_infected, infected = np.isin(names, self.infected), ", ".join(self.infected)
+        field, names = self.field.with_nonzero(self.rates), self.names
+        is_infected, infected = self.is_infected, ", ".join(self.infected)
         whole, transitions = field.responses(x), self.transitions(field).responses(x)
         noise = ROUNDING * abs(whole[np.isfinite(whole)]).max(initial=0)
         leads_to = transitive_closure((whole > noise).any(axis=2))
@@ -236,7 +246,7 @@ class NextGeneration:
         claimed = np.maximum(whole.infection - rest.infection, 0)[own].sum(axis=0)
         gained, lost = np.maximum(whole.infection, 0)[own].sum(axis=0), -whole.infection.diagonal()
         exceeds = claimed > np.maximum(gained, lost) * BALANCE + whole.noise
-        transitions = self.transitions(field).responses(whole.sample * ~field.is_infected)
+        transitions = rest.field.responses(whole.sample * ~field.is_infected)
         between = transitions[np.outer(own, own) & ~np.eye(len(own), dtype=bool)]
         if exceeds[~own].any() or (between < -whole.noise).any():
             raise ValueError(
@@ -250,7 +260,7 @@ class NextGeneration:
         Infection is recognised as a term that slows when there are fewer hosts. Half of a
         host-vector cycle may be left out, since the other half still counts each generation.
         """
-        transitions, own = self.transitions(field), np.isin(field.names, self.infected)
+        transitions, own = self.transitions(field), self.is_infected
 
         def respond(state: np.ndarray) -> np.ndarray:
             return np.nan_to_num(transitions.responses(state)[np.ix_(own, own)])
@@ -265,23 +275,9 @@ class NextGeneration:
             remedy = "list their parameter in transmission too"
             warnings.warn(
                 f"with {self.source} at 0, there still seem to be new infections in "
-                f"{np.array(field.names)[own][is_on_cycle][0]}. They count here as a longer "
+                f"{self.names[own][is_on_cycle][0]}. They count here as a longer "
                 "illness, which keeps the threshold at 1 but gives another number than R₀; "
                 + ("return them from new_infections too" if self.new_infections else remedy),
                 RuntimeWarning,
                 stacklevel=3,
             )
-
-
-def _with_all_compartments(
-    new_infections: NewInfections, infected: list[str], names: list[str]
-) -> NewInfections:
-    """Return the user's function with a 0 for each compartment that it leaves out."""
-
-    def complete(x: Named, u: Named, p: Named, space: Links) -> Mapping[str, Any]:
-        given = new_infections(x, u, p, space)
-        if not isinstance(given, Mapping) or not set(given) <= set(infected):
-            raise ValueError(f"it must return a dict whose keys are among {', '.join(infected)}")
-        return dict.fromkeys(names, 0.0) | dict(given)
-
-    return complete

@@ -69,7 +69,7 @@ class R0:
         last time has the controls of the last step.
         """
         generation, field = self._next_generation, self._next_generation.field
-        problem, space = field.problem, field.problem.space
+        problem, space = field.problem, field.space
         if not isinstance(result, xr.Dataset) or not {*field.names, "time"} <= {*result.variables}:
             raise ValueError("result must be a run of this problem, from simulate or solve")
         for dim, labels in space.coords.items():
@@ -81,14 +81,14 @@ class R0:
         # Holding the denominators gives each route of infection its own N or saturation. It is
         # wrong where the infected act through a denominator alone, as in 1 − 1 / (1 + β·I).
         free, few = field.flatten(self.state), field.is_infected * 1.0
-        held = field.with_denominators_at(free)
+        held = field.replace(denominators_at=free)
         can_hold = np.allclose(held.jvp(free, few), field.jvp(free, few), atol=0)
         states = {k: result[k].transpose("time", *space.dims).values for k in field.names}
         values = []
         for row, step in enumerate(steps):
             x = field.flatten({name: rows[row] for name, rows in states.items()})
             now = field.at_step(step, u[min(step, problem.steps - 1)])
-            now = now.with_denominators_at(x) if can_hold else now
+            now = now.replace(denominators_at=x) if can_hold else now
             values.append(generation.effective_number(now, x))
         return xr.DataArray(values, {"time": result.time.values}, name="reproduction number")
 
@@ -127,16 +127,16 @@ def r0(
     idle = VectorField(problem, infected)
     field = idle.with_controls(controls)
     generation = NextGeneration(idle, infected, transmission, new_infections)
-    absent = infected + find_other_strains(idle, infected, generation.rates)
-    x, where, equation, remark = field.initial * ~field.mask(absent), FIRST_STATE, None, ""
+    is_absent = field.mask(infected + find_other_strains(idle, infected, generation.rates))
+    x, where, equation, remark = field.initial * ~is_absent, FIRST_STATE, None, ""
     if at is not None:
         x, where = field.read_state("at", at, x) * ~field.is_infected, GIVEN_STATE
     # A few people in every other compartment make all routes of infection visible.
-    generation.check_definition(x + 1e-6 * field.sample_states(1)[0] * ~field.mask(absent))
+    generation.check_definition(x + 1e-6 * field.sample_states(1)[0] * ~is_absent)
     generation.check_new_infections(field)
     if at is None:
-        flows = Flows(idle.with_infected(absent), generation.rates)
-        free = DiseaseFreeState(flows, field.with_infected(absent))
+        flows = Flows(idle.replace(is_infected=is_absent), generation.rates)
+        free = DiseaseFreeState(flows, field.replace(is_infected=is_absent))
         x = free.start
         if free.equilibrium is not None and _has_hosts(generation, field, free, free.equilibrium):
             x, equation = free.equilibrium, free.equation

@@ -57,8 +57,7 @@ class PureField(NamedTuple):
 
     def value(self, x: Array, conditions: Conditions) -> Array:
         def change(x: Array) -> Array:
-            state = dict(zip(self.names, x.reshape(len(self.names), *self.shape), strict=True))
-            arguments = conditions.arguments._replace(x=state)
+            arguments = conditions.arguments._replace(x=self.unflatten(x))
             total = self._flatten(self.model(arguments)) - x * self.is_stepper
             return total - self._flatten(self.subtracted(arguments)) if self.subtracted else total
 
@@ -72,9 +71,6 @@ class PureField(NamedTuple):
     def jvp(self, x: Array, conditions: Conditions, v: Array) -> Array:
         return jax.jvp(lambda x: self._one_sided(x, conditions), (x,), (v,))[1]
 
-    def vjp(self, x: Array, conditions: Conditions, w: Array) -> Array:
-        return jax.grad(lambda x: w @ self._one_sided(x, conditions))(x)
-
     def gradients(
         self, x: Array, conditions: Conditions, w: Array, v: Array | None
     ) -> tuple[Array, dict[str, Array]]:
@@ -83,6 +79,10 @@ class PureField(NamedTuple):
             return w @ (self._one_sided(x, varied) if v is None else self.jvp(x, varied, v))
 
         return jax.grad(weighted, (0, 1))(x, conditions.arguments.p)
+
+    def unflatten(self, x: Array | np.ndarray) -> dict[str, Any]:
+        """Return a state as a dict of compartments, each in the shape of the space."""
+        return dict(zip(self.names, x.reshape(-1, *self.shape), strict=True))
 
     def _one_sided(self, x: Array, conditions: Conditions) -> Array:
         value = partial(self.value, conditions=conditions)
@@ -95,7 +95,14 @@ class PureField(NamedTuple):
 class VectorField:
     """The vector field of a problem on NumPy arrays: at time 0, and with the controls idle.
 
-    The methods named `with_…` and `at_step` return a copy under other conditions.
+    `replace`, `at_step` and the methods named `with_…` return a copy under other conditions.
+
+    Attributes
+    ----------
+    is_infected
+        Which entries of a state belong to the infected compartments.
+    denominators_at
+        If this is a state, everything that the model divides by, such as N, keeps its value there.
     """
 
     def __init__(self, problem: Problem, infected: Iterable[str] = ()) -> None:
@@ -103,8 +110,9 @@ class VectorField:
         self.names, self.places = list(problem.initial), problem.space.size
         model = self.objective.model
         trace = model.ode.rates if model.ode else model.step
-        self.pure = PureField(trace, problem.dt is None, tuple(self.names), problem.space.shape)
-        self.sparsity = linear_algebra.SparsityPattern(problem.space)
+        self.space = problem.space
+        self.pure = PureField(trace, problem.dt is None, tuple(self.names), self.space.shape)
+        self.sparsity = linear_algebra.SparsityPattern(self.space)
         self.initial = self.flatten(problem.initial)
         self.is_infected = self.mask(infected)
         self.arguments: Arguments = self.at_step(0, self.objective.bounds.idle).arguments
@@ -123,8 +131,9 @@ class VectorField:
     def jacobian(self, x: np.ndarray) -> linear_algebra.Matrix:
         """Return the Jacobian J at x, in the form that suits its size and sparsity."""
         if len(x) > linear_algebra.ALWAYS_DENSE:
-            vjp = partial(self._evaluate, "vjp", x)
-            operator = linear_algebra.as_operator(len(x), partial(self.jvp, x), vjp)
+            operator = linear_algebra.as_operator(
+                len(x), partial(self.jvp, x), lambda w: self.gradients(x, w)[0]
+            )
             matrix = self.sparsity.recover(operator)
             if matrix is not None:
                 return matrix
@@ -158,7 +167,7 @@ class VectorField:
             columns = increases @ self.jacobian(x).T
         else:
             columns = np.array([self.jvp(x, v) for v in increases])
-        return columns.reshape(len(self.names), len(self.names), self.places).transpose(1, 0, 2)
+        return columns.reshape(len(self.names), -1, self.places).swapaxes(0, 1)
 
     def is_differentiable(self, x: np.ndarray) -> bool:
         """Whether the rates of the infected have finite derivatives in the infected at x.
@@ -166,7 +175,7 @@ class VectorField:
         The one-sided derivatives must be the same from two different directions. They are not for
         a power of I below 1, or for the minimum of two infected compartments.
         """
-        other = self._copy(_gains=self._gains[::-1] / 7)  # in other proportions, and nearer to x
+        other = self.replace(_gains=self._gains[::-1] / 7)  # in other proportions, and nearer to x
         increase = self.sample_states(1)[0] * self.is_infected
         first, second = (field.jvp(x, increase)[self.is_infected] for field in (self, other))
         if not np.isfinite(first).all():
@@ -181,7 +190,8 @@ class VectorField:
         conditions = Conditions(self.arguments, direction, self.denominators_at)
         return run_compiled(self.pure, method, x, conditions, *vectors)
 
-    def _copy(self, **attributes: Any) -> Self:
+    def replace(self, **attributes: Any) -> Self:
+        """Return a copy in which these attributes have other values."""
         other = copy.copy(self)
         vars(other).update(attributes)
         return other
@@ -193,7 +203,7 @@ class VectorField:
         u = {name: padded[np.asarray(at)] for name, at in objective.data.columns.items()}
         varying = {name: rows[step] for name, rows in objective.varying.items()}
         p = {**objective.data.parameters, **varying}
-        return self._copy(arguments=Arguments({}, u, p, objective.data.links))
+        return self.replace(arguments=Arguments({}, u, p, objective.data.links))
 
     def with_controls(self, controls: Mapping[str, ArrayLike] | None) -> Self:
         """Hold the controls that a user names at constant values, and leave the others idle."""
@@ -202,24 +212,12 @@ class VectorField:
 
     def with_parameters(self, changes: Mapping[str, np.ndarray]) -> Self:
         """Replace the values of some parameters."""
-        return self._copy(arguments=self.arguments._replace(p={**self.arguments.p, **changes}))
+        return self.replace(arguments=self.arguments._replace(p={**self.arguments.p, **changes}))
 
     def with_nonzero(self, parameters: Iterable[str]) -> Self:
         """Give a small positive value to each of these parameters that is 0 everywhere."""
         p = {name: np.asarray(self.arguments.p[name]) for name in parameters}
         return self.with_parameters({k: v + SMALL_PARAMETER for k, v in p.items() if not v.any()})
-
-    def with_terms_removed(self, terms: Trace) -> Self:
-        """Subtract what a function of (x, u, p, space) returns for each compartment."""
-        return self._copy(pure=self.pure._replace(subtracted=terms))
-
-    def with_denominators_at(self, x: np.ndarray) -> Self:
-        """Hold everything that the model divides by, such as N, at its value in the state x."""
-        return self._copy(denominators_at=x)
-
-    def with_infected(self, infected: Iterable[str]) -> Self:
-        """Count these compartments as the infected ones."""
-        return self._copy(is_infected=self.mask(infected))
 
     def uses(self, parameter: str) -> bool:
         """Whether the model's function uses this parameter."""
@@ -242,28 +240,27 @@ class VectorField:
 
     def flatten(self, state: Mapping[Any, Any]) -> np.ndarray:
         """Return a mapping of compartments as one vector."""
-        shape = self.problem.space.shape
+        shape = self.space.shape
         return np.concatenate([np.broadcast_to(state[k], shape).ravel() for k in self.names]) * 1.0
 
     def read_state(self, role: str, state: Mapping[str, Any], default: np.ndarray) -> np.ndarray:
         """Return a state that a user gives. Compartments that it omits are as in `default`."""
         if not isinstance(state, Mapping):
             raise ValueError(f"{role} is {state!r:.60}; give a dict of compartments")
-        values = {name: array.values for name, array in self.to_dataset(default).items()}
+        values = self.pure.unflatten(default)
         for name in read_names(role, state, self.names):
             label = f"{role}'s {name}"
-            values[name] = within(label, self.problem.space.field(label, state[name]), 0)
+            values[name] = within(label, self.space.field(label, state[name]), 0)
         return self.flatten(values)
 
     def to_dataset(self, x: np.ndarray) -> xr.Dataset:
         """Return a state with its compartments named and its places labelled."""
-        space = self.problem.space
-        parts = zip(self.names, x.reshape(len(self.names), *space.shape), strict=True)
-        return xr.Dataset({name: (space.dims, values) for name, values in parts}, space.coords)
+        variables = {k: (self.space.dims, v) for k, v in self.pure.unflatten(x).items()}
+        return xr.Dataset(variables, self.space.coords)
 
     def by_place(self, x: np.ndarray) -> np.ndarray:
         """Return a state with a row for each compartment and a column for each place."""
-        return x.reshape(len(self.names), self.places)
+        return x.reshape(-1, self.places)
 
     def totals(self, x: np.ndarray) -> np.ndarray:
         """Return the sum of each compartment over the places."""
