@@ -208,7 +208,7 @@ def find_other_strains(field: VectorField, infected: list[str], rates: Iterable[
     """
     is_known = field.mask(infected)
     flows = Flows(field.replace(is_infected=is_known), rates)
-    x = field.sample_states(1)[0] * ~is_known * LOW_PREVALENCE
+    x = field.sample * ~is_known * LOW_PREVALENCE
     rest = [name for name in field.names if name not in infected]
     for size in range(1, min(len(rest), MAX_STRAIN_SIZE) + 1):
         for strain in itertools.islice(itertools.combinations(rest, size), MAX_SETS):

@@ -132,7 +132,7 @@ def r0(
     if at is not None:
         x, where = field.read_state("at", at, x) * ~field.is_infected, GIVEN_STATE
     # A few people in every other compartment make all routes of infection visible.
-    generation.check_definition(x + 1e-6 * field.sample_states(1)[0] * ~is_absent)
+    generation.check_definition(x + 1e-6 * field.sample * ~is_absent)
     generation.check_new_infections(field)
     if at is None:
         flows = Flows(idle.replace(is_infected=is_absent), generation.rates)

@@ -124,6 +124,7 @@ class VectorField:
         people = self.by_place(counted if counted.any() else self.initial).mean(axis=0)
         people = np.where(people > 0, people, people.mean() or 1.0)
         self.typical = np.tile(people, len(self.names))  # the scale of each entry of a state
+        self.sample = self.sample_states(1)[0]  # a state of that scale with nothing empty
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self._evaluate("value", x)
@@ -161,8 +162,7 @@ class VectorField:
         This is the Jacobian in brief. Entry [i, j, k] is the change in the rate of compartment i
         in place k when compartment j grows by a typical amount in all places.
         """
-        increase = self.sample_states(1)[0]
-        increases = np.array([increase * self.mask([name]) for name in self.names])
+        increases = np.array([self.sample * self.mask([name]) for name in self.names])
         if len(x) <= linear_algebra.ALWAYS_DENSE:
             columns = increases @ self.jacobian(x).T
         else:
@@ -176,7 +176,7 @@ class VectorField:
         a power of I below 1, or for the minimum of two infected compartments.
         """
         other = self.replace(_gains=self._gains[::-1] / 7)  # in other proportions, and nearer to x
-        increase = self.sample_states(1)[0] * self.is_infected
+        increase = self.sample * self.is_infected
         first, second = (field.jvp(x, increase)[self.is_infected] for field in (self, other))
         if not np.isfinite(first).all():
             return False
