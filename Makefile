@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+# One worker for each core. The tests of a file stay together, since they share compiled code.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 .PHONY: reproduce verify lab quick test bench notebooks
 
@@ -19,16 +21,18 @@ QUICK := core/test_inputs.py solver/test_solver.py solver/test_budgets.py \
 
 quick: .venv/.test  ## for use while working
 	$(BIN)/ruff check .
-	$(BIN)/pytest -q -n auto --maxprocesses 4 $(addprefix tests/,$(QUICK))
+	$(PYTEST) -q $(addprefix tests/,$(QUICK))
 
+# The workers, their subprocesses and the notebooks share what JAX compiles, for this run only.
 test: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
-	EPILIB_RESULTS="$$scratch" EPILIB_STILL=1 $(BIN)/pytest --nbval --nbval-current-env notebooks
+	export JAX_COMPILATION_CACHE_DIR="$$scratch/jax" JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0 && \
+	$(PYTEST) $(ARGS) && \
+	EPILIB_RESULTS="$$scratch/results" EPILIB_STILL=1 $(PYTEST) --nbval --nbval-current-env notebooks
 
 bench: .venv/.test .venv/.bench  ## all sections, or some: make bench ONLY="warm passes"
 	$(BIN)/python benchmarks/run.py $(ONLY)
