@@ -52,8 +52,6 @@ def measure() -> pd.DataFrame:
     grid = ("sir_patch", lambda: seconds(sir_patch, 8))
     cases = [
         ("second-order correction", f"{INTERIOR}.method.MAX_CORRECTIONS", 0, ages),
-        ("its lower threshold after a failure", f"{INTERIOR}.method.CORRECTION_SHARE", 1, ages),
-        ("a first step past a constraint", f"{INTERIOR}.method.MIN_FIRST_STEP", 0, ages),
         (
             "Gauss-Jordan, against Cholesky",
             f"{INTERIOR}.riccati._gauss_jordan",
