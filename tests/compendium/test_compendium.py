@@ -211,6 +211,7 @@ def test_parameters_reach_the_figures_but_not_the_verdicts(stored, tmp_path, mon
     ]
     lines = differences(stored, RESULTS, ["sir_vaccination"])
     changed = {line.split(":")[0].removeprefix("sir_vaccination/") for line in lines}
+    changed -= {"controlled.nc", "uncontrolled.nc"}  # results/ has them only after `make reproduce`
     figures = {f"fig{number:02d}.png" for number in range(2, 11)} | {"grid.png", "controls.png"}
     assert changed == figures | {"figures.csv", "numbers.csv", "values.csv", "index.html"}
     for name in ("claims.csv", "conclusions.csv"):  # the other papers' rows are still there
