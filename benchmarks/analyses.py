@@ -1,32 +1,118 @@
-"""How long the analyses take: many simulations, R₀ on a large grid, and a fit to many regions."""
+"""How long the analyses take: many simulations, R₀ on a large grid, and a fit to many regions.
+
+`python benchmarks/analyses.py` compares a scan of simulations with SciPy and NumPy.
+"""
 
 import time
 import warnings
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import odeint
 
 import epilib
 
+DT, STEPS, FIRST = 0.5, 300, {"S": 0.999, "E": 0.0, "I": 0.001, "R": 0.0}
+RANGES = {"beta": (0.2, 0.6), "sigma": (0.1, 0.5), "gamma": (0.1, 0.2)}
+AGREEMENT = 1e-4  # relative; the error that epilib's check of dt allows
+
+
+def seir_rates(state, time, beta, sigma, gamma):
+    S, E, I, _ = state
+    infections, onsets, recoveries = beta * S * I, sigma * E, gamma * I
+    return -infections, infections - onsets, onsets - recoveries, recoveries
+
+
+def seir_rates_on_floats(state, time, beta, sigma, gamma):
+    """The same, but Python's floats are faster than NumPy's scalars. Few users know this."""
+    S, E, I, _ = state.tolist()
+    infections, onsets, recoveries = beta * S * I, sigma * E, gamma * I
+    return -infections, infections - onsets, onsets - recoveries, recoveries
+
 
 def seir(x, u, p, space):
-    infections = p.beta * x.S * x.I
-    return {"S": -infections, "E": infections - p.sigma * x.E, "I": p.sigma * x.E - p.gamma * x.I}
+    rates = seir_rates((x.S, x.E, x.I, x.R), p.t, p.beta, p.sigma, p.gamma)
+    return dict(zip(FIRST, rates, strict=True))
+
+
+def scan(draws, keep=None):
+    """Return a scan whose J is the share that has recovered by the end."""
+    problem = epilib.Problem(
+        epilib.ODE(seir, dt=DT),
+        steps=STEPS,
+        initial=FIRST,
+        parameters={"beta": 0.4, "sigma": 0.25, "gamma": 0.15},
+        final_cost=lambda x, p: x.R,
+    )
+    options = {"simulate": True}
+    return epilib.scan(problem.replace, draws, keep=keep, options=options, progress=False)
+
+
+def with_scan(draws):
+    return scan(draws).objective.values, None
+
+
+def with_scan_and_keep(draws):
+    runs = scan(draws, {"peak": lambda run: float(run.I.max())})
+    return runs.objective.values, runs.peak.values
+
+
+def with_odeint(draws, rates=seir_rates):
+    times, first = DT * np.arange(STEPS + 1), list(FIRST.values())
+    runs = (odeint(rates, first, times, tuple(row)) for row in draws.values.tolist())
+    return np.transpose([(run[-1, 3], run[:, 2].max()) for run in runs])
+
+
+def with_numpy(draws):
+    """Take the same Runge-Kutta steps for all draws at once, with no check of any kind."""
+    values = draws.values.T.copy()
+    x = np.outer(list(FIRST.values()), np.ones(len(draws)))
+    peak = x[2]
+    for _ in range(STEPS):
+        k1 = np.array(seir_rates(x, None, *values))
+        k2 = np.array(seir_rates(x + DT / 2 * k1, None, *values))
+        k3 = np.array(seir_rates(x + DT / 2 * k2, None, *values))
+        k4 = np.array(seir_rates(x + DT * k3, None, *values))
+        x = x + DT / 6 * (k1 + 2 * (k2 + k3) + k4)
+        peak = np.maximum(peak, x[2])
+    return x[3], peak
+
+
+def compare_simulations(rounds: int = 7) -> pd.DataFrame:
+    """Simulate 1,000 draws of SEIR for 300 steps, for the final R and the peak of I.
+
+    The ways take turns, so that a busy moment slows them alike. A first call includes compiling,
+    and the second scan reuses a little of what the first compiled. `later` is the median of the
+    other calls. Each answer must agree with the plain loop's.
+    """
+    draws = epilib.latin_hypercube(RANGES, 1000)
+    ways = {
+        "odeint loop": with_odeint,
+        "odeint loop, on Python floats": lambda draws: with_odeint(draws, seir_rates_on_floats),
+        "NumPy, all draws at once": with_numpy,
+        "epilib, final R only": with_scan,
+        "epilib, keep reads the peak": with_scan_and_keep,
+    }
+    seconds, answers = {way: [] for way in ways}, {}
+    for _ in range(1 + rounds):
+        for way, run in ways.items():
+            began = time.perf_counter()
+            answers[way] = run(draws)
+            seconds[way].append(time.perf_counter() - began)
+    rows = []
+    for way, answer in answers.items():
+        pairs = zip(answer, answers["odeint loop"], strict=True)
+        error = np.max([abs(found / known - 1) for found, known in pairs if found is not None])
+        assert error < AGREEMENT, f"{way} differs from odeint by {error:.2g}"
+        rows.append((way, seconds[way][0], np.median(seconds[way][1:]), answer[0].mean(), error))
+    table = pd.DataFrame(rows, columns=["way", "first, s", "later, s", "mean J", "difference"])
+    later = table["later, s"]
+    return table.assign(**{"× loop": later[0] / later, "× loop on floats": later[1] / later})
 
 
 def simulations():
-    problem = epilib.Problem(
-        epilib.ODE(seir, dt=0.5),
-        steps=300,
-        initial={"S": 0.999, "E": 0, "I": 0.001},
-        parameters={"beta": 0.4, "sigma": 0.25, "gamma": 0.15},
-    )
-    ranges = {"beta": (0.2, 0.6), "sigma": (0.1, 0.5), "gamma": (0.1, 0.2)}
-    keywords = {"keep": {"highest": lambda run: run.I.max()}, "options": {"simulate": True}}
-    draws = epilib.latin_hypercube(ranges, 1000)
-    return lambda: epilib.prcc(
-        epilib.scan(problem.replace, draws, progress=False, **keywords), "highest"
-    )
+    draws = epilib.latin_hypercube(RANGES, 1000)
+    return lambda: epilib.prcc(scan(draws, {"peak": lambda run: run.I.max()}))
 
 
 def reproduction():
@@ -81,3 +167,7 @@ def measure() -> pd.DataFrame:
             seconds.append(time.perf_counter() - began)
         rows.append((name, seconds[0], np.median(seconds[1:])))
     return pd.DataFrame(rows, columns=["work", "first call, s", "later calls, s"])
+
+
+if __name__ == "__main__":
+    print(compare_simulations().to_string(index=False))

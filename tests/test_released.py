@@ -65,7 +65,8 @@ def test_a_folder_resumes_under_a_version_that_traces_otherwise(tmp_path, monkey
     scan = released.scans(tmp_path)["by_class"]
     before = scan()
     monkeypatch.setattr(folder, "VERSIONS", {"epilib": "9", "jax": "9"})
-    monkeypatch.setattr(folder, "functions_digest", lambda _: "another")
+    digests_of = folder.digests_of
+    monkeypatch.setattr(folder, "digests_of", lambda o: digests_of(o) | {"trace": "another"})
     assert scan().objective.equals(before.objective)
     monkeypatch.setattr(released.Rates, "recovery", 0.2)
     with pytest.raises(ValueError, match="different scan"):

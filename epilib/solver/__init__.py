@@ -39,10 +39,12 @@ The solver has three layers, and each imports only from those before it.
    with kinks.
 3. `selection` chooses a method, and `nonsmooth` goes on where that stops at a kink. `multistart`,
    `restarts` and `switching` search beyond one local minimum, and `solving` is the entry point.
+   `batch` simulates many values of one problem at once.
 
 The rest of this file lists the only names that other subpackages may import, and can be skipped.
 """
 
+from epilib.solver.batch import simulate_batches
 from epilib.solver.bounds import ControlBounds
 from epilib.solver.compilation import TraceCache
 from epilib.solver.constraints import (
@@ -133,6 +135,7 @@ __all__ = [
     "run_controls",
     "saved_multipliers",
     "simulate",
+    "simulate_batches",
     "solve",
     "split_last",
     "sweep",

@@ -89,14 +89,25 @@ class DatasetBuilder:
         self.variables["start_sweeps"] = ("start", [end.sweeps for end in ends])
         self.variables["start_converged"] = ("start", [*map(is_minimum, ends)])
 
-    def build(self) -> xr.Dataset:
-        """Add the problem's inputs and the versions, and return the Dataset."""
+    def build(self, like: xr.Dataset | None = None) -> xr.Dataset:
+        """Add the problem's inputs and the versions, and return the Dataset.
+
+        `like` may be the result of a problem that differs only in its values. The new Dataset then
+        shares its coordinates, which is several times as fast as making them again.
+        """
         space = self.problem.space
-        self.attrs["inputs"] = _record_inputs(self.problem, self.variables, self.kept[0] == 0)
-        self.attrs["format_version"] = results.FORMAT_VERSION
-        self.attrs |= {"epilib_version": results.VERSION, "jax_version": jax.__version__}
+        self.attrs |= {
+            "inputs": _record_inputs(self.problem, self.variables, self.kept[0] == 0),
+            "format_version": results.FORMAT_VERSION,
+            "epilib_version": results.VERSION,
+            "jax_version": jax.__version__,
+        }
         if isinstance(space, Regions) and (space.names != space.names.index).any():
             self.coords["region_name"] = ("region", space.names.to_numpy(object))
+        if like is not None:
+            result = like.copy(data={name: values for name, (_, values) in self.variables.items()})
+            result.attrs = self.attrs
+            return result
         return xr.Dataset(self.variables, self.coords, self.attrs)
 
     def _add_controls(self) -> None:

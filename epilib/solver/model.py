@@ -39,6 +39,12 @@ class ModelData(NamedTuple):
     sites: Arrays  # for each control, its positions among the places or links
     columns: Arrays  # for each control and every place or link, its position in a row
 
+    def with_values(self, x: Arrays, values: Arrays) -> tuple[Arrays, "ModelData"]:
+        """Return the first state x and this data, with `values` as `Problem.replace` names them."""
+        first = {k: jnp.full_like(v, values.get(f"initial_{k}", v)) for k, v in x.items()}
+        parameters = {k: values.get(k, v) for k, v in self.parameters.items()}
+        return first, self._replace(parameters=parameters)
+
 
 class ModelControl(NamedTuple):
     """What compiled code needs to know of a control."""

@@ -127,7 +127,7 @@ class Objective:
                 inspect(segment, start, stop)
             _copy_steps(states, keep, start, stop, segment.states, x)
             self.monitor.after_pass(f", forward to step {stop}")
-        trajectory = self._sum_up(u, parts, states, checkpoints)
+        trajectory = self.sum_up(u, parts, states, checkpoints)
         self._latest_source = (trajectory, len(self.segments) - 1)
         return trajectory
 
@@ -215,9 +215,10 @@ class Objective:
         self._latest = segment
         return segment
 
-    def _sum_up(
+    def sum_up(
         self, u: np.ndarray, parts: list[Segment], states: dict, checkpoints: list[Arrays]
     ) -> Trajectory:
+        """Join the segments of a forward pass into its trajectory."""
         model, last, values = self.model, parts[-1], {}
         for g in model.constraints:
             rows = [np.asarray(part.constraint_values[g.name]) for part in parts if g.at_each_step]
@@ -232,9 +233,8 @@ class Objective:
         peak = float(values[PEAK].max()) if self.problem.peak is not None else 0.0
         price = self.bounds.price_of(applied)
         J = float(totals.cost) + peak + price
-        amounts = [np.array(J), *(constraint.amount(values) for constraint in self.constraints)]
-        is_finite = all(np.isfinite(amount).all() for amount in amounts)
-        is_non_negative = all(np.asarray(part.lowest) >= self.lowest_valid for part in parts)
+        is_finite = all(np.isfinite(c.amount(values)).all() for c in self.constraints)
+        is_non_negative = all(float(part.lowest) >= self.lowest_valid for part in parts)
         return Trajectory(
             u=u,
             switches=switches,
@@ -245,7 +245,7 @@ class Objective:
             peak=peak,
             price=price,
             constraint_values=values,
-            is_valid=bool(is_finite and is_non_negative),
+            is_valid=math.isfinite(J) and is_finite and is_non_negative,
             states=states,
             checkpoints=checkpoints,
         )

@@ -46,10 +46,10 @@ class Split(NamedTuple):
     def of(cls, objective: Objective) -> "Split":
         problem, model = objective.problem, objective.model
         cost = model.ode.cost if model.ode else model.cost
-        reads_controls = cost and cost.reads(len(model.compartments), len(model.controls))
-        if not cost or not reads_controls or (model.cases and model.spending):
+        if not cost or (model.cases and model.spending):
             return cls(problem)
-        return cls(problem, _classify(objective, cost))
+        reads_controls = cost.reads(len(model.compartments), len(model.controls))
+        return cls(problem, _classify(objective, cost) if reads_controls else STATE_ONLY)
 
     @property
     def counts_additions(self) -> bool:
@@ -108,19 +108,14 @@ def _classify(objective: Objective, cost: Trace) -> str:
     ]
     # The samples have three axes: the two runs, the kinds of control, and the steps.
     shape = (len(runs), len(rows), len(steps))
-
-    def flatten(values: np.ndarray, axes: int) -> np.ndarray:
-        return np.broadcast_to(values, shape + values.shape[axes:]).reshape(
-            math.prod(shape), *values.shape[axes:]
-        )
-
+    run, kind, step = np.indices(shape).reshape(3, -1)
     x = {}
     for name, first in objective.initial.items():
-        states = np.stack([run[name] for run in runs])[:, None]
-        x[name] = flatten(np.where(np.isfinite(states) & (states >= 0), states, first), 3)
-    now = {name: flatten(values[steps], 1) for name, values in objective.varying.items()}
+        states = np.stack([found[name] for found in runs])[run, step]
+        x[name] = np.where(np.isfinite(states) & (states >= 0), states, first)
+    now = {name: values[steps[step]] for name, values in objective.varying.items()}
     sampler = _Sampler(objective.model, cost)
-    flags, costs = run_compiled(sampler, "examine", x, flatten(rows, 2), now, objective.data)
+    flags, costs = run_compiled(sampler, "examine", x, rows[kind, step], now, objective.data)
     terms, rises, falls = jax.tree.map(np.any, flags)
     # Unless it is coupled, no falling term can be a health outcome: 10·u − u² is all spending.
     if (terms.is_mixed and terms.is_coupled) or (rises and falls):

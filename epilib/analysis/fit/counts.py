@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
@@ -43,8 +42,8 @@ class RunData(NamedTuple):
     controls: Array  # a row for each step of the run, which stops where the data do
     varying: Arrays  # the known parameters that vary in time
     model_data: ModelData
-    constant: dict[str, Slot]  # the unknown parameters and initial values
-    changing: dict[str, Slot]  # the unknown parameters that vary in time
+    unknown: dict[str, Slot]  # the unknown parameters and initial values
+    changing: dict[str, Slot]  # those that vary in time, cut to the run; these take precedence
     shares: list[Slot]  # the reporting share of each series
 
 
@@ -57,20 +56,14 @@ class ObservedModel(NamedTuple):
 
     def observe(self, x: Array, data: RunData) -> list[Array]:
         """Run the model with the unknowns x, and return what each series reports at each step."""
-        constant = {name: slot.fill(x) for name, slot in data.constant.items()}
+        unknown = {name: slot.fill(x) for name, slot in data.unknown.items()}
         changing = {name: slot.fill(x) for name, slot in data.changing.items()}
-        known = data.model_data.parameters
-        parameters = {name: constant.get(name, value) for name, value in known.items()}
-        initial = {
-            name: jnp.broadcast_to(constant.get(f"initial_{name}", value), self.model.shape)
-            for name, value in data.initial.items()
-        }
+        initial, model_data = data.model_data.with_values(data.initial, unknown)
 
         def observe_step(at: Arguments) -> list[Array]:
             pairs = zip(self.observers, self.is_total, strict=True)
             return [observer(at).sum() if total else observer(at) for observer, total in pairs]
 
-        model_data = data.model_data._replace(parameters=parameters)
         varying = {**data.varying, **changing}
         observed = self.model.rollout(initial, data.controls, varying, model_data, observe_step)
         return [share.fill(x) * values for share, values in zip(data.shares, observed, strict=True)]
@@ -104,14 +97,14 @@ class CountPredictor:
             tuple(map(self._trace_observer, series)),
             tuple(s.is_total for s in series),
         )
-        changing, steps = unknowns.changing, slice(self.length)
+        steps = slice(self.length)
         self.data = RunData(
             objective.initial,
             np.vstack([run.u, objective.bounds.idle])[steps],
             {name: values[steps] for name, values in objective.varying.items()},
             objective.data,
-            {name: slot for name, slot in unknowns.slots.items() if name not in changing},
-            {name: Slot(0.0, unknowns.slots[name].position[steps]) for name in changing},
+            unknowns.slots,
+            {name: Slot(0.0, unknowns.slots[name].position[steps]) for name in unknowns.changing},
             [unknowns.shares[s.name] for s in series],
         )
         self._window_matrices = [self.build_window_matrix(s.steps, s.width) for s in series]

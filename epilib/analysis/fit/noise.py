@@ -32,7 +32,7 @@ class Noise:
     levels: dict[str, float]  # by series
 
     title: ClassVar[str]
-    first_level: ClassVar[float]
+    first_level = 1.0
 
     @classmethod
     def initialize(cls, observed: pd.Series, groups: dict[str, slice]) -> Self:
@@ -49,9 +49,8 @@ class Noise:
     @property
     def level(self) -> np.ndarray:
         """The level of each count's series."""
-        return np.concatenate(
-            [np.full(len(self.y[rows]), self.levels[name]) for name, rows in self.groups.items()]
-        )
+        sizes = [len(self.y[rows]) for rows in self.groups.values()]
+        return np.repeat([*self.levels.values()], sizes)
 
     @staticmethod
     def variance(mean: np.ndarray, level: np.ndarray | float) -> np.ndarray:
@@ -91,7 +90,7 @@ class Noise:
         mean = np.maximum(mean, MIN_MEAN)
         # The bounds keep SciPy's parameters valid when the variance is near the mean, or huge.
         size = mean**2 / np.maximum(variance - mean, mean**2 / 1e9)
-        size = np.clip(size, 1e-6, None)
+        size = np.maximum(size, 1e-6)
         probability = np.minimum(size / (size + mean), 1 - 1e-15)
         return np.array(stats.nbinom.interval(share, size, probability))
 
@@ -107,7 +106,7 @@ class Noise:
 class Squares(Noise):
     """Normal noise, whose level is its variance."""
 
-    title, first_level = "least squares", 1.0
+    title = "least squares"
 
     @classmethod
     def initialize(cls, observed: pd.Series, groups: dict[str, slice]) -> Self:
@@ -142,7 +141,7 @@ class Squares(Noise):
 class Poisson(Noise):
     """Poisson noise, whose variance is the mean. It has no level to estimate."""
 
-    title, first_level = "Poisson", 1.0
+    title = "Poisson"
 
     @staticmethod
     def variance(mean: np.ndarray, level: np.ndarray | float) -> np.ndarray:

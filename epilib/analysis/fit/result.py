@@ -185,14 +185,14 @@ def _tabulate_starts(
     predictor: Predictor, best: Optimum, optima: list[Optimum | None]
 ) -> pd.DataFrame:
     """Return the table for `Fit.starts`."""
-    labels = predictor.unknowns.labels
     rows = [
-        [optimum.misfit, bool(compare_estimates(optimum, best, predictor).all()), *optimum.x]
+        [optimum.misfit, compare_estimates(optimum, best, predictor).all(), *optimum.x]
         if optimum
-        else [np.nan, False, *np.full(len(labels), np.nan)]
+        else [np.nan, False]  # pandas fills the rest with NaN
         for optimum in optima
     ]
-    return pd.DataFrame(rows, columns=["misfit", "agrees", *labels]).rename_axis("start")
+    columns = ["misfit", "agrees", *predictor.unknowns.labels]
+    return pd.DataFrame(rows, columns=columns).rename_axis("start")
 
 
 def _compute_curves(predictor: CountPredictor, best: Optimum) -> dict[str, xr.Dataset]:
@@ -242,9 +242,10 @@ def _describe_curve(predictor: CountPredictor, series: Series) -> dict[str, obje
 
 def _check_level(level: object) -> float:
     """Return a confidence level, which must lie strictly between 0 and 1."""
-    if not 0 < number("level", level) < 1:
+    share = number("level", level)
+    if not 0 < share < 1:
         raise ValueError(f"level is {level}; give a share between 0 and 1, such as 0.95")
-    return number("level", level)
+    return share
 
 
 def _round_for_display(value: float) -> float:

@@ -29,7 +29,7 @@ class TargetPredictor:
     def predict(self, x: np.ndarray) -> np.ndarray:
         """Return the function's value for each target."""
         found = self.model(**self.unknowns.values(x))
-        returned = list(found.keys())
+        returned = found.keys()
         for name in self.observed.index:
             if name not in returned:
                 raise ValueError(f"the model returns no {name!r}. {hint(name, map(str, returned))}")

@@ -179,12 +179,11 @@ def _add_changing(
 def _add_share(unknowns: Unknowns, series: str, share: Share) -> None:
     """Add the reporting share of a series, which is an unknown if it is given as bounds."""
     name = label_for_series("reporting", series)
-    if share is None:
-        unknowns.shares[series] = Slot(1.0, np.array(-1))
-    elif np.ndim(parse(share)) == 0:
-        if number(name, share, 0, 1) == 0:
+    if np.ndim(parse(share)) == 0:
+        known = 1.0 if share is None else number(name, share, 0, 1)
+        if known == 0:
             raise ValueError(f"{name} is 0; give a share above 0, or (lower, upper) to estimate it")
-        unknowns.shares[series] = Slot(number(name, share), np.array(-1))
+        unknowns.shares[series] = Slot(known, np.array(-1))
     else:
         if name in unknowns.labels:
             raise ValueError("reporting is in bounds, and is given as reporting= too; drop one")

@@ -1,7 +1,7 @@
 """Solve many problems: one for each combination of values, or for each row of a table of draws.
 
-`points` lists them and labels the answers, `job` solves one, `runners` solves them all, in threads
-or on a cluster, and `folder` lets an interrupted scan resume.
+`points` lists them and labels the answers, `job` solves one, `runners` solves them all, in batches,
+in threads or on a cluster, and `folder` lets an interrupted scan resume.
 """
 
 import os
@@ -16,7 +16,7 @@ import xarray as xr
 from tqdm import tqdm
 
 from epilib.analysis.scan import runners
-from epilib.analysis.scan.folder import Folder
+from epilib.analysis.scan.folder import Folder, Runner
 from epilib.analysis.scan.job import FAILED, Job, Record
 from epilib.analysis.scan.points import Points
 from epilib.core.problem import Problem
@@ -38,22 +38,50 @@ def scan(
     progress: bool = True,
     **values: Any,
 ) -> xr.Dataset:
-    """Solve `build(**point)` at every point, and gather a few numbers from each result.
+    """Solve or simulate `build(**point)` at every point, and gather a few numbers from each.
 
-    build: a paper's `problem`, a problem's `replace`, or your own function of keywords.
-    draws: a table with a column per keyword. Its rows make the dimension `draw`.
-    values: a list, range or 1-D array makes a dimension. Anything else, such as the cell (5, 5),
-        is passed to every point as it is.
-    keep: further numbers by name, such as `{"peak": lambda result: result.I.max()}`. A function
-        of (result, problem) is given the point's problem too.
-    options: keywords for `solve`, such as `{"tolerance": 1e-4}`. With `{"simulate": True}`, each
-        point is simulated instead, without intervention or under the option "controls".
-    folder: saves points as they finish, so that the same call resumes an interrupted scan.
-    client: a `distributed.Client`, to run on its cluster rather than in this process.
-    threads: how many points this process solves at once; by default one per core, up to 4.
+    Simulations of a problem's `replace` that differ only in parameter or initial values are
+    computed together, which is much faster than one at a time. docs/scans.md has the conditions.
 
-    Returns `objective`, `cases`, `spending`, `status`, `reason`, `residual`, `sweeps` and what
-    you keep. A point that fails has NaN for its numbers, and `reason` says why.
+    Parameters
+    ----------
+    build
+        A paper's `problem`, a problem's `replace`, or your own function of keywords.
+    draws
+        A table with a column per keyword. Its rows make the dimension `draw`.
+    keep
+        Further numbers by name, such as `{"peak": lambda result: result.I.max()}`. A function of
+        (result, problem) is given the point's problem too.
+    options
+        Keywords for `solve`, such as `{"tolerance": 1e-4}`. With `{"simulate": True}`, each point
+        is simulated instead, without intervention or under the option "controls".
+    folder
+        Where to save points as they finish, so that the same call resumes an interrupted scan.
+    client
+        A `distributed.Client`, to run on its cluster rather than in this process.
+    threads
+        How many points this process solves at once; by default one more than the cores, up to 4.
+    progress
+        Whether to show a progress bar.
+    **values
+        A list, range or 1-D array makes a dimension. Anything else, such as the cell (5, 5), is
+        passed to every point as it is.
+
+    Returns
+    -------
+    xarray.Dataset
+        `objective`, `cases`, `spending`, `status`, `reason`, `residual`, `sweeps` and what you
+        keep. A point that fails has NaN for its numbers, and `reason` says why.
+
+    Examples
+    --------
+    >>> problem = epilib.Problem(
+    ...     lambda x, u, p, space: {"I": p.growth * x.I},
+    ...     steps=2, initial={"I": 1}, parameters={"growth": 1}, cost=lambda x, p: x.I,
+    ... )
+    >>> runs = epilib.scan(problem.replace, growth=[1, 2], options={"simulate": True})
+    >>> runs.objective.values
+    array([3., 7.])
     """
     job = Job(build, keep or {}, options or {})
     points = Points(draws, values, job.variables)
@@ -71,16 +99,20 @@ def scan(
     saved = Folder(folder, job, points)
     records = saved.read(run)
     job.adds_digests = folder is not None
-    left = [number for number in range(len(points)) if number not in records]
+    # The batches take the points that they can, and leave the rest to the threads.
+    stages: list[Runner] = [run] if client else [runners.in_batches, run]
     bar = tqdm(
         desc="scan", total=len(points), initial=len(records), unit="point", disable=not progress
     )
     try:
-        with bar, closing(saved), closing(run(job, points, left)) as finished:
-            for number, record in finished:
-                records[number] = record
-                saved.add(number, record)
-                bar.update()
+        with bar, closing(saved):
+            for runner in stages:
+                left = [number for number in range(len(points)) if number not in records]
+                with closing(runner(job, points, left)) as finished:
+                    for number, record in finished:
+                        records[number] = record
+                        saved.add(number, record)
+                        bar.update()
     except KeyboardInterrupt as error:
         remedy = "Give folder= to keep them" if folder is None else "The same call resumes"
         error.add_note(f"epilib stopped after {len(records)} of {len(points)} points. {remedy}.")

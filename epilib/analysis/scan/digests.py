@@ -41,6 +41,15 @@ def digest(value: object) -> str:
     return Hasher().digest(value)
 
 
+def digests_of(objective: Objective) -> dict[str, str]:
+    """Return the digests of a problem's values, and of what its traced functions compute."""
+    model = objective.model
+    traces = sorted({(trace.role, trace.digest) for trace in model.traces()})
+    # A function of (x, p) has the same trace as one of (x, u, p, space), but counts step N too.
+    functions = [traces, model.cost_sees_controls, model.cases_at_end]
+    return {"digest": values_digest(objective.problem), "trace": digest(functions)}
+
+
 def values_digest(problem: Problem) -> str:
     """Return the digest of all that a problem holds except its functions."""
     terms = [
@@ -57,14 +66,6 @@ def values_digest(problem: Problem) -> str:
     }
     values = [problem.steps, problem.initial, parameters, problem.use, problem.sites, terms]
     return digest([*values, layout_of(problem.space)])
-
-
-def functions_digest(objective: Objective) -> str:
-    """Return the digest of what a problem's functions compute, from their traces."""
-    model = objective.model
-    traces = sorted({(trace.role, trace.digest) for trace in model.traces()})
-    # A function of (x, p) has the same trace as one of (x, u, p, space), but counts step N too.
-    return digest([traces, model.cost_sees_controls, model.cases_at_end])
 
 
 def fields_of(value: object) -> dict[str, object]:
@@ -87,6 +88,8 @@ class Hasher:
 
     A function is hashed by its bytecode and by every value that the bytecode refers to.
     """
+
+    met_internals = is_incomplete = False  # only the hashers in `old_digests` set these
 
     def digest(self, value: object) -> str:
         return hashlib.sha256("\0".join(self._tokens(value, ())).encode()).hexdigest()[:32]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from epilib.analysis.scan.digests import Hasher, functions_digest, values_digest
+from epilib.analysis.scan.digests import Hasher, digests_of
 from epilib.analysis.scan.job import FAILED, VERSIONS, Job, Record
 from epilib.analysis.scan.old_digests import Format1Hasher, Format2Hasher, format_2_functions_digest
 from epilib.analysis.scan.points import Points
@@ -73,21 +73,20 @@ class Folder:
             for number, record in self._load(file).items():
                 if "split" not in records.get(number, {}):  # it may have been solved again
                     records[number] = record
-        outdated = set()
         unconfirmed = {}  # by point, the tolerance for solving it again
-        job = _DigestJob(self.job, {record["format"] for record in records.values()})
+        job = _DigestJob(self.job.build, {}, {})
+        job.has_format_1 = any(record["format"] == 1 for record in records.values())
         with closing(run(job, self.points, sorted(records))) as digests:
             for number, now in digests:
                 tolerance = self._compare(number, records[number], now)
                 if tolerance and not records[number]["reason"]:
                     unconfirmed[number] = tolerance
-                if "split" not in records[number] and not now["counts_additions"]:
-                    outdated.add(number)
-                records[number].setdefault("split", now["split"])
+                if now["counts_additions"]:
+                    records[number].setdefault("split", now["split"])
         numbers = sorted(unconfirmed)
         for number in {numbers[i] for i in (0, len(numbers) // 2, -1) if numbers}:
             self._solve_again(run, number, records[number], unconfirmed[number])
-        return {number: record for number, record in records.items() if number not in outdated}
+        return {number: record for number, record in records.items() if "split" in record}
 
     def _compare(self, number: int, saved: Record, now: Record) -> float | None:
         """Compare a point's saved digests with its present ones, and raise if it has changed.
@@ -107,7 +106,7 @@ class Folder:
             if saved["versions"] == VERSIONS:
                 raise self._changed(number)
             return SAME_VALUES_RTOL  # another version may trace the same code differently
-        is_incomplete = getattr(self.hashers[version], "is_incomplete", False)
+        is_incomplete = self.hashers[version].is_incomplete
         if is_incomplete or current.get("is_incomplete") or not saved["has_same_keep"]:
             return SAME_VALUES_RTOL
         return None
@@ -166,7 +165,7 @@ class Folder:
             raise ValueError(f"{file} is damaged; delete it to solve its points again") from None
         if version not in self.identity:
             raise ValueError(f"{file} has format_version {version}; upgrade epilib to read it")
-        has_internals = getattr(self.hashers[version], "met_internals", False)
+        has_internals = self.hashers[version].met_internals
         has_every_name = all(self.job.keep.keys() <= record.keys() for record in records.values())
         if changed == ["keep"] and has_internals and has_every_name:
             return records  # epilib's own code may be all that differs
@@ -187,19 +186,18 @@ class Folder:
 class _DigestJob(Job):
     """A job that builds each problem and returns its digests by format, without solving it."""
 
-    def __init__(self, job: Job, formats: set[int]) -> None:
-        super().__init__(job.build, {}, {})
-        self.formats = formats
+    has_format_1 = False  # whether the slower digest of format 1 is needed too
 
     def solve(self, problem: Problem, monitor: Monitor | None) -> Record:
-        objective, values = Objective.of(problem), values_digest(problem)
+        objective = Objective.of(problem)
+        current = digests_of(objective)
         digests: Record = {
-            "2": {"digest": values, "trace": format_2_functions_digest(objective)},
-            "3": {"digest": values, "trace": functions_digest(objective)},
+            "2": current | {"trace": format_2_functions_digest(objective)},
+            "3": current,
         }
         split = Split.of(objective)
         digests |= {"split": split.explanation, "counts_additions": split.counts_additions}
-        if 1 in self.formats:
+        if self.has_format_1:
             hasher = Format1Hasher()
             digests["1"] = {"digest": hasher.problem_digest(problem)} | vars(hasher)
         return digests

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import xarray as xr
 
-from epilib.analysis.scan.digests import functions_digest, values_digest
+from epilib.analysis.scan.digests import digests_of
 from epilib.core.problem import Problem
 from epilib.core.results import NOT_CONVERGED, VERSION
 from epilib.core.stepping import required_arguments
@@ -33,7 +33,9 @@ from epilib.solver import (
 )
 
 Record = dict[str, Any]  # a value for each variable
+Result = xr.Dataset | None  # what `keep` reads; None in a scan that keeps nothing
 FAILED = "failed"
+SIMULATED = {"status": "simulated", "residual": math.nan, "sweeps": 0}
 VERSIONS = {"epilib": VERSION, "jax": jax.__version__}
 VARIABLES = {
     "objective": float,
@@ -126,55 +128,57 @@ class Job:
 
     def solve(self, problem: Problem, monitor: Monitor | None) -> Record:
         """Do what `solve` or `simulate` does, but make a Dataset only if `keep` needs one."""
-        kept = kept_steps(problem, self.options["times"]) if self.keep else np.arange(0)
-        fewer = f"keep fewer steps, for example options={{'times': [0, {problem.times[-1]}]}}"
-        require_memory(problem, len(kept), solving=not self.simulates, fewer=fewer)
-        objective = Objective.of(problem, monitor, self.trace_cache)
-        record = (
-            self._simulate(objective, kept) if self.simulates else self._minimize(objective, kept)
-        )
-        if self.adds_digests:
-            record |= {"digest": values_digest(problem), "trace": functions_digest(objective)}
-        return record
-
-    def _minimize(self, objective: Objective, kept: np.ndarray) -> Record:
+        objective, kept = self.set_up(problem, monitor)
+        if self.simulates:
+            run = run_controls(objective, self.options["controls"], kept)
+            result = self.to_dataset(objective, run, kept)
+            return self.record(objective, run, result, warnings_for(objective, run))
         solution = minimize(objective, self.solver_options)
         best = solution.best
         raise_if_invalid(objective, best.trajectory)
-        record: Record = {"status": best.status, "residual": best.residual, "sweeps": best.sweeps}
         if best.status == NOT_CONVERGED:
-            return self.failure(solution.explain_failure(in_scan=True)) | record
-        record |= _summary(objective, best.trajectory, solution.warnings())
-        if self.keep:
-            record |= self._apply_keep(solution.to_dataset(kept), objective.problem)
-        return record
+            record = self.failure(solution.explain_failure(in_scan=True)) | digests_of(objective)
+        else:
+            result = solution.to_dataset(kept) if self.keep else None
+            record = self.record(objective, best.trajectory, result, solution.warnings())
+        return record | {"status": best.status, "residual": best.residual, "sweeps": best.sweeps}
 
-    def _simulate(self, objective: Objective, kept: np.ndarray) -> Record:
-        controls = self.options["controls"]
-        trajectory = run_controls(objective, controls, kept)
-        record: Record = {"status": "simulated", "residual": math.nan, "sweeps": 0}
-        record |= _summary(objective, trajectory, warnings_for(objective, trajectory))
-        if self.keep:
-            result = DatasetBuilder(objective, trajectory, kept, controls is not None).build()
-            record |= self._apply_keep(result, objective.problem)
-        return record
+    def set_up(
+        self, problem: Problem, monitor: Monitor | None = None
+    ) -> tuple[Objective, np.ndarray]:
+        """Return a problem's objective, and the steps whose states `keep` needs."""
+        kept = kept_steps(problem, self.options["times"]) if self.keep else np.arange(0)
+        fewer = f"keep fewer steps, for example options={{'times': [0, {problem.times[-1]}]}}"
+        require_memory(problem, len(kept), solving=not self.simulates, fewer=fewer)
+        return Objective.of(problem, monitor, self.trace_cache), kept
 
-    def _apply_keep(self, result: xr.Dataset, problem: Problem) -> Record:
-        return {name: _keep_one(name, read, result, problem) for name, read in self.keep.items()}
+    def to_dataset(
+        self, objective: Objective, run: Trajectory, kept: np.ndarray, like: Result = None
+    ) -> Result:
+        """Return what `simulate` would, if `keep` needs it. `DatasetBuilder` explains `like`."""
+        if not self.keep:
+            return None
+        with_controls = self.options["controls"] is not None
+        return DatasetBuilder(objective, run, kept, with_controls).build(like)
+
+    def record(
+        self, objective: Objective, run: Trajectory, result: Result, warnings: list[str]
+    ) -> Record:
+        """Return the record of a valid run. A solve then replaces the entries of `SIMULATED`."""
+        record: Record = {"objective": run.J, **Split.of(objective).sides(run), **SIMULATED}
+        if record["split"].startswith(AMBIGUOUS):
+            warnings = [*warnings, record["split"]]
+        record |= {"reason": "", "caution": "; ".join(warnings)}  # saved folders have these keys
+        for name, read in self.keep.items():
+            record[name] = _keep_one(name, read, result, objective.problem)
+        return record | digests_of(objective) if self.adds_digests else record
 
     def failure(self, reason: str) -> Record:
         blank = dict.fromkeys(self.variables, math.nan)
         return blank | {"status": FAILED, "reason": reason, "sweeps": 0}
 
 
-def _summary(objective: Objective, trajectory: Trajectory, warnings: list[str]) -> Record:
-    record: Record = {"objective": trajectory.J, **Split.of(objective).sides(trajectory)}
-    if record["split"].startswith(AMBIGUOUS):
-        warnings = [*warnings, record["split"]]
-    return record | {"reason": "", "caution": "; ".join(warnings)}  # saved folders have these keys
-
-
-def _keep_one(name: str, read: Callable, result: xr.Dataset, problem: Problem) -> float:
+def _keep_one(name: str, read: Callable, result: Result, problem: Problem) -> float:
     try:
         value = read(result, problem) if required_arguments(read) == 2 else read(result)
         value = np.asarray(value, dtype=float)

@@ -30,8 +30,6 @@ LATER_FIELDS = {"peak": None, "shared": False, "hold": 1, "per_place": None, "fi
 class Format2Hasher(Hasher):
     """Hashes as format 2 did. `met_internals` tells if that took in epilib's own code or data."""
 
-    met_internals = False
-
     def reads_code_of(self, function: FunctionType) -> bool:
         self.met_internals |= is_epilibs(function)
         return package_of(function) not in LIBRARIES
@@ -46,8 +44,6 @@ class Format1Hasher(Format2Hasher):
 
     That did not look inside classes and modules. `is_incomplete` tells if it met one of the user's.
     """
-
-    is_incomplete = False
 
     def problem_digest(self, problem: Problem) -> str:
         others = {"space": layout_of(problem.space), "sites": problem.sites, "recipe": None}

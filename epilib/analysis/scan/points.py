@@ -14,6 +14,7 @@ from epilib.analysis.scan.job import VERSIONS, Job, Record
 
 FORMAT_VERSION = 1
 MAX_POINTS = 10_000_000
+CAN_BE_TYPED = str | Real | np.generic | list | tuple | Mapping | None
 
 
 class Points:
@@ -108,12 +109,12 @@ def _is_axis(value: object) -> bool:
 
 def _labels(values: list) -> np.ndarray:
     """Return coordinates that netCDF can hold: numbers if all are numbers, or else text."""
-    if all(isinstance(value, Real | np.bool_) for value in values):
+    if all(issubclass(kind, Real | np.bool_) for kind in set(map(type, values))):
         return np.array(values)
     texts = [_text(value) for value in values]
     if len(set(texts)) < len(texts):  # arrays, say, which only their position tells apart
         texts = [
-            text if _can_be_typed(value) else f"{text} {position}"
+            text if isinstance(value, CAN_BE_TYPED) else f"{text} {position}"
             for position, (text, value) in enumerate(zip(texts, values, strict=True))
         ]
     return np.array(texts, dtype=object)
@@ -121,13 +122,7 @@ def _labels(values: list) -> np.ndarray:
 
 def _text(value: object) -> str:
     """Write a value as one would type it. If it cannot be typed, give its name or its type's."""
-    if _can_be_typed(value):
-        return str(_to_json(value))
-    return getattr(value, "__qualname__", type(value).__name__)
-
-
-def _can_be_typed(value: object) -> bool:
-    return isinstance(value, str | Real | np.generic | list | tuple | Mapping | None)
+    return str(_to_json(value))
 
 
 def _to_json(value: object) -> Any:

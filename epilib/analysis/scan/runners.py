@@ -1,18 +1,20 @@
-"""Solve the points in threads or on a cluster. Both yield (number, record) as points finish."""
+"""Run the points in batches, in threads or on a cluster. Each yields (number, record) pairs."""
 
 import os
 import threading
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
+
+import pandas as pd
 
 from epilib.analysis.scan.job import Job, Record
 from epilib.analysis.scan.points import Points
 from epilib.core.problem import Problem
-from epilib.solver import Monitor
+from epilib.solver import Monitor, run_controls, simulate_batches
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -21,6 +23,7 @@ Finished = Generator[tuple[int, Record], None, None]
 Output = TypeVar("Output")
 BRIEF_PASS = 5e-4  # seconds; handing the lock to another thread costs more than such a pass
 MAX_THREADS = 4  # by default; the Python between passes leaves no work for more
+MIN_BATCHED_POINTS = 50  # fewer take under a tenth of a second without compiling a batch
 MAX_BATCH = 16  # points in one task of Dask, so that a lost worker loses little
 BATCHES_PER_THREAD = 8  # so that the workers finish at about the same time
 
@@ -31,6 +34,28 @@ def default_threads() -> int:
     return min((usable or 1) + 1, MAX_THREADS)
 
 
+def in_batches(job: Job, points: Points, numbers: list[int]) -> Finished:
+    """Simulate together the points of a `Problem.replace` that differ only in model values.
+
+    This only saves time. It leaves out whatever it cannot do, and whatever raises an error, so
+    that `in_threads` takes those points one at a time and records why they fail.
+    """
+    if not job.simulates or job.trace_cache is None or len(numbers) < MIN_BATCHED_POINTS:
+        return
+    with suppress(Exception):
+        # The middle point stands for all, since the ends of a range are the likeliest to fail.
+        objective, kept = job.set_up(job.build(**points[numbers[len(numbers) // 2]]))
+        typical = run_controls(objective, job.options["controls"], kept)
+        like = job.to_dataset(objective, typical, kept)
+        values = pd.DataFrame([points[n] for n in numbers], numbers).drop(columns=points.fixed)
+        for number, run in simulate_batches(objective, typical.u, kept, values):
+            with suppress(Exception):
+                if job.keep or job.adds_digests:  # nothing else reads the point's own values
+                    objective.problem = job.build(**points[number])
+                result = job.to_dataset(objective, run, kept, like)
+                yield number, job.record(objective, run, result, [])
+
+
 def in_threads(threads: int, job: Job, points: Points, numbers: list[int]) -> Finished:
     """Solve in threads, which overlap while JAX computes. `build` runs in this thread, in order.
 
@@ -39,11 +64,12 @@ def in_threads(threads: int, job: Job, points: Points, numbers: list[int]) -> Fi
     """
     running: dict[Future[Record], int] = {}
     stop, pool = threading.Event(), ThreadPoolExecutor(threads, "epilib-scan")
-    lock, durations = threading.Lock(), dict[Callable, float]()
+    lock = threading.Lock()
+    monitor = _ThreadMonitor(stop, lock, {})
 
     def finish(problem: Problem | Record) -> Record:
         with lock:
-            return job.finish(problem, _ThreadMonitor(stop, lock, durations))
+            return job.finish(problem, monitor)
 
     try:
         for count, number in enumerate(numbers, 1):
@@ -103,9 +129,9 @@ def on_cluster(client: "Client", job: Job, points: Points, numbers: list[int]) -
     suspects: list[int] = []
 
     def submit(batch: list[int]) -> Any:
-        # Inside a partial, Dask takes none of the user's tuples or texts for tasks of its own.
-        task = partial(_solve_batch, job, [points[number] for number in batch])
-        future = client.submit(task, pure=False)
+        # Inside a closure, Dask takes none of the user's tuples or texts for tasks of its own.
+        chosen = [points[number] for number in batch]
+        future = client.submit(lambda: [job.finish(job.prepare(p)) for p in chosen], pure=False)
         running[future] = batch
         return future
 
@@ -131,7 +157,3 @@ def on_cluster(client: "Client", job: Job, points: Points, numbers: list[int]) -
     finally:
         if running:
             client.cancel(list(running))
-
-
-def _solve_batch(job: Job, points: list[dict[str, Any]]) -> list[Record]:
-    return [job.finish(job.prepare(point)) for point in points]

@@ -49,7 +49,7 @@ def checked_forward(objective: Objective, u: np.ndarray, keep: Steps = ()) -> Tr
 
 def raise_if_invalid(objective: Objective, trajectory: Trajectory) -> None:
     """Raise what `checked_forward` would. It runs the model again only if there may be an error."""
-    if not trajectory.is_valid or _indexes_arrays(objective.model):
+    if not trajectory.is_valid or indexes_arrays(objective.model):
         checked_forward(objective, trajectory.u)
 
 
@@ -163,7 +163,7 @@ class _IndexCheck(NamedTuple):
 
 
 @lru_cache(maxsize=200)
-def _indexes_arrays(model: Model) -> bool:
+def indexes_arrays(model: Model) -> bool:
     return any(map(describe_indexing, model.traces()))
 
 
@@ -171,7 +171,7 @@ def _check_indices(
     objective: Objective, segment: Segment, u: np.ndarray, start: int, stop: int
 ) -> None:
     model = objective.model
-    if not _indexes_arrays(model):
+    if not indexes_arrays(model):
         return
     inputs = segment, u[start:stop], objective.varying_between(start, stop), objective.data
     along, at_end = objective.monitor.run(compiled(_IndexCheck(model), "find"), *inputs)

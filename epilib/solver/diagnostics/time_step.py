@@ -5,11 +5,13 @@ method of fourth order, the error of the first is 16/15 of the difference betwee
 """
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 
 from epilib._jax import Array, Arrays, compiled
 from epilib.core.ode import TIME
@@ -42,10 +44,10 @@ class StepError(NamedTuple):
 def estimate_step_error(objective: Objective, u: np.ndarray, parts: int = 1) -> StepError:
     """Estimate the error of the run under the controls u, with each step cut into `parts`."""
     assert objective.model.ode is not None
-    compare = compiled(_StepDoubling(objective.model, objective.model.ode), "compare")
+    compare = compiled(StepDoubling(objective.model, objective.model.ode), "compare")
     inputs = objective.initial, u, objective.varying, objective.data, parts
-    differences, lowest, is_stepper = objective.monitor.run(compare, *inputs)
-    errors = {k: 16 / 15 * float(d) if np.isfinite(d) else np.inf for k, d in differences.items()}
+    found, lowest, is_stepper = objective.monitor.run(compare, *inputs)
+    errors = {k: float(d) if np.isfinite(d) else np.inf for k, d in found.items()}
     worst = max(errors, key=errors.__getitem__)
     is_valid = errors[worst] < np.inf and float(lowest) >= objective.lowest_valid
     return StepError(errors[worst], worst, is_valid, bool(is_stepper))
@@ -95,12 +97,14 @@ def _suggest_step(objective: Objective, u: np.ndarray, cause: str = "") -> str:
     )
 
 
-class _StepDoubling(NamedTuple):
+class StepDoubling(NamedTuple):
+    """The compiled part of the estimate, which `batch` runs too."""
+
     model: Model
     ode: ContinuousTime
 
     def compare(self, x: Arrays, u: Array, varying: Arrays, data: ModelData, parts: int) -> tuple:
-        """Return the largest relative differences by name, the lowest state, and `is_stepper`."""
+        """Return the largest relative errors by name, the lowest state, and `is_stepper`."""
         model, ode, dt = self.model, self.ode, self.ode.dt / parts
 
         def advance(y: Arrays, at: Arguments, elapsed: float, length: float) -> dict:
@@ -115,13 +119,18 @@ class _StepDoubling(NamedTuple):
             def one_part(i: int, carry: tuple) -> tuple:
                 coarse, fine, gaps, sizes, lowest = carry
                 coarse = advance(coarse, at, i * dt, dt)
-                fine = advance(advance(fine, at, i * dt, dt / 2), at, (i + 0.5) * dt, dt / 2)
-                gaps = {k: jnp.maximum(gaps[k], abs(coarse[k] - fine[k])) for k in gaps}
+                # Without this loop, XLA would repeat the first half for each compartment.
+                fine = jax.lax.fori_loop(
+                    0, 2, lambda half, y: advance(y, at, (i + half / 2) * dt, dt / 2), fine
+                )
+                gaps = {k: jnp.maximum(gaps[k], 16 / 15 * abs(coarse[k] - fine[k])) for k in gaps}
                 sizes = {k: jnp.maximum(sizes[k], abs(fine[k])) for k in sizes}
-                lowest = jnp.min(jnp.array([lowest, *(coarse[name].min() for name in x)]))
+                lowest = reduce(jnp.minimum, (coarse[name].min() for name in x), lowest)
                 return coarse, fine, gaps, sizes, lowest
 
-            is_finite = jnp.isfinite(sum(value.sum() for value in carry[0].values()))
+            # A run that is no longer finite stops early. In a batch, where `parts` is known while
+            # compiling, that test would cost more than it saves.
+            is_finite = isinstance(parts, int) or jnp.isfinite(sum(map(jnp.sum, carry[0].values())))
             return jax.lax.fori_loop(0, parts * is_finite, one_part, carry), None
 
         y = {**x, COST: jnp.zeros(())}
@@ -130,20 +139,21 @@ class _StepDoubling(NamedTuple):
             one_step, first, (u, split_last(varying)[0])
         )
         least = MIN_COMPARTMENT_SHARE * jnp.array([sizes[name].max() for name in x]).max() + 1e-300
-        differences = {
+        errors = {
             k: (gaps[k] / jnp.maximum(sizes[k], MIN_PLACE_SHARE * sizes[k].max() + least)).max()
             + 0 * end[k].sum()  # XLA's max may skip a NaN
             for k in gaps
         }
         start = model.idle_arguments(x, {k: values[0] for k, values in varying.items()}, data)
-        return differences, lowest, self._is_stepper(start)
+        return errors, lowest, self._is_stepper(start)
 
     def _is_stepper(self, at: Arguments) -> jax.Array:
         """Whether the rates sum to the population, or equal the state when all parameters are 0."""
-        x, rates = at.x, self.ode.rates(at)
-        bare_rates = self.ode.rates(at._replace(p=jax.tree.map(jnp.zeros_like, at.p)))
-        population, total = (sum(value.sum() for value in part.values()) for part in (x, rates))
-        is_population = (abs(total - population) < STEPPER_LIKENESS * population) & (len(x) > 1)
-        is_population &= jnp.array([(rate >= 0).all() for rate in rates.values()]).all()
-        is_state = jnp.array([(bare_rates[name] == x[name]).all() for name in x]).all()
-        return is_population | (is_state & (population > 0))
+        bare = at._replace(p=jax.tree.map(jnp.zeros_like, at.p))
+        x, rates, bare_rates = (
+            ravel_pytree(part)[0] for part in (at.x, self.ode.rates(at), self.ode.rates(bare))
+        )
+        population = x.sum()
+        is_population = abs(rates.sum() - population) < STEPPER_LIKENESS * population
+        is_population &= (rates >= 0).all() & (len(at.x) > 1)
+        return is_population | ((bare_rates == x).all() & (population > 0))
