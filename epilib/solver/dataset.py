@@ -221,6 +221,8 @@ def _record_inputs(problem: Problem, variables: dict[str, tuple], has_first_stat
 
 def _to_json(value: object) -> object:
     """Return a value in JSON's types. One that has none, such as a function, becomes its name."""
+    if isinstance(value, str | int | float | None):
+        return value
     if isinstance(value, ByTime | ByLink):
         return {type(value).__name__: _to_json(value.values)}
     if isinstance(value, np.ndarray | np.generic):
@@ -229,7 +231,7 @@ def _to_json(value: object) -> object:
         return {str(key): _to_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple | set | range | pd.Index):
         return [_to_json(item) for item in value]
-    return value if isinstance(value, str | int | float | None) else _name(value)
+    return _name(value)
 
 
 def _name(value: object) -> str:

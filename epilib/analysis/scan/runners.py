@@ -24,8 +24,8 @@ Output = TypeVar("Output")
 BRIEF_PASS = 5e-4  # seconds; handing the lock to another thread costs more than such a pass
 MAX_THREADS = 4  # by default; the Python between passes leaves no work for more
 MIN_BATCHED_POINTS = 50  # fewer take under a tenth of a second without compiling a batch
-MAX_BATCH = 16  # points in one task of Dask, so that a lost worker loses little
-BATCHES_PER_THREAD = 8  # so that the workers finish at about the same time
+MAX_TASK_POINTS = 16  # in one task of Dask, so that a lost worker loses little
+TASKS_PER_THREAD = 8  # so that the workers finish at about the same time
 
 
 def default_threads() -> int:
@@ -118,7 +118,7 @@ def check_client(client: "Client") -> None:
 
 
 def on_cluster(client: "Client", job: Job, points: Points, numbers: list[int]) -> Finished:
-    """Solve in batches on Dask's workers.
+    """Solve on Dask's workers, with a few points in each task.
 
     Dask reruns the tasks of a lost worker, and gives up on one after a few losses. It counts a
     loss against every task that the worker held, so each of their points is then tried alone.
@@ -128,15 +128,15 @@ def on_cluster(client: "Client", job: Job, points: Points, numbers: list[int]) -
     running: dict[Any, list[int]] = {}
     suspects: list[int] = []
 
-    def submit(batch: list[int]) -> Any:
+    def submit(task: list[int]) -> Any:
         # Inside a closure, Dask takes none of the user's tuples or texts for tasks of its own.
-        chosen = [points[number] for number in batch]
+        chosen = [points[number] for number in task]
         future = client.submit(lambda: [job.finish(job.prepare(p)) for p in chosen], pure=False)
-        running[future] = batch
+        running[future] = task
         return future
 
     threads = max(1, sum(client.nthreads().values()))
-    size = max(1, min(MAX_BATCH, len(numbers) // (BATCHES_PER_THREAD * threads)))
+    size = max(1, min(MAX_TASK_POINTS, len(numbers) // (TASKS_PER_THREAD * threads)))
     try:
         for future in as_completed(
             [submit(numbers[at : at + size]) for at in range(0, len(numbers), size)]
