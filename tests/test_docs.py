@@ -28,6 +28,12 @@ def test_the_examples_run(page):
     assert run(page)["epilib"] is epilib
 
 
+def test_the_figures_for_a_paper_are_made(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("figures")
+    assert {path.name for path in tmp_path.iterdir()} == {"figure.pdf", "icer.tex"}
+
+
 def test_the_audits_find_what_the_page_says(capsys):
     assert run("audit")["found"].passed
     shown = capsys.readouterr().out

@@ -75,7 +75,7 @@ def check(result: xr.Dataset, problem: Problem, tolerance: float) -> pd.DataFram
         )
     table = pd.DataFrame(_tests(result, problem, tolerance))
     table = table.assign(passed=table.error <= table.limit).set_index("test")
-    return display.with_html(table, _verdict_html)
+    return display.with_formats(table, _verdict_html)
 
 
 def rebuilt(result: xr.Dataset, build: Callable[..., Problem]) -> Problem:

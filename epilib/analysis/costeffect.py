@@ -59,7 +59,7 @@ def icer(
     does no less, "ED" if a mix of two others beats it, and otherwise "ND". Only the "ND" rows,
     the frontier, have `incremental_cost`, `incremental_effect` and `icer`, each against the one
     before. The cheapest has none, so add "no control" (0, 0) if you want that comparison.
-    Identical strategies share one status and ratio.
+    Identical strategies share one status and ratio. The table's `to_latex()` writes it for a paper.
 
     Parameters
     ----------
@@ -91,7 +91,7 @@ def icer(
     if willingness is not None:
         table["net_benefit"] = number("willingness", willingness, 0) * table.effect - table.cost
     table.attrs = table.attrs | attrs
-    return display.with_html(table, _to_html)
+    return display.with_formats(table, _to_html)
 
 
 def _find_frontier(points: list[Point]) -> dict[Point, str]:
@@ -221,7 +221,7 @@ def tabulate_strategies(
     table = pd.DataFrame(rows, columns=["strategy", "cost", "effect"])
     table.attrs["meanings"] = {k: str(meaning) for k, meaning in column_meanings(problem).items()}
     table.attrs["split"] = without.attrs.get("split", Split(problem).explanation)
-    return table
+    return display.with_formats(table)
 
 
 def column_meanings(problem: Problem) -> dict[str, Meaning]:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from epilib import display
 from epilib.analysis.scan.job import VARIABLES
 from epilib.analysis.scan.points import MAX_POINTS
 from epilib.core.values import hint, integer, numbers
@@ -84,7 +85,7 @@ def prcc(runs: xr.Dataset, outputs: str | Iterable[str] | None = None) -> pd.Dat
         if name not in known:
             raise ValueError(f"runs has no output {name!r}. {hint(name, known)}")
         tables[name] = _prcc_table(name, inputs, runs[name].values)
-    return pd.concat(tables, names=["output", "parameter"])
+    return display.with_formats(pd.concat(tables, names=["output", "parameter"]))
 
 
 def _prcc_table(name: str, inputs: pd.DataFrame, output: np.ndarray) -> pd.DataFrame:

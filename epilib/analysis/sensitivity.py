@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epilib import display
 from epilib._jax import Arrays, run_compiled
 from epilib.core.problem import Problem
 from epilib.solver import (
@@ -50,6 +51,7 @@ def sensitivity(problem: Problem, result: xr.Dataset | None = None) -> pd.DataFr
         A row per parameter, with the largest effects first. The columns are `value` (the mean, if
         it has several), `derivative` (if all its values move by the same amount), `scaled` (if all
         move by the same share, which is value · derivative) and `elasticity` (scaled / |J|).
+        Its `to_latex()` writes it for a paper, and `plot.tornado` draws it.
     """
     result = solve(problem) if result is None else result
     objective = Objective.of(problem)
@@ -82,11 +84,13 @@ def sensitivity(problem: Problem, result: xr.Dataset | None = None) -> pd.DataFr
             for name, value in values.items()
             if name in keywords or not np.isin(value, (0, 1)).all() or not value.ndim
         }
-    rows = {name: [values[name].mean(), *sums[name]] for name in values}
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["value", "derivative", "scaled"])
+    rows = [[value.mean(), *sums[name]] for name, value in values.items()]
+    table = pd.DataFrame(
+        rows, pd.Index(values, name="parameter"), ["value", "derivative", "scaled"]
+    )
     table["elasticity"] = table.scaled / (abs(trajectory.J) or np.nan)
-    return table.rename_axis("parameter").sort_values(
-        "scaled", key=abs, ascending=False, kind="stable"
+    return display.with_formats(
+        table.sort_values("scaled", key=abs, ascending=False, kind="stable")
     )
 
 

@@ -24,8 +24,8 @@ def draw_trials(trials: pd.DataFrame, verdicts: pd.DataFrame, title: str) -> Fig
     columns = [own.test.nunique() for own in groups]
     # In inches: a margin for the labels, and then a fixed size for each column and row.
     size = (2.0 + 1.12 * max(sum(columns), 4.5), 2.5 + 0.24 * trials.variation.nunique())
-    figure, grid = panels(1, len(groups), size, title, sharey=True, width_ratios=columns)
-    for index, axes in enumerate(grid[0]):
+    figure, grid = panels(len(groups), len(groups), size, title, sharey=True, width_ratios=columns)
+    for index, axes in enumerate(grid):
         _draw_conclusion(axes, groups[index])
         axes.set_title(f"Conclusion {index + 1}\n{verdicts.verdict.iloc[index]}")
     handles = [

@@ -30,9 +30,8 @@ def compartments(
         is the name of a box. For births and deaths, one end is instead an offset (dx, dy) from
         the other. A label that starts with "*" marks a controlled flow, which is drawn in orange.
     """
-    figure, grid = panels(1, 1, (7, 3), title)
-    axes = grid[0, 0]
-    math = {"parse_math": True, "ha": "center", "va": "center"}
+    figure, [axes] = panels(1, 1, (7, 3), title)
+    math: dict = {"parse_math": True, "ha": "center", "va": "center"}
     patches = {}
     for name, centre in boxes.items():
         corner = tuple(centre - BOX_SIZE / 2)
@@ -64,7 +63,8 @@ def compartments(
             color=colour,
         )
         axes.add_patch(arrow)
-        axes.text(*label_at, f"${label.lstrip('*')}$", color=colour, size=10, **math)
+        x, y = label_at
+        axes.text(x, y, f"${label.lstrip('*')}$", color=colour, size=10, **math)
         axes.update_datalim([tail, head, label_at])
     (left, bottom), (right, top) = axes.dataLim.get_points() + np.array([-MARGIN, MARGIN])
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")

@@ -1,6 +1,5 @@
 """Headings, paragraphs and tables as HTML. All text is escaped here."""
 
-from collections.abc import Callable
 from html import escape
 
 import pandas as pd
@@ -16,23 +15,6 @@ def card(title: str, *parts: str | pd.DataFrame) -> str:
         if len(part)
     ]
     return f"<div><p><strong>{escape(title)}</strong></p>{''.join(shown)}</div>"
-
-
-def with_html(table: pd.DataFrame, render: Callable[[pd.DataFrame], str]) -> pd.DataFrame:
-    """Make a notebook show this table as `render(table)`, and return the table.
-
-    The method is set on this one object, and not on a subclass, so that users get an ordinary
-    DataFrame. A copy or a slice of it is shown in pandas' usual way.
-    """
-
-    def repr_html() -> str:
-        try:
-            return render(table)
-        except (KeyError, AttributeError):  # the user has removed a column
-            return html_table(table)
-
-    object.__setattr__(table, "_repr_html_", repr_html)
-    return table
 
 
 def format_number(value: float) -> str:

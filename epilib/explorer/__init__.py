@@ -69,9 +69,8 @@ class Explorer:
 
     def _draw_saved_picture(self) -> dict[str, str]:
         bundle = self._draw_picture()
-        return bundle | {
-            "text/html": SAVED_PICTURE.format(name=self._picture_id, image=bundle["image/png"])
-        }
+        bundle["text/html"] = SAVED_PICTURE.format(name=self._picture_id, image=bundle["image/png"])
+        return bundle
 
     def _redraw(self) -> None:
         from IPython.display import update_display
@@ -93,9 +92,24 @@ class Explorer:
         """Lines of Python that give `result` again."""
         return export.source_code(self._session)
 
-    def keep(self) -> Path:
-        """Save `result` as netCDF, under a new name in the explorer's folder."""
-        return export.save_result(self._session)
+    def keep(self, figure: str | os.PathLike[str] | None = None) -> Path:
+        """Save `result` as netCDF, or its charts as a figure for a paper, and return the path.
+
+        Parameters
+        ----------
+        figure
+            A file for the charts and maps, such as "charts.pdf", "charts.svg" or "charts.png".
+            Without it, `result` is saved under a new name in the explorer's folder.
+
+        Examples
+        --------
+        >>> epilib.explore(problem).keep(figure="charts.pdf")
+        """
+        if figure is None:
+            return export.save_result(self._session)
+        path = Path(figure)
+        path.write_bytes(export.figure_file(self._session, path.suffix[1:]))
+        return path
 
     def animate(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Save the run as a GIF: to `path`, or else under a new name in the explorer's folder."""
@@ -132,5 +146,6 @@ def explore(
     infected, transmission
         The arguments of `epilib.r0`. With them, the panel shows R₀.
     """
-    session = Session(problem, ranges, compartment, place, folder, solver, infected, transmission)
-    return Explorer(session)
+    return Explorer(
+        Session(problem, ranges, compartment, place, folder, solver, infected, transmission)
+    )

@@ -1,10 +1,8 @@
 """The numbers behind the charts and maps. The browser, the still and the CSV files use these."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from epilib.core.terms import Meaning
 from epilib.display import format_number
@@ -46,32 +44,30 @@ def map_values(session: Session) -> tuple[np.ndarray, str]:
     shown, name = session.shown, session.compartment
     runs = shown.without, shown.result
     if not session.per_head:
-        return np.stack([run[name].values for run in runs]), str(words.meaning(runs[0], name))
-    values, labels = zip(
-        *(values_per_head(r, name, shown.problem.space) for r in runs), strict=True
-    )
-    return np.stack(values), labels[0]
+        return np.stack([run[name] for run in runs]), str(words.meaning(runs[0], name))
+    pairs = [values_per_head(run, name, shown.problem.space) for run in runs]
+    return np.stack([values for values, _ in pairs]), pairs[0][1]
 
 
 def colour_scale_top(values: np.ndarray) -> float:
     """Return the highest value on the maps. A place where nobody lives has NaN per head."""
-    return float(np.nanmax(values, initial=0)) or 1.0
+    return np.nanmax(values, initial=0) or 1.0
 
 
 def opening_frame(values: np.ndarray) -> int:
     """Return the frame in which the two maps differ most, or else the one with the most people."""
-    values = values.reshape(*values.shape[:2], -1)
-    gaps = np.nansum(np.abs(values[0] - values[1]), axis=1)
-    return int(np.argmax(gaps if gaps.any() else np.nansum(values[0], axis=1)))
+    without, controlled = np.nan_to_num(values).reshape(2, values.shape[1], -1)
+    gaps = abs(without - controlled)
+    return int((gaps if gaps.any() else without).sum(axis=1).argmax())
 
 
 def outlined_places(session: Session, settings: Settings) -> dict[str, list[int]]:
     """Return the places to outline, by the name of their click. A set of all places gets none."""
-    sets = {
-        name: [index for group in settings.get(name, click.groups) for index in group]
-        for name, click in session.inputs.clicks.items()
-    }
-    return {k: [] if len(v) == session.inputs.given.space.size else v for k, v in sets.items()}
+    outlined = {}
+    for name, click in session.inputs.clicks.items():
+        places = [index for group in settings.get(name, click.groups) for index in group]
+        outlined[name] = places if len(places) < session.inputs.given.space.size else []
+    return outlined
 
 
 def place_suffix(session: Session) -> str:
@@ -85,7 +81,7 @@ def state_charts(session: Session) -> list[Chart]:
     charts = []
     for name in session.shown.problem.initial:
         text, unit = words.meaning(session.shown.without, name)
-        lines = _lines(_all_results(session), name, session.place)
+        lines = _lines(session, name, session.place)
         charts.append(Chart(name, text + place_suffix(session), unit, lines))
     return charts
 
@@ -126,44 +122,48 @@ def _control_series(run: SolvedProblem, name: str, place: int) -> tuple[dict, bo
     """
     space, sites, values = run.problem.space, run.problem.sites[name], run.result[name]
     on_links = sites.ndim == 2
-    local = sites[(sites[:, 1] if on_links else sites) == place]
-    acts_here = len(local) > 0
-    sites = local if acts_here else sites
+    is_here = (sites[:, 1] if on_links else sites) == place
+    if acts_here := is_here.any():
+        sites = sites[is_here]
     if on_links:
-        matrix = values.sel(link=[space.link_label(link) for link in sites.tolist()]).values
+        matrix = values.sel(link=[space.link_label(link) for link in sites]).values
     else:
         matrix = values.values.reshape(-1, space.size)[:, sites]
     if len(sites) > MAX_LINES:
         kind = "links" if on_links else "places"
         return {f"mean of {len(sites)} {kind}": matrix.mean(axis=1)}, acts_here
     series = {}
-    for site, line in zip(sites.tolist(), matrix.T, strict=True):
+    for site, line in zip(sites, matrix.T, strict=True):
+        names = [words.short_name(space, end) for end in np.ravel(site)]
         if on_links:
-            origin, destination = (words.short_name(space, end) for end in site)
-            series[f"from {origin}" if acts_here else f"{origin} → {destination}"] = line
+            series[f"from {names[0]}" if acts_here else " → ".join(names)] = line
         else:
-            series["" if acts_here else f"in {words.short_name(space, site)}"] = line
+            series["" if acts_here else f"in {names[0]}"] = line
     return series, acts_here
 
 
 def limit_reports(session: Session) -> list[LimitReport]:
     """Report on each of the problem's limits, and on its peak if that is part of J."""
-    reports, problem = [], session.shown.problem
-    for limit in constraints_of(problem):
-        meaning = problem.meanings.get(limit.owner, Meaning(limit.owner))
-        place, where = (session.place, place_suffix(session)) if limit.by_place else (0, "")
-        if limit.kind == PEAK:
-            reports.append(_report_peak(session))
-            continue
-        if limit.kind == TOTAL:
-            text, charts = _report_total(session, limit, meaning)
-        elif limit.kind == FINAL:
-            text, charts = _describe_final(session.shown.result, limit, place, where), []
-        else:
-            text, charts = _report_cap(session, limit, meaning, place, where)
-        title = f"Limit on {meaning} {WHEN_A_LIMIT_HOLDS[limit.kind]}"
-        reports.append(LimitReport(title, text, charts))
-    return reports
+    return [_report_limit(session, limit) for limit in constraints_of(session.shown.problem)]
+
+
+def _report_limit(session: Session, limit: Constraint) -> LimitReport:
+    if limit.kind == PEAK:
+        return _report_peak(session)
+    meaning = session.shown.problem.meanings.get(limit.owner, Meaning(limit.owner))
+    place, where = (session.place, place_suffix(session)) if limit.by_place else (0, "")
+    title = f"Limit on {meaning} {WHEN_A_LIMIT_HOLDS[limit.kind]}"
+    if limit.kind == TOTAL:
+        return LimitReport(title, *_report_total(session, limit, meaning))
+    if limit.kind == FINAL:
+        used, price = (
+            session.shown.result[f"{limit.name}_{k}"].values.flat[place]
+            for k in ("spent", "shadow_price")
+        )
+        bound = format_number(limit.bound.flat[place])
+        text = f"Ends{where} at {format_number(used)}, of {bound} allowed. {_describe_price(price)}"
+        return LimitReport(title, text, [])
+    return LimitReport(title, *_report_cap(session, limit, meaning, place, where))
 
 
 def _report_total(session: Session, limit: Constraint, meaning: Meaning) -> tuple[str, list[Chart]]:
@@ -171,21 +171,14 @@ def _report_total(session: Session, limit: Constraint, meaning: Meaning) -> tupl
     used = result.attrs[f"{limit.name}_total_spent"]
     price = result[f"{limit.name}_shadow_price"].item()
     text = f"Used {format_number(used)} of {format_number(bound)}. {_describe_price(price)}"
-    lines = _lines(_all_results(session), f"{limit.name}_spent", 0)
-    runs = _solved_by_role(session).values()
-    if any(run.result.sizes["time"] <= run.problem.steps for run in runs):
-        # Some steps were not kept, so the use cannot be added up.
-        return text, [Chart(limit.name, f"{meaning.text}: use in a step", meaning.unit, lines)]
-    lines = [line._replace(values=np.cumsum([0, *line.values[:-1]])) for line in lines]
-    lines.append(Line(LIMIT, result.time.values, np.full(result.sizes["time"], bound)))
-    return text, [Chart(limit.name, f"{meaning.text}: use so far", meaning.unit, lines)]
-
-
-def _describe_final(result: xr.Dataset, limit: Constraint, place: int, where: str) -> str:
-    used = format_number(result[f"{limit.name}_spent"].values.flat[place])
-    price = result[f"{limit.name}_shadow_price"].values.flat[place]
-    bound = format_number(limit.bound.flat[place])
-    return f"Ends{where} at {used}, of {bound} allowed. {_describe_price(price)}"
+    lines = _lines(session, f"{limit.name}_spent")
+    title = f"{meaning.text}: use in a step"
+    # The use can be added up only if every step was kept.
+    if all(len(run.result.time) > run.problem.steps for run in _solved_by_role(session).values()):
+        title = f"{meaning.text}: use so far"
+        lines = [line._replace(values=np.cumsum([0, *line.values[:-1]])) for line in lines]
+        lines.append(Line(LIMIT, result.time.values, np.full(len(result.time), bound)))
+    return text, [Chart(limit.name, title, meaning.unit, lines)]
 
 
 def _report_cap(
@@ -195,20 +188,21 @@ def _report_cap(
     problem, result = session.shown.problem, session.shown.result
     times, name = result.time.values, f"{limit.name}_shadow_price"
     steps = np.minimum(problem.steps_at("time", times), problem.steps - 1)
-    use = _lines(_all_results(session), f"{limit.name}_spent", place)
+    use = _lines(session, f"{limit.name}_spent", place)
     use.append(Line(LIMIT, times, limit.bound.reshape(problem.steps, -1)[steps, place]))
     every_step = result.get(f"{name}_schedule", result[name]).values[: problem.steps]
     prices = every_step.reshape(problem.steps, -1)
+    here = prices[:, place]
     text = f"It is not reached{where}, so its shadow price is 0."
-    if prices[:, place].any():
-        worth = _format_price(prices[:, place].sum())
+    if here.any():
+        worth = _format_price(here.sum())
         text = (
-            f"It is reached{where} in {np.count_nonzero(prices[:, place])} of {problem.steps} "
+            f"It is reached{where} in {np.count_nonzero(here)} of {problem.steps} "
             f"steps. One unit more throughout would lower J by about {worth}."
         )
     if prices.shape[1] > 1:
         text += f" It is reached in {prices.any(axis=0).sum()} of {prices.shape[1]} places."
-    lines = _lines(_controlled_results(session), name, place)
+    lines = _lines(session, name, place, without=False)
     return text, [
         Chart(limit.name, meaning.text + where, meaning.unit, use),
         Chart(name, f"Shadow price of {limit.owner}{where}", "J per unit, in that step", lines),
@@ -218,7 +212,7 @@ def _report_cap(
 def _report_peak(session: Session) -> LimitReport:
     shown, name = session.shown, "peak_shadow_price"
     peak, without = (format_number(run.attrs["peak"]) for run in (shown.result, shown.without))
-    lines = _lines(_controlled_results(session), name, 0)
+    lines = _lines(session, name, without=False)
     chart = Chart(name, "Shadow price of the peak", "share that each step bears", lines)
     text = f"{peak}, and {without} without control."
     return LimitReport("The peak, which is part of J", text, [chart])
@@ -242,17 +236,11 @@ def _solved_by_role(session: Session) -> dict[str, SolvedProblem]:
     return {PINNED: session.pinned, WITH: session.shown}
 
 
-def _controlled_results(session: Session) -> dict[str, xr.Dataset]:
-    return {role: run.result for role, run in _solved_by_role(session).items()}
-
-
-def _all_results(session: Session) -> dict[str, xr.Dataset]:
-    return {WITHOUT: session.shown.without} | _controlled_results(session)
-
-
-def _lines(runs: Mapping[str, xr.Dataset], name: str, place: int) -> list[Line]:
-    """Return a line for each run, of one variable in one place."""
+def _lines(session: Session, name: str, place: int = 0, without: bool = True) -> list[Line]:
+    """Return one variable in one place, as a line for each solved run and the run `without`."""
+    runs = {WITHOUT: session.shown.without} if without else {}
+    runs |= {role: run.result for role, run in _solved_by_role(session).items()}
     return [
-        Line(role, run.time.values, run[name].values.reshape(run.sizes["time"], -1)[:, place])
+        Line(role, run.time.values, run[name].values.reshape(len(run.time), -1)[:, place])
         for role, run in runs.items()
     ]

@@ -1,6 +1,6 @@
 """What a click on the map can change: where the outbreak starts, and sets of places."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,7 @@ OUTBREAK = "the outbreak"
 Groups = tuple[tuple[int, ...], ...]
 
 
-@dataclass(frozen=True)
-class Click:
+class Click(NamedTuple):
     """A set of places that clicks can change."""
 
     name: str  # a keyword of `Problem.replace`, or OUTBREAK
@@ -70,7 +69,7 @@ def outbreak_compartments(problem: Problem) -> list[str]:
 
 
 def largest_compartment(problem: Problem) -> str:
-    return max(problem.initial, key=lambda name: float(problem.initial[name].mean()))
+    return max(problem.initial, key=lambda name: problem.initial[name].mean())
 
 
 def toggle_place(space: Space, groups: Groups, index: int) -> Groups:

@@ -1,10 +1,11 @@
-"""Take the run on show out of the panel: as netCDF, a GIF, Python source, or the text of a CSV."""
+"""Take the run on show out of the panel: as netCDF, a figure, a GIF, Python source, or CSV."""
 
 import csv
+import io
 import itertools
 import sys
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -19,8 +20,10 @@ from epilib.explorer import charts, still
 from epilib.explorer.charts import WITH, WITHOUT, Chart
 from epilib.explorer.inputs import to_source
 from epilib.explorer.session import Session
-from epilib.plot import words
+from epilib.plot import plane, words
+from epilib.plot.style import with_style
 
+PRINT_DPI = 300  # what journals ask of a bitmap
 MAX_LINE_LENGTH = 96  # of the source; a longer call gets a line for each argument
 
 
@@ -35,6 +38,31 @@ def save_animation(session: Session, path: str | PathLike[str] | None = None) ->
     if path is not None and Path(path).suffix.lower() != ".gif":
         raise ValueError(f"path is {str(path)!r}; give a name that ends in .gif")
     return _write(session, ".gif", lambda draft: still.write_gif(session, draft), path)
+
+
+@with_style
+def figure_file(
+    session: Session,
+    file_format: str,
+    frame: int | None = None,
+    combined: bool = False,
+    willingness: float | None = None,
+) -> bytes:
+    """Return the charts, with the maps at `frame`, as a file in one of matplotlib's formats.
+
+    Given a `willingness` to pay, draw the cost-effectiveness plane instead.
+    """
+    if willingness is None:
+        figure, show_frame = still.draw(session, for_paper=True)
+        if frame is not None:
+            show_frame(frame)
+    else:
+        figure = plane(
+            session.shown.compare(combined), willingness, title=session.inputs.guide.caution
+        )
+    file = io.BytesIO()
+    figure.savefig(file, format=file_format, dpi=PRINT_DPI)
+    return file.getvalue()
 
 
 def _write(
@@ -56,12 +84,12 @@ def _write(
 
 def _create_numbered_file(stem: Path, suffix: str) -> Path:
     """Create a new, empty file. If two explorers ask at once, each gets its own."""
-    numbers = itertools.count(1)
-    while True:
-        path = Path(f"{stem}-{next(numbers):03}{suffix}")
+    for number in itertools.count(1):
+        path = Path(f"{stem}-{number:03}{suffix}")
         with suppress(FileExistsError):
             path.touch(exist_ok=False)
-            return path
+            break
+    return path
 
 
 def source_code(session: Session) -> str:
@@ -97,17 +125,16 @@ def source_code(session: Session) -> str:
 def _source_of_given(session: Session) -> str:
     """Return the line that makes the first problem: by its builder, or else by its variable."""
 
-    def format_keywords(values: Mapping[str, object]) -> list[str]:
-        return [f"{name}={to_source(value)}" for name, value in values.items()]
-
     given, builder = session.inputs.given, session.inputs.guide.builder
     if builder and given.recipe:
         with suppress(TypeError):
-            keywords, later = map(format_keywords, given.recipe[1:])
+            keywords, later = (
+                [f"{k}={to_source(v)}" for k, v in values.items()] for values in given.recipe[1:]
+            )
             line = _format_call(f"given = {builder}", keywords)
             return line + (_format_call(".replace", later) if later else "")
-    notebook = vars(sys.modules["__main__"])
-    names = [k for k, v in list(notebook.items()) if v is given and not k.startswith("_")]
+    notebook = vars(sys.modules["__main__"]).copy()
+    names = [k for k, v in notebook.items() if v is given and not k.startswith("_")]
     return f"given = {[*names, 'problem'][0]}  # the problem that you gave to explore"
 
 
@@ -134,10 +161,10 @@ def limits_csv(session: Session) -> str:
 def maps_csv(session: Session, frame: int) -> str:
     """Return a row for each place, at one of the kept times."""
     run, space = session.shown.result, session.shown.problem.space
-    frame = integer("frame", frame, 0, run.sizes["time"] - 1)
+    frame = integer("frame", frame, 0, len(run.time) - 1)
     table = pd.MultiIndex.from_product(space.coords.values(), names=space.dims).to_frame(False)
     if isinstance(space, Regions):
-        table["name"] = space.names.to_numpy()
+        table["name"] = space.names.values
     table[str(words.meaning(run, "time"))] = run.time.values[frame]
     values, label = charts.map_values(session)
     for role, frames in zip((WITHOUT, WITH), values, strict=True):
@@ -165,5 +192,6 @@ def _charts_csv(session: Session, found: list[Chart]) -> str:
 
 def _to_csv(table: pd.DataFrame) -> str:
     """Quote all text, and give it an apostrophe where a spreadsheet would run it as a formula."""
-    safe = escape_formulas(table)
-    return safe.to_csv(index=False, lineterminator="\r\n", quoting=csv.QUOTE_NONNUMERIC)
+    return escape_formulas(table).to_csv(
+        index=False, lineterminator="\r\n", quoting=csv.QUOTE_NONNUMERIC
+    )

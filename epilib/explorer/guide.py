@@ -6,7 +6,6 @@ Each paper's `problem` function has one, and that is all that the explorer knows
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -31,8 +30,7 @@ class Example(NamedTuple):
     sweep: Sweep | None = None
 
 
-@dataclass(frozen=True)
-class Guide:
+class Guide(NamedTuple):
     """Words and ready-made settings for the problems of one builder.
 
     Attributes
@@ -64,13 +62,13 @@ class Guide:
     builder: str = ""
     note: str = ""
     caution: str = ""
-    meanings: Mapping[str, tuple[str, str]] = field(default_factory=dict)
-    sources: Mapping[str, Sequence[object]] = field(default_factory=dict)
-    choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    places: Mapping[str, str] = field(default_factory=dict)
+    meanings: Mapping[str, tuple[str, str]] = {}
+    sources: Mapping[str, Sequence[object]] = {}
+    choices: Mapping[str, Sequence[str]] = {}
+    places: Mapping[str, str] = {}
     outbreak: str = ""
-    presets: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-    examples: Mapping[str, Example] = field(default_factory=dict)
+    presets: Mapping[str, Mapping[str, float]] = {}
+    examples: Mapping[str, Example] = {}
     infected: Sequence[str] = ()
     transmission: Sequence[str] = ()
 

@@ -63,7 +63,7 @@ class Inputs:
         """Return the problem's meanings, and add some for the parameters that epilib names."""
         given = self.given
         clock = given.meanings.get("time", Meaning(""))
-        steps = "steps" if given.dt is None else f"steps of {given.dt:g} {clock.unit}".strip()
+        steps = f"steps of {given.dt:g} {clock.unit}".strip() if given.dt else "steps"
         found = {"steps": Meaning("length of the run", steps)}
         for name in given.initial:
             text, unit = given.meanings.get(name, Meaning(DEFAULT_LABELS.get(name, name)))
@@ -83,22 +83,21 @@ class Inputs:
 
     def describe(self, settings: Settings) -> dict[str, str]:
         """Write every value under these settings as text, so that two runs can be compared."""
-        values: dict[str, Any] = self.start | dict(settings)
+        values: dict = self.start | dict(settings)
         space, texts = self.given.space, {}
         for name in [*self.sliders, *self.guide.choices]:
             value = values[name]
             if isinstance(value, Factor):
                 array = self._scale(name, value.factor).value
                 texts[name] = f"{np.nanmin(array):.6g} to {array[np.isfinite(array)].max():.6g}"
-            elif isinstance(value, str):
-                texts[name] = value
+            elif isinstance(value, str | None):
+                texts[name] = value or "off"
             else:
-                texts[name] = "off" if value is None else f"{value:.10g}"
+                texts[name] = f"{value:.10g}"
         for name, click in self.clicks.items():
-            places: clicks.Groups = values[name]
             groups = [
                 ", ".join(place_name(space, index).removeprefix("cell ") for index in group)
-                for group in places
+                for group in values[name]
             ]
             texts[click.label] = "; ".join(groups) or "none"
         return texts | {"controls in use": ", ".join(values["use"]) or "none"}
@@ -110,8 +109,7 @@ class Inputs:
             if name == clicks.OUTBREAK:
                 continue
             if name in self.clicks:
-                changes[name] = _literal(self.clicks[name].to_keyword(self.given, setting))
-                continue
+                setting = self.clicks[name].to_keyword(self.given, setting)
             is_factor = isinstance(setting, Factor)
             change = self._scale(name, setting.factor) if is_factor else _literal(setting)
             # A parameter stays ByLink, and stays ByTime if it still has a value for each step.

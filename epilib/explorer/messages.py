@@ -1,14 +1,15 @@
 """The data that the browser is sent. Arrays go as the bytes of 32-bit floats."""
 
 import math
-from dataclasses import asdict
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
 
 from epilib.analysis.costeffect import STATUSES, column_meanings
-from epilib.core.problem import Problem
 from epilib.core.spaces import Grid, Regions, Space
 from epilib.explorer import charts, export
 from epilib.explorer.charts import Chart
@@ -26,18 +27,14 @@ MAP_SIZE = 1000  # the longer side of the box that holds the regions' outlines; 
 def setup(session: Session) -> Message:
     """Describe what stays the same while settings change: words, inputs and the map's shapes."""
     inputs, run = session.inputs, session.shown.without
-    problem, guide, meanings = inputs.given, inputs.guide, inputs.meanings()
+    problem, guide = inputs.given, inputs.guide
     columns = column_meanings(problem)
 
-    def meaning(name: str) -> str:
-        return str(meanings.get(name, ""))
-
     compartments = words.disambiguate({k: words.meaning(run, k).text for k in problem.initial})
-    reconciled = [name for values in inputs.presets.values() for name in values]
+    reconciled = inputs.presets.get("reconciled", ())
     sliders = [
-        asdict(slider)
-        | {"meaning": meaning(name), "source": guide.sources.get(name, ())[:2]}
-        | {"reconciled": name in reconciled}
+        slider._asdict()
+        | {"source": guide.sources.get(name, ())[:2], "reconciled": name in reconciled}
         for name, slider in inputs.sliders.items()
     ]
     return {
@@ -48,27 +45,20 @@ def setup(session: Session) -> Message:
         "presets": list(inputs.presets),
         "clock": words.meaning(run, "time")._asdict(),
         "wholeTimes": problem.dt is None,
-        "effect": columns["effect"]._asdict() | {"basis": _basis(problem, "cases", "health")},
-        "cost": columns["cost"]._asdict() | {"basis": _basis(problem, "spending", "spending")},
+        "effect": columns["effect"]._asdict() | {"isOwn": bool(problem.cases)},
+        "cost": columns["cost"]._asdict() | {"isOwn": bool(problem.spending)},
+        "described": list(problem.meanings),
         "statuses": STATUSES,
         "hasLimits": bool(problem.budgets or problem.peak),
-        "hasR0": bool(len(session.infected)),
+        "hasR0": len(session.infected) > 0,
         "compartments": list(compartments.items()),
-        "controls": [[name, meaning(name)] for name in problem.controls],
-        "choices": [[name, options, meaning(name)] for name, options in guide.choices.items()],
+        "controls": list(problem.controls),
+        "choices": list(guide.choices.items()),
+        "meanings": {name: str(meaning) for name, meaning in inputs.meanings().items()},
         "sliders": sliders,
-        "clicks": [
-            {"name": k, "label": c.label, "moves": c.moves} for k, c in inputs.clicks.items()
-        ],
+        "clicks": [click._replace(groups=())._asdict() for click in inputs.clicks.values()],
         "space": _geometry(problem.space) if session.has_map else None,
     }
-
-
-def _basis(problem: Problem, name: str, part: str) -> str:
-    """Say where "cases" or "spending" comes from, if the problem has no words for it."""
-    if name in problem.meanings:
-        return ""
-    return f"(as {name}= counts it)" if getattr(problem, name) else f"(the {part} part of J)"
 
 
 def requested(session: Session) -> Message:
@@ -119,10 +109,8 @@ def frames(session: Session) -> Message:
     """Return the two maps at every kept time."""
     values, label = charts.map_values(session)
     if (block := _block_size(session.inputs.given.space)) > 1:
-        for axis in (2, 3):  # rows, and then columns; the last block may be smaller
-            starts = np.arange(0, values.shape[axis], block)
-            counts = np.diff([*starts, values.shape[axis]]).reshape(-1, *[1] * (3 - axis))
-            values = np.add.reduceat(values, starts, axis) / counts
+        cells = xr.DataArray(values, dims=["run", "time", "row", "column"])
+        values = cells.coarsen(row=block, column=block, boundary="pad").mean().values  # type: ignore[attr-defined]
     palette = colormaps[colour_map(session.compartment)](np.arange(256), bytes=True)
     return {
         "compartment": session.compartment,
@@ -152,11 +140,11 @@ def curves(session: Session) -> Message:
 
 
 def _encode_charts(found: list[Chart]) -> list[Message]:
-    def encode(line: charts.Line) -> Message:
-        points = _to_bytes([line.times, line.values])
-        return {"role": line.role, "label": line.label, "points": points}
+    return [chart._asdict() | {"lines": [*map(_encode_line, chart.lines)]} for chart in found]
 
-    return [chart._asdict() | {"lines": [*map(encode, chart.lines)]} for chart in found]
+
+def _encode_line(line: charts.Line) -> Message:
+    return {"role": line.role, "label": line.label, "points": _to_bytes([line.times, line.values])}
 
 
 def _block_size(space: Space) -> int:
@@ -168,18 +156,22 @@ def _geometry(space: Space) -> Message:
     if not isinstance(space, Regions):
         return {"rows": space.shape[0], "columns": space.shape[1], "block": _block_size(space)}
     paths = region_paths(space)
-    points = np.vstack([np.asarray(path.vertices) for path in paths])
-    corner, extent = np.array([points[:, 0].min(), points[:, 1].max()]), np.ptp(points, axis=0)
-    zoom = np.array([MAP_SIZE, -MAP_SIZE]) / extent.max()  # in SVG, y points down
+    box = Path.make_compound_path(*paths).get_extents()
+    zoom = MAP_SIZE / max(box.size)
+    to_svg = Affine2D().translate(-box.x0, -box.y1).scale(zoom, -zoom)  # in SVG, y points down
     regions = []
-    for name, path in zip(words.region_names(space), paths, strict=True):
-        rings = [(np.asarray(ring) - corner) * zoom for ring in path.to_polygons()]
+    for index, path in enumerate(map(to_svg.transform_path, paths)):
+        rings: list = path.to_polygons()
         text = "".join("M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in ring) + "Z" for ring in rings)
-        middle = ((centroid(path) - corner) * zoom).tolist() if rings else None
-        width = float(np.ptp(np.vstack(rings)[:, 0])) if rings else 0
-        title = f"region {name}" if name.isdigit() else name
-        regions.append({"name": title, "path": text, "centre": middle, "width": width})
-    return {"regions": regions, "size": (extent * zoom[0]).tolist(), "tiles": not space.outlines}
+        middle = centroid(path).tolist() if rings else None
+        width = max(path.get_extents().width, 0)  # A region may have no outline.
+        name = words.place_name(space, index)
+        regions.append({"name": name, "path": text, "centre": middle, "width": width})
+    return {
+        "regions": regions,
+        "size": [box.width * zoom, box.height * zoom],
+        "tiles": not space.outlines,
+    }
 
 
 def _to_bytes(values: ArrayLike) -> bytes:
@@ -188,4 +180,4 @@ def _to_bytes(values: ArrayLike) -> bytes:
 
 def _finite_or_none(value: float | None) -> float | None:
     """JSON has no NaN or infinity."""
-    return float(value) if value is not None and np.isfinite(value) else None
+    return value if value is not None and math.isfinite(value) else None

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from epilib.analysis.costeffect import icer, list_combinations, require_split, tabulate_strategies
+from epilib.analysis.dynamics.reproduction import r0
 from epilib.core.problem import Problem
 from epilib.core.results import HELD, is_same_optimum, recorded_optima
 from epilib.core.values import integer, refuse_unknown
@@ -100,7 +101,7 @@ class SolvedProblem:
             raise ValueError(f"tick at most {MAX_COMBINED} controls to compare every combination")
         require_split(self.without)
         sets = list_combinations(use) if combined else [use[: k + 1] for k in range(len(use))]
-        options: dict[str, Any] = self.options | {"times": [0], "progress": False}
+        options: dict = self.options | {"times": [0], "progress": False}
         for chosen in sets:
             if chosen not in runs:
                 # Controls that cannot keep the limits are left out. The panel shows the warnings.
@@ -111,13 +112,11 @@ class SolvedProblem:
 
     def compute_r0(self, infected: Sequence[str], transmission: Sequence[str]) -> None:
         """Find R₀, and for one population the reproduction number along both runs."""
-        from epilib.analysis.dynamics.reproduction import r0  # which is slow to import
-
         problem, along = self.problem, []
         with _collect_warnings() as messages:
             found = r0(problem, infected, transmission)
             if problem.space.size == 1:
-                steps = np.linspace(0, problem.steps, REPRODUCTION_TIMES).round().astype(int)
+                steps = np.linspace(0, problem.steps, REPRODUCTION_TIMES, dtype=int)
                 for controls in (None, self.result):
                     run = simulate(problem, controls, times=problem.times[steps], progress=False)
                     along.append(found.along(run))

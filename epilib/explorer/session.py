@@ -48,10 +48,11 @@ class Session:
         self.settings: dict[str, Any] = {}  # those that differ from the start
         self.example = ""  # the label of the figure whose run the settings began from
         self.per_head = False
-        self.select_compartment(self._first_compartment() if compartment is None else compartment)
-        self.select_place(
-            self._first_place() if place is None else problem.space.index("place", place)
-        )
+        if compartment is None:
+            likely = [*clicks.outbreak_compartments(problem), [*problem.initial][-1]]
+            compartment = "I" if "I" in problem.initial else likely[0]
+        self.select_compartment(compartment)
+        self.place = self._first_place() if place is None else problem.space.index("place", place)
         self.shown = self._first = SolvedProblem(self.inputs, {})
         self.pinned: SolvedProblem | None = None
         if infected is not None:  # wrong names are refused at once
@@ -146,8 +147,9 @@ class Session:
             run.inputs.describe(run.settings) | {"solution": _describe_solution(run)}
             for run in (self.pinned, self.shown)
         )
-        rows = [(name, then.get(name, "–"), now.get(name, "–")) for name in then | now]
-        return [(name, before, after) for name, before, after in rows if before != after]
+        return [
+            (k, then.get(k, "–"), now.get(k, "–")) for k in then | now if then.get(k) != now.get(k)
+        ]
 
     def _begin_with(self, solved: SolvedProblem, example: str) -> None:
         before, after = self.inputs.given.space, solved.problem.space
@@ -159,14 +161,6 @@ class Session:
         self.settings[name] = value
         if value == self.inputs.start[name]:
             del self.settings[name]
-
-    def _first_compartment(self) -> str:
-        names = list(self.inputs.given.initial)
-        return (
-            "I"
-            if "I" in names
-            else [*clicks.outbreak_compartments(self.inputs.given), names[-1]][0]
-        )
 
     def _first_place(self) -> int:
         """Return a protected or controlled place if there is one, and otherwise the outbreak's."""

@@ -1,7 +1,7 @@
 """Choose a slider, with a group and a range, for every number in a problem."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,7 @@ MIN_LOG_RATIO = 100  # a user's range is logarithmic by default if it spans this
 Ranges = Mapping[str, Sequence[float | str] | None]
 
 
-@dataclass(frozen=True)
-class Slider:
+class Slider(NamedTuple):
     """The range and first value of one slider."""
 
     name: str  # as `Problem.replace` takes it
@@ -67,11 +66,8 @@ def is_mask(problem: Problem, name: str) -> bool:
 
 
 def _default_sliders(problem: Problem) -> Iterator[Slider]:
-    guide, keywords, controls = (
-        guide_to(problem),
-        builder_keywords(problem),
-        problem.controls.values(),
-    )
+    guide, keywords = guide_to(problem), builder_keywords(problem)
+    controls = problem.controls.values()
     prices = {control.price for control in controls}
     bounds = {name: c.upper for c in controls for name in (c.lower, c.upper)}
     budgets = {name for budget in problem.budgets.values() for name in budget.limits.values()}
@@ -82,13 +78,13 @@ def _default_sliders(problem: Problem) -> Iterator[Slider]:
         if is_mask(problem, name) or not np.isfinite(values).any():  # such as an absent bound
             continue
         if name in optional:
-            most = max(10.0, *(float(start.max()) for start in problem.initial.values()))
+            most = max(10.0, *(start.max() for start in problem.initial.values()))
             slider = _slider_around(name, LIMITS, values)
             value = None if slider.value == OFF else slider.value
             yield slider if slider.factor else Slider(name, LIMITS, value, 1, most, optional=True)
         elif name in bounds:
             upper = problem.value(bounds[name])
-            yield _bound_slider(name, values, float(upper[np.isfinite(upper)].max(initial=0)))
+            yield _bound_slider(name, values, upper[np.isfinite(upper)].max(initial=0))
         elif name in prices or name.endswith(("weight", "price")):
             yield _slider_around(name, PRICES, values, span=PRICE_SPAN)
         else:
@@ -134,7 +130,7 @@ def _bound_slider(name: str, values: np.ndarray, upper: float) -> Slider:
     if slider.factor:
         return slider
     high = 2 * upper if upper > 1 else min(SPAN * upper, 1.0) if upper > 0 else 1.0
-    return replace(slider, low=min(0.0, 2 * float(values.min())), high=high, log=False)
+    return slider._replace(low=min(0.0, 2 * values.min()), high=high, log=False)
 
 
 def _with_range(slider: Slider, given: object) -> Slider:
@@ -150,4 +146,4 @@ def _with_range(slider: Slider, given: object) -> Slider:
     log = choice(f"the scale of {field}", scale, ["log", "linear"]) == "log"
     if log and low <= 0:
         raise ValueError(f"{field} starts at {low:g}; start a logarithmic slider above 0")
-    return replace(slider, low=low, high=high, log=log)
+    return slider._replace(low=low, high=high, log=log)

@@ -23,7 +23,9 @@ EDITS += ["select_compartment", "select_place", "set_per_head"]
 SOLVED_EDITS = ["pin", "select_optimum", "compute_r0"]  # these need the settings solved first
 # The browser sends these without the user's doing, so they leave the last message in place.
 BACKGROUND_EDITS = ["compare", "compute_r0", "still"]
-TABLES: dict[str, Callable[..., str]] = {
+ERRORS = Exception, KeyboardInterrupt  # a user's stepper may raise anything
+DOWNLOADS: dict[str, Callable[..., str | bytes]] = {
+    "figure": export.figure_file,
     "curves": export.curves_csv,
     "maps": export.maps_csv,
     "limits": export.limits_csv,
@@ -47,7 +49,7 @@ class Widget(anywidget.AnyWidget):
     run = traitlets.Int().tag(sync=True)  # counts the runs that have been on show
     table = traitlets.Dict().tag(sync=True)  # of cost-effectiveness
     saved = traitlets.Dict().tag(sync=True)  # the file that was last saved
-    download = traitlets.Dict().tag(sync=True)  # a CSV file for the browser to save
+    download = traitlets.Dict().tag(sync=True)  # a CSV or PDF file for the browser to save
     message = traitlets.Unicode().tag(sync=True)  # an error or a warning
     answered = traitlets.Unicode().tag(sync=True)  # the id of the last request
 
@@ -78,31 +80,29 @@ class Widget(anywidget.AnyWidget):
                 try:
                     if choice("the edit", kind, [*EDITS, *SOLVED_EDITS, *self._tasks]) not in EDITS:
                         self._solve()
-                        self._publish()
                     (self._tasks.get(kind) or getattr(session, kind))(*arguments)
-                except (Exception, KeyboardInterrupt) as error:
+                except ERRORS as error:
                     failure = _describe_error(error)
             try:
                 self._solve()
-                self._publish()
-            except (Exception, KeyboardInterrupt) as error:
+            except ERRORS as error:
                 failure = _describe_error(error)
             if failure or any(kind not in BACKGROUND_EDITS for kind, *_ in request["edits"]):
                 self.message = failure or self._solver_message()
             self.answered = request["id"]
 
     def _solve(self) -> None:
-        """Solve the settings if they are new. An error becomes the panel's message."""
-        if self._session.settings == self._failed_settings:
-            return
-        self._failed_settings, self._failure = None, ""
-        try:
-            self._session.update()
-        except (Exception, KeyboardInterrupt) as error:  # a user's stepper may raise anything
-            self._failed_settings = dict(self._session.settings)
-            self._failure = (
-                f"{_describe_error(error)} The picture is of the last settings that worked."
-            )
+        """Solve the settings if they are new, and publish. An error becomes the panel's message."""
+        if self._session.settings != self._failed_settings:
+            self._failed_settings, self._failure = None, ""
+            try:
+                self._session.update()
+            except ERRORS as error:
+                self._failed_settings = dict(self._session.settings)
+                self._failure = (
+                    f"{_describe_error(error)} The picture is of the last settings that worked."
+                )
+        self._publish()
 
     def _solver_message(self) -> str:
         shown = self._session.shown
@@ -113,9 +113,9 @@ class Widget(anywidget.AnyWidget):
         self.saved = {"run": self.run, "file": str(short)}
 
     def _download(self, what: str, *arguments: object) -> None:
-        text = TABLES[choice("the table", what, TABLES)](self._session, *arguments)
-        file = f"{self._session.inputs.guide.name}-{what}.csv"
-        self.download = {"request": self._request, "file": file, "text": text}
+        content = DOWNLOADS[choice("the table", what, DOWNLOADS)](self._session, *arguments)
+        name = f"{self._session.inputs.guide.name}-{what}"
+        self.download = {"request": self._request, "name": name, "content": content}
 
     def _compare(self, combined: bool) -> None:
         table = {"run": self.run, "combined": combined, "rows": [], "message": ""}
@@ -123,15 +123,15 @@ class Widget(anywidget.AnyWidget):
             rows = self._session.shown.compare(combined)
             table["split"] = rows.attrs["split"]
             table["rows"] = rows.astype(object).where(rows.notna(), None).to_dict("records")
-        except (Exception, KeyboardInterrupt) as error:
+        except ERRORS as error:
             table["message"] = _describe_error(error)
         self.table = table
 
     def _publish(self) -> None:
         """Bring the traits up to date. Each is computed again only if its sources changed."""
         session, shown = self._session, self._session.shown
-        runs: list[object] = [shown, session.pinned, shown.reproduction is None]
-        parts: dict[str, tuple[Callable[[Session], object], list[object]]] = {
+        runs = [shown, session.pinned, shown.reproduction is None]
+        parts: dict[str, tuple[Callable[[Session], object], list]] = {
             "run": (lambda _: self.run + 1, [shown]),
             "setup": (messages.setup, [session.inputs]),
             "summary": (messages.summary, runs),

@@ -1,16 +1,23 @@
-"""Plots of cost-effectiveness, and of the sensitivity of J to parameters."""
-
-from os import PathLike
+"""Plots of cost-effectiveness."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from epilib.analysis.costeffect import best_strategy, icer
-from epilib.plot.style import COLOURS, Figure, legend, panels, plain_numbers, with_style
+from epilib.analysis.costeffect import Table, best_strategy, icer
+from epilib.plot.style import (
+    COLOURS,
+    Figure,
+    format_axes,
+    format_tick,
+    legend,
+    panels,
+    set_labels,
+    with_style,
+)
 from epilib.plot.words import shorten, wrap
 
-MAX_BARS = 20  # in a tornado diagram; more would not fit on a page
+PLANE_SIZE = np.array([370, 230])  # about that of the axes in their own figure, in points
 STATUS = {  # the label, marker and colour for each status in an ICER table
     "ND": ("on the frontier", "o", COLOURS[0]),
     "ED": ("extendedly dominated", "^", COLOURS[5]),
@@ -20,27 +27,45 @@ STATUS = {  # the label, marker and colour for each status in an ICER table
 
 @with_style
 def plane(
-    table: pd.DataFrame | str | PathLike[str],
+    table: Table,
     willingness: float | None = None,
     *,
     title: str | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw the cost-effectiveness plane and its frontier, for any table that `epilib.icer` takes.
 
-    If `willingness` to pay is given, a dashed line with that slope passes through the best
-    strategy. The axes are labelled from `table.attrs["meanings"]`, which `epilib.strategies` sets.
+    Parameters
+    ----------
+    table
+        The strategies. The axes are labelled from its `attrs["meanings"]`, which
+        `epilib.strategies` sets.
+    willingness
+        A willingness to pay. A dashed line with that slope passes through the best strategy.
+    title
+        A title for the figure.
+    ax
+        Matplotlib axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> epilib.plot.plane(epilib.strategies(problem), willingness=2)
     """
-    figure, grid = panels(1, 1, (6.6, 4.1), title)
-    axes, table = grid[0, 0], icer(table)
+    figure, [axes] = panels(1, 1, (6.6, 4.1), title, ax)
+    table = icer(table)
     frontier = table[table.status == "ND"]
     axes.plot(frontier.effect, frontier.cost, color=COLOURS[0], linewidth=1)
     for status, rows in table.groupby("status"):
-        label, marker, colour = STATUS[str(status)]
+        label, marker, colour = STATUS[status]
         axes.scatter(rows.effect, rows.cost, marker=marker, color=colour, label=label, zorder=3)
     axes.margins(0.1)
     if willingness is not None:
-        best = table[table.strategy == best_strategy(table, willingness)].iloc[0]
-        label = f"willingness to pay {willingness:,.6g}: best is {best.strategy}"
+        best = table.set_index("strategy").loc[best_strategy(table, willingness)]
+        label = f"willingness to pay {willingness:,.6g}: best is {best.name}"
         axes.axline(
             (best.effect, best.cost),
             slope=willingness,
@@ -50,26 +75,23 @@ def plane(
             label=label,
         )
     labels = {"effect": "effect", "cost": "cost"} | table.attrs.get("meanings", {})
-    axes.set(xlabel=wrap(labels["effect"], 80), ylabel=wrap(labels["cost"], 50))
-    axes.xaxis.set_major_formatter(plain_numbers())
-    axes.yaxis.set_major_formatter(plain_numbers())
-    axes.locator_params(axis="x", nbins=6)
-    handles, entries = axes.get_legend_handles_labels()
-    legend(figure, handles, entries, below=True)
-    _label_points(axes, table)
+    set_labels(axes, x=wrap(labels["effect"], 50 if ax else 80), y=wrap(labels["cost"], 50))
+    format_axes(axes, 6)
+    legend(ax or figure, *axes.get_legend_handles_labels(), below=True)
+    _label_points(axes, table, np.divide(ax.bbox.size, figure.dpi / 72) if ax else PLANE_SIZE)
     return figure
 
 
-def _label_points(axes: Axes, table: pd.DataFrame) -> None:
+def _label_points(axes: Axes, table: pd.DataFrame, size: np.ndarray) -> None:
     """Label each strategy's point, on the side where the label overlaps the fewest others.
 
-    Lengths are in typographic points. They are estimates, since nothing has been laid out yet.
+    `size` is that of the axes. Lengths are in typographic points, and are estimates, since nothing
+    has been laid out yet.
     """
-    axes_width, axes_height = 370, 230
     half_letter_width, line_height = 2.4, 8
     axes.autoscale_view()
-    data = table[["effect", "cost"]].to_numpy()
-    points = axes.transLimits.transform(data) * [axes_width, axes_height]
+    data = table[["effect", "cost"]].values
+    points = axes.transLimits.transform(data) * size
     occupied = [(x, y, 4.0) for x, y in points]  # the centre and half width of markers and labels
     for strategy, anchor, (x, y) in zip(table.strategy, data, points, strict=True):
         name = shorten(str(strategy), 32)
@@ -83,7 +105,7 @@ def _label_points(axes: Axes, table: pd.DataFrame) -> None:
                 abs(x + dx - other_x) < half + other_half and abs(y + dy - other_y) < line_height
                 for other_x, other_y, other_half in occupied
             )
-            is_outside = not half <= x + dx <= axes_width + 10 - half
+            is_outside = not half <= x + dx <= size[0] + 10 - half
             penalties.append(overlaps + 2 * is_outside)
         dx, dy = offsets[np.argmin(penalties)]
         occupied.append((x + dx, y + dy, half))
@@ -93,43 +115,35 @@ def _label_points(axes: Axes, table: pd.DataFrame) -> None:
 
 
 @with_style
-def acceptability(shares: pd.DataFrame, *, title: str | None = None) -> Figure:
-    """Draw the cost-effectiveness acceptability curves in a table from `epilib.acceptability`.
+def acceptability(
+    shares: pd.DataFrame, *, title: str | None = None, ax: Axes | None = None
+) -> Figure:
+    """Draw cost-effectiveness acceptability curves.
 
-    The effect is named in the axis label by `shares.attrs["meanings"]["effect"]`, if that is set.
+    Parameters
+    ----------
+    shares
+        The table of `epilib.acceptability`. The effect is named in the axis label by its
+        `attrs["meanings"]["effect"]`, if that is set.
+    title
+        A title for the figure.
+    ax
+        Matplotlib axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> epilib.plot.acceptability(epilib.acceptability(runs, np.linspace(0, 10, 50)))
     """
     effect = shares.attrs.get("meanings", {}).get("effect", "effect")
-    figure, grid = panels(1, 1, (6.6, 3.7), title)
-    axes = grid[0, 0]
-    lines = axes.plot(shares.index, shares.to_numpy())
-    axes.set(
-        xlabel=wrap(f"willingness to pay per unit of {effect}", 70),
-        ylabel="share of draws in which it is best",
-        ylim=(-0.02, 1.02),
-    )
-    axes.margins(x=0)
-    axes.xaxis.set_major_formatter(plain_numbers())
-    legend(figure, lines, [*map(str, shares.columns)])
-    return figure
-
-
-@with_style
-def tornado(table: pd.DataFrame, change: float = 0.1, *, title: str | None = None) -> Figure:
-    """Draw a tornado diagram of a table from `epilib.sensitivity`.
-
-    Each bar is the change in J, to first order, when one value rises or falls by the fraction
-    `change`. The 20 longest bars are shown.
-    """
-    effects = (table.scaled * change).sort_values(key=abs)
-    effects = effects[effects != 0].tail(MAX_BARS)
-    figure, grid = panels(1, 1, (6.6, 1.3 + 0.24 * len(effects)), title)
-    axes, rows = grid[0, 0], np.arange(len(effects))
-    axes.barh(rows, effects, color=COLOURS[1], label=f"value {100 * change:g}% higher")
-    axes.barh(rows, -effects, color=COLOURS[0], label=f"value {100 * change:g}% lower")
-    axes.axvline(0, color="black", linewidth=0.8)
-    axes.set_yticks(rows, list(map(str, effects.index)))
-    axes.set(xlabel="change in J, to first order")
-    axes.xaxis.set_major_formatter(plain_numbers())
-    axes.locator_params(axis="x", nbins=5)
-    axes.legend(loc="lower right")
+    figure, [axes] = panels(1, 1, (6.6, 3.7), title, ax)
+    lines = axes.plot(shares)
+    xlabel = wrap(f"willingness to pay per unit of {effect}", 50 if ax else 70)
+    set_labels(axes, x=xlabel, y="share of draws in which it is best")
+    axes.set(ylim=(-0.02, 1.02), xmargin=0)
+    axes.xaxis.set_major_formatter(format_tick)
+    legend(ax or figure, lines, shares.columns)
     return figure

@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from epilib.core.spaces import Grid
 from epilib.core.values import hint
-from epilib.plot.style import COLOURS, Figure, legend, panels, plain_numbers, with_style
+from epilib.plot.style import COLOURS, Figure, format_tick, legend, panels, set_labels, with_style
 from epilib.plot.words import disambiguate, shorten
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ def fit(
     level: float = 0.95,
     log: bool = False,
     title: str | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Plot the counts, the fitted curve and a prediction band, in a panel per series and place.
 
@@ -62,31 +63,42 @@ def fit(
         Whether the axis of counts is logarithmic. It is then linear from 0 to 1.
     title
         A title for the figure.
+    ax
+        Matplotlib axes to draw in, for one series in one place.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> epilib.plot.fit(found, level=0.9, log=True)
     """
     if not hasattr(found, "band"):
         raise ValueError(f"found is {type(found).__name__}; give the result of epilib.fit")
-    names: Sequence[Any] = [series] if isinstance(series, str) else series or found.series or [None]
+    names: Sequence = [series] if isinstance(series, str) else series or found.series or [None]
     shown, note = _choose_panels([found.band(name, level) for name in names], places)
-    quantities = list(dict.fromkeys(panel.quantity for panel in shown))
-    figure, used = _create_figure(len(shown), len(quantities), title)
+    quantities = len({panel.quantity for panel in shown})
+    columns, size = _arrange_panels(len(shown), quantities)
+    figure, used = panels(len(shown), columns, size, title, ax)
+    small = len(shown) > MAX_LARGE_PANELS
     for axes, panel in zip(used, shown, strict=True):
-        _draw_panel(axes, panel.curve, level, log, small=len(shown) > MAX_LARGE_PANELS)
+        _draw_panel(axes, panel.curve, level, log, small)
         if len(shown) <= 2 or not panel.place:
-            axes.set(title=panel.place, ylabel=panel.quantity)
+            set_labels(axes, panel.place, y=panel.quantity)
         else:
-            parts = [panel.place] if len(quantities) == 1 else [panel.place, panel.quantity]
-            heading = "\n".join(
-                shorten(part, 20 if len(shown) > MAX_LARGE_PANELS else 32) for part in parts
-            )
-            axes.set_title(heading, fontsize=7 if len(shown) > MAX_LARGE_PANELS else 9, pad=3)
-    if len(shown) > 2 and len(quantities) == 1:
-        figure.supylabel(quantities[0], fontsize=9)
-    _format_time_axes(used, [panel.curve for panel in shown])
-    keys: dict[str, Any] = {}
-    for axes in used:
-        handles, labels = axes.get_legend_handles_labels()
-        keys |= dict(zip(labels, handles, strict=True))
-    legend(figure, [*keys.values()], [*keys], below=True, title=note or None)
+            parts = [panel.place] if quantities == 1 else [panel.place, panel.quantity]
+            heading = "\n".join(shorten(part, 20 if small else 32) for part in parts)
+            axes.set_title(heading, fontsize=7 if small else 9, pad=3)
+    if len(shown) > 2 and quantities == 1:
+        figure.supylabel(shown[0].quantity, fontsize=9)
+    _format_time_axes(used, [panel.curve for panel in shown], columns)
+    keys = {
+        label: handle
+        for axes in used
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    legend(ax or figure, keys.values(), keys, below=True, title=note)
     return figure
 
 
@@ -98,21 +110,20 @@ def _choose_panels(bands: list[xr.Dataset], places: Any) -> tuple[list[Panel], s
         if places is not None:
             raise ValueError("the counts are not by place; leave out places")
         return [Panel("", _label_quantity(band), band) for band in totals], ""
-    labels, note = _label_places(local[0]), ""
+    first, note = local[0], ""
+    labels = _label_places(first)
     if places is None:
-        counts = np.hstack(
-            [band.observed.values.reshape(band.sizes["time"], -1).T for band in local]
-        )
-        chosen = np.flatnonzero(~np.isnan(counts).all(axis=1))
+        counts = np.hstack([band.observed.values.reshape(len(band.time), -1).T for band in local])
+        chosen = np.flatnonzero(np.isfinite(counts).any(axis=1))
         max_places = (MAX_PANELS - len(totals)) // len(local)
         if len(chosen) > max_places:
             note = f"The {max_places} of {len(chosen):,} places with the highest counts"
             chosen = np.sort(chosen[np.argsort(-np.nansum(counts[chosen], axis=1))[:max_places]])
-        if "region" in local[0].dims and (labels != local[0].region.values).any():
+        if "region" in first.dims and (labels != first.region.values).any():
             chosen = chosen[np.argsort(labels[chosen])]
     else:
-        chosen = _find_places(local[0], places)
-    dims, shape = local[0].observed.dims[1:], local[0].observed.shape[1:]
+        chosen = _find_places(first, places)
+    dims, shape = first.observed.dims[1:], first.observed.shape[1:]
     shown = []
     for index in chosen:
         at = dict(zip(dims, np.unravel_index(index, shape), strict=True))
@@ -123,8 +134,7 @@ def _choose_panels(bands: list[xr.Dataset], places: Any) -> tuple[list[Panel], s
 def _label_places(band: xr.Dataset) -> np.ndarray:
     """Return a distinct label for each region or cell."""
     if "region" in band.dims:
-        names = dict(zip(band.region.values, band["name"].values, strict=True))
-        return np.array([*disambiguate(names).values()], object)
+        return np.array([*disambiguate(band["name"].to_series().to_dict()).values()], object)
     return np.array([f"cell ({i}, {j})" for i in band.row.values for j in band.column.values])
 
 
@@ -138,11 +148,11 @@ def _find_places(band: xr.Dataset, places: Any) -> np.ndarray:
             for keys in (_label_places(band), band.region.values)
             for i, key in enumerate(keys)
         }
-        wanted = [str(place) for place in (places if np.ndim(places) else [places])]
+        wanted = [str(place) for place in np.ravel(places)]
         for place in wanted:
             if place not in known:
                 raise ValueError(f"places has the unknown region {place!r}. {hint(place, known)}")
-        chosen = np.array([known[place] for place in wanted], int)
+        chosen = np.array([known[place] for place in wanted])
     if not 0 < len(chosen) <= 2 * MAX_PANELS:
         raise ValueError(f"places lists {len(chosen)}; list from 1 to {2 * MAX_PANELS}")
     return chosen
@@ -150,7 +160,7 @@ def _find_places(band: xr.Dataset, places: Any) -> np.ndarray:
 
 def _label_quantity(band: xr.Dataset) -> str:
     """Say what is counted, and over how long."""
-    name, window = band.long_name, band.attrs["window"]
+    name, window = band.long_name, band.window
     if not window:
         return name
     if "start" not in band.attrs:
@@ -160,8 +170,8 @@ def _label_quantity(band: xr.Dataset) -> str:
     return f"{name} per " + {1: "day", 7: "week"}.get(days, f"{days:g} days")
 
 
-def _create_figure(count: int, quantities: int, title: str | None) -> tuple[Figure, list[Axes]]:
-    """Return a figure and the axes of `count` panels, which show so many `quantities`."""
+def _arrange_panels(count: int, quantities: int) -> tuple[int, tuple[float, float]]:
+    """Return the number of columns and the figure's size, for panels of so many `quantities`."""
     columns = 6 if count > MAX_LARGE_PANELS else 3
     if count in (1, 2, 4):
         columns = min(count, 2)
@@ -169,54 +179,56 @@ def _create_figure(count: int, quantities: int, title: str | None) -> tuple[Figu
         columns = max(columns // quantities, 1) * quantities
     rows = math.ceil(count / columns)
     if count == 1:
-        size = (6.6, 3.7)
-    elif count <= MAX_LARGE_PANELS:
-        size = (8.1, 2.1 * rows + 1.0)
-    else:
-        size = (8.1, (1.0 if quantities == 1 else 1.1) * rows + 0.8)
-    figure, grid = panels(rows, columns, size, title)
-    for axes in grid.flat[count:]:
-        axes.remove()
-    return figure, list(grid.flat[:count])
+        return columns, (6.6, 3.7)
+    if count <= MAX_LARGE_PANELS:
+        return columns, (8.1, 2.1 * rows + 1.0)
+    return columns, (8.1, (1.0 if quantities == 1 else 1.1) * rows + 0.8)
 
 
 def _draw_panel(axes: Axes, curve: xr.Dataset, level: float, log: bool, small: bool) -> None:
     """Draw the counts, the fitted curve, its band, and a line where a rate changes."""
-    times, counted = _to_axis_values(curve, curve.time.values), int(curve.observed.count())
-    size = 1.6 if small else 4 if counted < 40 else 2.5
-    dots: Any = {"markersize": size, "markeredgewidth": 0, "zorder": 3, "clip_on": False}
-    axes.plot(times, curve.observed, "o", color="black", label="observed", **dots)
+    times = _to_axis_values(curve, curve.time)
+    size = 1.6 if small else 4 if curve.observed.count() < 40 else 2.5
+    axes.plot(
+        times,
+        curve.observed,
+        "ko",
+        label="observed",
+        markersize=size,
+        markeredgewidth=0,
+        zorder=3,
+        clip_on=False,
+    )
     axes.plot(times, curve.fitted, color=COLOURS[0], linewidth=1 if small else 1.5, label="fitted")
-    lowest = min(0.0, float(curve.observed.fillna(0).min()), float(curve.fitted.min()))
     if curve.upper.notnull().any():
         label = f"{100 * level:g}% prediction band"
-        shade: Any = {"color": COLOURS[0], "alpha": 0.2, "linewidth": 0}
-        axes.fill_between(times, curve.lower, curve.upper, label=label, **shade)
-    for time in _to_axis_values(curve, np.array(curve.changes)):
+        axes.fill_between(
+            times, curve.lower, curve.upper, label=label, color=COLOURS[0], alpha=0.2, linewidth=0
+        )
+    for time in _to_axis_values(curve, curve.changes):
         axes.axvline(time, color="0.4", linestyle=":", linewidth=0.8, label="a rate changes")
     if log:
         axes.set_yscale("symlog", linthresh=1, linscale=0.4)
-        axes.yaxis.get_major_locator().set_params(numticks=4 if small else 8)  # type: ignore[call-arg]
+        axes.locator_params("y", numticks=4 if small else 8)
     else:
-        axes.yaxis.set_major_locator(
-            MaxNLocator(4 if small else 6, steps=[1, 2, 5, 10], min_n_ticks=3)
-        )
-    axes.set_ylim(bottom=None if lowest < 0 else 0)
-    axes.yaxis.set_major_formatter(plain_numbers())
+        axes.locator_params("y", nbins=4 if small else 6, steps=[1, 2, 5, 10], min_n_ticks=3)
+    if not (curve.observed.min() < 0 or curve.fitted.min() < 0):
+        axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(format_tick)
     axes.grid(axis="y", color="0.92")
     axes.set_axisbelow(True)
     if small:
         axes.tick_params(labelsize=6, length=2, pad=1.5)
 
 
-def _format_time_axes(used: list[Axes], curves: list[xr.Dataset]) -> None:
+def _format_time_axes(used: list[Axes], curves: list[xr.Dataset], columns: int) -> None:
     """Give all panels the same span of time, and label it below the last of each column."""
-    first, last = (pick(pick(c.time.values) for c in curves) for pick in (min, max))
-    margin, curve = 0.02 * (last - first) or 1, curves[0]
-    columns = used[0].get_subplotspec().get_geometry()[1]  # type: ignore[union-attr]
+    times, curve = np.concatenate([curve.time for curve in curves]), curves[0]
+    first, last = times.min(), times.max()
+    margin = 0.02 * (last - first) or 1
     last_row = (len(used) - 1) // columns * columns  # small panels share one label there
     for number, axes in enumerate(used):
-        axes.set_xlim(*_to_axis_values(curve, np.array([first - margin, last + margin])))
+        axes.set_xlim(*_to_axis_values(curve, [first - margin, last + margin]))
         if "start" in curve.attrs:
             ticks = dates.AutoDateLocator(minticks=2, maxticks={1: 9, 2: 7, 3: 6}.get(columns, 4))
             axes.xaxis.set_major_locator(ticks)
@@ -230,20 +242,21 @@ def _format_time_axes(used: list[Axes], curves: list[xr.Dataset]) -> None:
         elif number >= last_row and (
             len(used) <= MAX_LARGE_PANELS or number == (last_row + len(used)) // 2
         ):
-            axes.set_xlabel(_label_time(curve, first, last), fontsize=9)
+            set_labels(axes, x=_label_time(curve, first, last))
 
 
 def _label_time(curve: xr.Dataset, first: float, last: float) -> str:
     """Return the label of the time axis, which names the years if the data have dates."""
     if "start" not in curve.attrs:
         return curve.attrs["time"]
-    years = pd.DatetimeIndex(_to_axis_values(curve, np.array([first, last]))).year.unique()
+    years = pd.DatetimeIndex(_to_axis_values(curve, [first, last])).year.unique()
     prefix = "first day of each count, " if curve.window * curve.step_days > 1 else ""
     return prefix + "–".join(map(str, years))
 
 
-def _to_axis_values(curve: xr.Dataset, times: np.ndarray) -> np.ndarray:
+def _to_axis_values(curve: xr.Dataset, times: ArrayLike) -> np.ndarray:
     """Return the model's times as dates if the data have dates, and otherwise as they are."""
+    times = np.asarray(times)
     if "start" not in curve.attrs:
         return times
     return (pd.Timestamp(curve.start) + pd.to_timedelta(times * curve.step_days, "D")).to_numpy()

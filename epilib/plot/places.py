@@ -14,19 +14,21 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
-from matplotlib.ticker import MaxNLocator
+from shapely import MultiPolygon, Polygon
 
 from epilib.core.spaces import Grid, OnePopulation, Regions, Space
 from epilib.plot import words
+from epilib.plot.parameters import draw_contours
 from epilib.plot.style import (
     COLOURS,
     LETTERS_PER_INCH,
     Figure,
     Runs,
     by_label,
+    format_tick,
     legend,
     panels,
-    plain_numbers,
+    set_labels,
     with_style,
 )
 
@@ -51,7 +53,7 @@ def colour_map(name: str) -> str:
 def space_of(run: xr.Dataset) -> Space:
     """Return a space with the places of a result, though without their links or outlines."""
     if "row" in run.dims:
-        return Grid(run.sizes["row"], run.sizes["column"])
+        return Grid(len(run.row), len(run.column))
     if "region" not in run.dims:
         return OnePopulation()
     names = run.region_name.to_series() if "region_name" in run.coords else None
@@ -71,7 +73,7 @@ def values_per_head(run: xr.Dataset, name: str, space: Space) -> tuple[np.ndarra
         heads, label = space.population.to_numpy(), f"{meaning.text} per head"
     else:
         same_unit = [k for k in compartments if words.meaning(run, k).unit == meaning.unit]
-        heads = np.sum([run[k].values for k in same_unit], axis=0)
+        heads = np.sum([run[k] for k in same_unit], axis=0)
         label = f"{meaning.text}, as a share of {' + '.join(same_unit)}"
     return run[name].values / np.where(heads > 0, heads, np.nan), label
 
@@ -99,11 +101,8 @@ def region_paths(space: Regions) -> list[Path]:
 
 
 def centroid(path: Path) -> np.ndarray:
-    """Return the centroid of an outline, by the shoelace formula over its edges from a to b."""
-    rings = [np.asarray(ring) for ring in path.to_polygons()]
-    a, b = np.vstack([r[:-1] for r in rings]), np.vstack([r[1:] for r in rings])
-    cross = a[:, 0] * b[:, 1] - b[:, 0] * a[:, 1]
-    return cross @ (a + b) / (3 * cross.sum())
+    """Return the centroid of an outline."""
+    return np.ravel(MultiPolygon([*map(Polygon, path.to_polygons())]).centroid.xy)
 
 
 def paint(
@@ -115,9 +114,8 @@ def paint(
     """
     if not isinstance(space, Regions):
         rows, columns = space.shape
-        ticks = 10 if max(space.shape) <= 10 else 5
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1))
+        ticks = 10 if max(rows, columns) <= 10 else 5
+        axes.locator_params(nbins=ticks, steps=None, integer=True, min_n_ticks=1)
         axes.tick_params(length=0, labelsize=7)
         axes.spines[:].set(visible=True, linewidth=0.5, color="0.6")
         return axes.imshow(
@@ -140,17 +138,19 @@ def paint(
     return patches
 
 
-def outline(axes: Axes, space: Space, places: object, colour: str) -> None:
-    """Draw a coloured line around each of some places."""
+def outline(axes: Axes, space: Space, places: object, colour: str) -> Patch:
+    """Draw a coloured line around each of some places, and return its symbol for a legend."""
     chosen = space.indices("marks", places)
     style: dict[str, Any] = {"facecolor": "none", "edgecolor": colour, "linewidth": MARK_WIDTH}
     if isinstance(space, Regions):
         paths = region_paths(space)
         axes.add_collection(PathCollection([paths[i] for i in chosen], **style))
-        return
-    for index in chosen:
-        row, column = divmod(index, space.shape[1])
-        axes.add_patch(Rectangle((column + 0.5, row + 0.5), 1, 1, clip_on=False, zorder=3, **style))
+    else:
+        for index in chosen:
+            row, column = divmod(index, space.shape[1])
+            corner = (column + 0.5, row + 0.5)
+            axes.add_patch(Rectangle(corner, 1, 1, clip_on=False, zorder=3, **style))
+    return Patch(**style)
 
 
 @with_style
@@ -163,14 +163,22 @@ def maps(
     marks: Mapping[str, object] | None = None,
     vmax: float | None = None,
     per_head: bool = False,
+    level: float | None = None,
     title: str | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
-    """Draw maps of a compartment or control at several times, all on one colour scale.
+    """Draw maps of a compartment or control at several times, or the contours of a scan.
+
+    All maps share one colour scale. In a scan, the first of the two parameters is on the x axis,
+    and points that failed are left blank.
 
     Parameters
     ----------
     runs
-        A result, or a dict of results by label, each of which gets a row of maps.
+        A result, or a dict of results by label, each of which gets a row of maps. Or a `scan` over
+        two parameters, for which only `name`, `level`, `title` and `ax` apply.
+    name
+        The compartment or control, or a variable of the scan such as "objective".
     times
         The times to draw. By default they are spread evenly over the run.
     space
@@ -182,7 +190,25 @@ def maps(
     per_head
         Whether to divide by the population of `space`. If it has none, divide by the sum of the
         compartments with the same unit; the colour bar then names them.
+    level
+        A value of a scan's variable to mark with a line. For one named "R0" it is 1 by default.
+    title
+        A title for the figure.
+    ax
+        Matplotlib axes to draw in, for a scan, or for one run at one time.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> epilib.plot.maps(run, "I", [0, 30, 60], space=problem.space)
+    >>> scan = epilib.scan(problem.replace, beta=[0.2, 0.3, 0.4], gamma=[0.1, 0.2, 0.3])
+    >>> epilib.plot.maps(scan, "objective")
     """
+    if isinstance(runs, xr.Dataset) and "time" not in runs.coords:
+        return draw_contours(runs, name, level, title, ax)
     runs, marks = by_label(runs), marks or {}
     first = next(iter(runs.values()))
     space = space or space_of(first)
@@ -192,7 +218,7 @@ def maps(
             f"{name} has no value per place; draw a control on links with plot.controls"
         )
     if times is None:
-        indices = np.linspace(0, first.sizes["time"] - 1, 6 if len(runs) == 1 else 4).astype(int)
+        indices = np.linspace(0, len(first.time) - 1, 6 if len(runs) == 1 else 4, dtype=int)
         times = np.unique(first.time[indices]).tolist()
 
     headings, snapshots = [], []
@@ -208,15 +234,17 @@ def maps(
     rows, columns, width, height = _arrange_maps(space, len(runs), len(times))
     # The extra inches are for the colour bar, the headings, the title and the legend.
     size = (width * columns + 1.1, (height + 0.2) * rows + (0.7 if marks else 0.4))
-    figure, grid = panels(rows, columns, size, title)
+    figure, grid = panels(len(snapshots), columns, size, title, ax)
     top = vmax or np.nanmax(snapshots) or 1
     scale = Normalize(min(0, np.nanmin(snapshots)), top)
-    for axes, heading, values in zip(grid.flat, headings, snapshots, strict=False):
+    for axes, heading, values in zip(grid, headings, snapshots, strict=True):
         artist = paint(axes, space, values, width, cmap=colour_map(name), norm=scale)
-        axes.label_outer()
-        axes.set_title(words.wrap(heading, int(14 * width)))
-        for places, colour in zip(marks.values(), MARK_COLOURS, strict=False):
-            outline(axes, space, places, colour)
+        if not ax:
+            axes.label_outer()
+        set_labels(axes, words.wrap(heading, int(14 * width)))
+        handles = [
+            outline(axes, space, *mark) for mark in zip(marks.values(), MARK_COLOURS, strict=False)
+        ]
         # The values are written as whole numbers, which tell nothing on a scale below 10.
         if isinstance(space, Grid) and max(space.shape) <= MAX_SIDE_WITH_VALUES and top >= 10:
             for (row, column), value in np.ndenumerate(values):
@@ -224,15 +252,12 @@ def maps(
                 axes.text(
                     column + 1, row + 1, f"{value:.0f}", ha="center", va="center", size=7, color=ink
                 )
-    for axes in grid.flat[len(snapshots) :]:
-        axes.set_visible(False)
     if isinstance(space, Grid):
-        grid[-1, 0].set(xlabel="column", ylabel="row")
+        set_labels(grid[(rows - 1) * columns], x="column", y="row")
     label = words.wrap(quantity, int(LETTERS_PER_INCH * figure.get_figheight()))
-    figure.colorbar(artist, ax=grid, label=label, format=plain_numbers(), shrink=0.8, aspect=28)
+    figure.colorbar(artist, ax=ax or grid, label=label, format=format_tick, shrink=0.8, aspect=28)
     if marks:
-        handles = [Patch(fill=False, edgecolor=c, linewidth=MARK_WIDTH) for c in MARK_COLOURS]
-        legend(figure, handles[: len(marks)], [*map(str, marks)][: len(handles)], below=True)
+        legend(ax or figure, handles, [*marks][: len(handles)], below=True)
     return figure
 
 
@@ -262,7 +287,7 @@ def _require_places(space: object) -> None:
 def _time_index(run: xr.Dataset, time: float) -> int:
     """Return the index of a time in a result, which must have stored that time."""
     stored = run.time.values
-    nearest = int(abs(stored - time).argmin())
+    nearest = abs(stored - time).argmin()
     if not math.isclose(stored[nearest], time):
         raise ValueError(
             f"times has {words.time_label(words.meaning(run, 'time'), time)}, which the result did "
@@ -273,15 +298,36 @@ def _time_index(run: xr.Dataset, time: float) -> int:
 
 @with_style
 def layout(
-    space: Space, marks: Mapping[str, object] | None = None, *, title: str | None = None
+    space: Space,
+    marks: Mapping[str, object] | None = None,
+    *,
+    title: str | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw a diagram of a grid or of regions, whose links are as thick as their weights.
 
-    `marks` holds places to colour, by the label that they get in the legend.
+    Parameters
+    ----------
+    space
+        A problem's `space`.
+    marks
+        Places to colour, by the label that they get in the legend.
+    title
+        A title for the figure.
+    ax
+        Matplotlib axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> epilib.plot.layout(epilib.Grid(5, 5), {"source": (1, 1)})
     """
     _require_places(space)
-    figure, grid = panels(1, 1, (6.4, 4.4), title)
-    axes, marks = grid[0, 0], marks or {}
+    figure, [axes] = panels(1, 1, (6.4, 4.4), title, ax)
+    marks = marks or {}
     fills = ["#F2F2F2", "#F0A070", "#7DB7DE", "#CFE5F3", "#8FD3BC", "#E6BCD3"][: len(marks) + 1]
     fill_index = np.zeros(space.shape)
     for index, places in reversed(list(enumerate(marks.values(), 1))):  # the first mark is on top
@@ -289,7 +335,7 @@ def layout(
     norm = Normalize(-0.5, len(fills) - 0.5)
     paint(axes, space, fill_index, inches=4.2, cmap=ListedColormap(fills), norm=norm)
     handles: list[Artist] = [Patch(facecolor=c, edgecolor="0.3", linewidth=0.4) for c in fills[1:]]
-    labels = [*map(str, marks)]
+    labels = [*marks]
     if isinstance(space, Regions):
         centres = np.array([centroid(path) for path in region_paths(space)])
         widths = space.weights / (space.weights.max(initial=0) or 1)
@@ -299,15 +345,16 @@ def layout(
         labels.append("link")
         if space.outlines and space.size <= MAX_NUMBERED_REGIONS:
             for number, name in enumerate(words.region_names(space), 1):
-                axes.text(*centres[number - 1], str(number), size=8, weight="bold", **LABEL_STYLE)
+                x, y = centres[number - 1]
+                axes.text(x, y, str(number), size=8, weight="bold", **LABEL_STYLE)
                 handles.append(Patch(visible=False))
                 labels.append(f"{number}  {name}")
     else:
         rows, columns = space.shape
-        axes.set(xlabel="column", ylabel="row")
+        set_labels(axes, x="column", y="row")
         if max(rows, columns) <= MAX_SIDE_WITH_LINES:
             axes.hlines(np.arange(1.5, rows), 0.5, columns + 0.5, color="white")
             axes.vlines(np.arange(1.5, columns), 0.5, rows + 0.5, color="white")
     if handles:
-        legend(figure, handles, labels)
+        legend(ax or figure, handles, labels)
     return figure

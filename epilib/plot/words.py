@@ -32,9 +32,7 @@ def inputs(run: xr.Dataset) -> dict[str, Any]:
 def variable(run: xr.Dataset, name: str) -> xr.DataArray:
     """Return a variable of a result, or raise a ValueError that lists the variables it has."""
     if name not in run.data_vars:
-        raise ValueError(
-            f"the result has no variable {name!r}. {hint(name, map(str, run.data_vars))}"
-        )
+        raise ValueError(f"the result has no variable {name!r}. {hint(name, map(str, run))}")
     return run[name]
 
 
@@ -53,9 +51,7 @@ def meaning(run: xr.Dataset, name: str) -> Meaning:
 
 def time_label(clock: Meaning, time: float) -> str:
     """Return a label such as "step 30" or "time = 2.5 days". `clock` is the meaning of "time"."""
-    if clock.unit:
-        return f"{clock.text} = {time:.10g} {clock.unit}"
-    return f"{clock.text} {time:.10g}"
+    return f"{clock.text} = {time:.10g} {clock.unit}" if clock.unit else f"{clock.text} {time:.10g}"
 
 
 def disambiguate(texts: Mapping[str, str]) -> dict[str, str]:
@@ -66,17 +62,17 @@ def disambiguate(texts: Mapping[str, str]) -> dict[str, str]:
 
 def region_names(space: Regions) -> list[str]:
     """Return the regions' names. Regions that share a name get their ids too."""
-    return list(disambiguate(dict(zip(space.coords["region"], space.names, strict=True))).values())
+    return list(disambiguate(space.names.to_dict()).values())
 
 
 def place_name(space: Space, index: int) -> str:
     """Return a place's name for use in a sentence, such as "cell (3, 4)", "region 2" or "Texas"."""
     if isinstance(space, Grid):
-        return f"cell ({space.label(index).replace(',', ', ')})"
+        return space.describe(index)
     if not isinstance(space, Regions):
         return ""
     name = space.names.iat[index]
-    if (space.names.to_numpy() == name).sum() > 1:
+    if (space.names == name).sum() > 1:
         return f"{name} ({space.label(index)})"
     return f"region {name}" if name.isdigit() else name
 

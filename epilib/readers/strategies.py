@@ -89,7 +89,9 @@ def read_strategies(
         )
     result = pd.DataFrame({"strategy": labels, "cost": costs, "effect": effects})
     result.attrs["read"] = get_record()
-    return display.with_html(result, lambda own: display.card("Strategies", own.attrs["read"], own))
+    return display.with_formats(
+        result, lambda own: display.card("Strategies", own.attrs["read"], own)
+    )
 
 
 def _is_harm(file: str, name: str, effects: np.ndarray) -> bool:

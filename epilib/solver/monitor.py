@@ -43,7 +43,10 @@ class StatusLine(Monitor):
         if self.show and self._bar is None and time.monotonic() - self._began > self.DELAY:
             from tqdm import tqdm
 
+            # A notebook shows stderr on a pink background, which stays when the line is erased.
+            in_notebook = "ipykernel" in type(sys.stdout).__module__
             self._bar = tqdm(
+                file=sys.stdout if in_notebook else sys.stderr,
                 desc=self.status,
                 bar_format="epilib [{elapsed}] {desc}",
                 mininterval=0.2 if sys.stderr.isatty() else 3,  # a log file keeps every update

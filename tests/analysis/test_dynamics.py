@@ -288,7 +288,7 @@ def test_the_diagram_draws_each_branch_and_keeps_its_legend_on_the_figure():
     found = epilib.equilibria(backward(), "I", beta=np.linspace(2, 7, 11))
     figure = epilib.plot.equilibria(found)
     drawn = np.concatenate([line.get_ydata() for line in figure.axes[0].lines])
-    assert sorted(drawn) == pytest.approx(sorted(found.I.values))
+    assert set(found.I.values) <= set(drawn)
     figure.draw_without_rendering()
     [legend] = figure.legends
     assert "endemic, unstable" in [text.get_text() for text in legend.get_texts()]

@@ -314,7 +314,10 @@ def test_equilibria_against_a_control_are_found_and_drawn():
     [axes] = epilib.plot.equilibria(states).axes
     assert axes.get_xlabel() == "v"
     drawn = np.concatenate([line.get_xydata() for line in axes.lines])
-    assert sorted(map(tuple, drawn)) == sorted(zip(states.v.values, states.I.values, strict=True))
+    assert set(zip(states.v.values, states.I.values, strict=True)) <= set(map(tuple, drawn))
+    endemic = drawn[drawn[:, 1] > 0]  # It ends where 3 · 0.05 / (0.05 + v) = 1.
+    assert endemic[endemic[:, 0].argmax()] == pytest.approx([0.1, 0], abs=0.01)
+    assert endemic[:, 0].max() == pytest.approx(0.1, abs=1e-5)
 
 
 def test_named_new_infections_give_what_the_parameters_do():

@@ -6,6 +6,7 @@ import io
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -451,6 +452,20 @@ def test_a_failed_save_leaves_no_file_and_a_message(tmp_path, monkeypatch):
     widget = Widget(Session(towns(), folder=tmp_path))
     ask(widget, ["keep"])
     assert (widget.message, os.listdir(tmp_path)) == ("No space left on device.", [])
+
+
+def test_the_charts_are_saved_for_a_paper(tmp_path):
+    explorer = epilib.explore(towns())
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        text = explorer.keep(figure=tmp_path / "charts.svg").read_text()
+    assert "Infected in" in text and "vaccinate" in text and "J = " not in text
+    with pytest.raises(ValueError, match="not supported"):
+        explorer.keep(figure=tmp_path / "charts.doc")
+    assert os.listdir(tmp_path) == ["charts.svg"]
+    widget = Widget(explorer._session)
+    ask(widget, ["download", "figure", "pdf", 0, False, 2.0])  # the cost-effectiveness plane
+    content = widget.download["content"]
+    assert content.startswith(b"%PDF") and b"/Type3" not in content
 
 
 def test_an_animation_has_a_frame_for_each_step(tmp_path):

@@ -311,6 +311,18 @@ def test_either_optimum_and_a_figure_can_be_shown(notebook):
     assert_shows(fresh(notebook, 0), sis_cell.problem())
 
 
+def test_covid_explains_its_cost_names_its_controls_in_full_and_downloads_a_figure(notebook):
+    panel = fresh(notebook, 1)
+    expect(panel.locator("header")).to_contain_text("counted apart from J")
+    is_cut = "e => e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 2"
+    captions = panel.locator(".controls figcaption").all()
+    assert [caption.evaluate(is_cut) for caption in captions] == [False] * 4
+    with panel.page.expect_download() as download:
+        press(panel, "Download PDF")
+    assert download.value.suggested_filename == "covid_regions-figure.pdf"
+    assert download.value.path().read_bytes().startswith(b"%PDF")
+
+
 def test_reset_restores_a_stretched_range(notebook):
     panel = fresh(notebook, 2)
     type_in(panel, "distance_price", "1e9")

@@ -1,14 +1,21 @@
 """`equilibria`: the disease-free and the endemic equilibria, and their stability."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Mapping
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from epilib.analysis.dynamics.disease_free import DiseaseFreeState, Flows
-from epilib.analysis.dynamics.linear_algebra import add_diagonal, leading_eigenvalue
+from epilib.analysis.dynamics.linear_algebra import ALWAYS_DENSE, add_diagonal, leading_eigenvalue
+from epilib.analysis.dynamics.next_generation import NewInfections
+from epilib.analysis.dynamics.reproduction import r0
 from epilib.analysis.dynamics.vector_field import VectorField, check_controls, read_names
 from epilib.core.problem import Problem
 from epilib.core.values import numbers
@@ -26,6 +33,11 @@ START_BUDGET, MIN_STARTS = 1000, 2
 LOWEST_PREVALENCE = 1e-4  # of a start
 # A model can stop being linear long before its population is used up, as when treatment is limited.
 OVERSHOOT = 30
+# The interval around a bifurcation is halved this often. Branches approach a fold as the square
+# root of the distance, so the gap between them shrinks by a factor of 2⁸, which closes a drawn one.
+BISECTIONS = 16
+# No more intervals than this are halved at once, which bounds the work if the search is erratic.
+MAX_BIFURCATIONS = 8
 
 
 def equilibria(
@@ -34,6 +46,8 @@ def equilibria(
     infected: Iterable[str],
     *,
     controls: Mapping[str, ArrayLike] | None = None,
+    transmission: Any = None,
+    new_infections: NewInfections | None = None,
     **against: ArrayLike,
 ) -> xr.Dataset:
     """Return the equilibria that Newton's method finds from seeded starts. There may be others.
@@ -47,6 +61,9 @@ def equilibria(
     controls
         A constant value for each of some controls. By default there is no intervention. One control
         may have a list of values, to follow the equilibria against it.
+    transmission, new_infections
+        One of these, as `r0` takes them, adds R₀ to the result as the coordinate
+        `reproduction_number`. `plot.equilibria` then draws the equilibria against R₀.
     **against
         One parameter with a list of values, as in `beta=np.linspace(0, 1, 50)`, to follow the
         equilibria against it. `plot.equilibria` draws them.
@@ -59,8 +76,24 @@ def equilibria(
         ODE, and the largest modulus for a stepper. A conserved sum, such as a closed population,
         keeps its initial value and is left out of the stability. A compartment on which nothing
         depends, such as the cumulative cases, is NaN if it keeps growing.
+
+        If the number or the stability of the equilibria changes between two of the listed values,
+        the bifurcation is located by bisection, in a model of up to 100 compartments × places.
+        `attrs["branches"]` is a JSON table of the totals
+        over all places, at the listed values and at those that the bisection visited.
+
+    Examples
+    --------
+    >>> def sis(x, u, p, space):
+    ...     return {"I": p.beta * (1 - x.I) * x.I - x.I}
+    >>> problem = Problem(ODE(sis, dt=0.1), steps=10, initial={"I": 0.01}, parameters={"beta": 2})
+    >>> found = equilibria(problem, ["I"], transmission=["beta"], beta=[0.5, 4])
+    >>> found.reproduction_number.values, found.I.values
+    (array([0.5, 4. , 4. ]), array([0.  , 0.  , 0.75]))
     """
     infected, controls = read_names("infected", infected, problem.initial), check_controls(controls)
+    if np.asarray(transmission).dtype.kind in "fiu":  # the values of a parameter with that name
+        against["transmission"], transmission = transmission, None
     varied = [*against.items()]
     varied += [(k, v) for k, v in controls.items() if numbers(f"the control {k}", v).ndim]
     names = [name for name, _ in varied]
@@ -70,49 +103,88 @@ def equilibria(
         raise ValueError(
             f"equilibria vary one parameter or control, not {', '.join(names)}; leave some out"
         )
-    points: list[dict[str, float]] = [{}]
-    for name, values in varied:
-        points = [{name: value} for value in np.unique(numbers(name, values)).tolist()]
-        if not points:
-            raise ValueError(f"{name} is empty; list its values")
-    searches = [
-        EquilibriumSearch(problem.replace(**point), infected, controls)
-        if against
-        else EquilibriumSearch(problem, infected, controls | point)
-        for point in points
-    ]
+    name, listed = varied[0] if varied else ("", 0)
+    values = np.unique(numbers(name, listed)).tolist()
+    if not values:
+        raise ValueError(f"{name} is empty; list its values")
+
+    def search_at(value: float, starts: int = 0) -> EquilibriumSearch:
+        point = dict.fromkeys(names, value)
+        changed = problem.replace(**point) if against else problem
+        held: dict = controls if against else controls | point
+        if transmission is not None or new_infections:
+            number = r0(
+                changed, infected, transmission, new_infections=new_infections, controls=held
+            )
+            point["reproduction_number"] = number.value
+        search = EquilibriumSearch(changed, infected, held, point)
+        search.try_seeded_starts(max(MIN_STARTS_PER_VALUE, starts))
+        return search
+
+    searches = [search_at(value, STARTS // len(values)) for value in values]
     searches[0].field.warn_if_time_dependent("an equilibrium")
-    for search in searches:
-        search.try_seeded_starts(max(MIN_STARTS_PER_VALUE, STARTS // len(points)))
-    for order in (searches, searches[::-1]):  # Follow each branch in both directions.
-        for previous, search in itertools.pairwise(order):
-            for start in previous.endemic:
-                search.try_start(start)
-    rows = [
-        row.assign_coords(point)
-        for point, search in zip(points, searches, strict=True)
-        for row in search.to_rows()
-    ]
+    _follow_branches(searches)
+    # Bisect between neighbours whose equilibria differ in number or in stability. This closes in on
+    # every fold, threshold and other change of stability from both sides.
+    visited = searches.copy()
+    with suppress(ValueError):  # Some keywords, such as `steps`, take only whole numbers.
+        # In a large model, so many more searches would be too slow.
+        for _ in range(BISECTIONS if searches[0].field.initial.size <= ALWAYS_DENSE else 0):
+            pairs = [(a, b) for a, b in pairwise(visited) if a.stabilities != b.stabilities]
+            for below, above in pairs[:MAX_BIFURCATIONS]:
+                middle = search_at((below.point[name] + above.point[name]) / 2)
+                _follow_branches([below, middle, above])
+                visited.insert(visited.index(above), middle)
+    branches = json.dumps(tabulate_totals(_to_dataset(visited)).to_dict("list"))
+    return _to_dataset(searches).assign_attrs(note=NOTE, against=name, branches=branches)
+
+
+def _follow_branches(searches: "list[EquilibriumSearch]") -> None:
+    """Start each search from the equilibria of its neighbour, first upwards and then downwards."""
+    for previous, search in pairwise(searches + searches[-2::-1]):
+        for start in previous.endemic:
+            search.try_start(start)
+
+
+def _to_dataset(searches: "list[EquilibriumSearch]") -> xr.Dataset:
+    """Return the equilibria along one dimension, each search's in order of the number infected."""
+    rows = [row for each in searches for row in sorted(each.rows, key=lambda row: row.infected)]
     if not rows:
         raise ValueError(
             "no equilibrium with people in it was found; the search is local, but a population "
             "that grows or dies out has none. Give the model births and deaths that can balance"
         )
-    found = xr.concat(rows, "equilibrium", coords=names or "minimal")
-    return found.assign_attrs(note=NOTE, against=", ".join(names))
+    return xr.concat(rows, "equilibrium", coords=[*searches[0].point] or "minimal")
+
+
+def tabulate_totals(found: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each equilibrium, with the compartments summed over the places."""
+    return found.sum(set(found.dims) - {"equilibrium"}, skipna=False).to_dataframe()
 
 
 class EquilibriumSearch:
-    """The equilibria of one problem under constant controls, as far as they have been found."""
+    """The equilibria of one problem under constant controls, as far as they have been found.
+
+    `point` has the coordinates that they get in the result: the varied value, and R₀.
+    """
 
     def __init__(
-        self, problem: Problem, infected: list[str], controls: Mapping[str, ArrayLike]
+        self,
+        problem: Problem,
+        infected: list[str],
+        controls: Mapping[str, ArrayLike],
+        point: dict[str, float],
     ) -> None:
         idle = VectorField(problem, infected)
         self.field, self.infected = idle.with_controls(controls), infected
         self.free = DiseaseFreeState(Flows(idle, problem.parameters), self.field)
         self.equation = self.free.full_equation
+        self.point = point
         self.endemic: list[np.ndarray] = []
+        self.rows: list[xr.Dataset] = []
+        self.stabilities = Counter[str]()  # It differs on the two sides of a bifurcation.
+        if self.free.equilibrium is not None:
+            self._add_row(DISEASE_FREE, self.free.equilibrium)
 
     def try_seeded_starts(self, count: int) -> None:
         """Follow an outbreak to its end, and then try starts with ever more people infected."""
@@ -162,19 +234,18 @@ class EquilibriumSearch:
         is_new = not any(np.allclose(x, y, 1e-5, 1e-10 * x.max()) for y in self.endemic)
         if is_at_rest and is_new:
             self.endemic.append(x)
+            self._add_row(ENDEMIC, x)
 
-    def to_rows(self) -> Iterator[xr.Dataset]:
-        """Yield each equilibrium with its stability, in order of the number infected."""
-        is_infected, free = self.field.is_infected, self.free.equilibrium
-        found = [] if free is None else [(DISEASE_FREE, free)]
-        found += [(ENDEMIC, x) for x in sorted(self.endemic, key=lambda x: x @ is_infected)]
-        for kind, x in found:
-            keeps_growing = self.equation.is_changing(x) & self.equation.is_held
-            row = self.field.to_dataset(np.where(keeps_growing, np.nan, x))
-            stability, eigenvalue = self._classify(x)
-            yield row.assign(
-                kind=kind, infected=x @ is_infected, stability=stability, eigenvalue=eigenvalue
-            )
+    def _add_row(self, kind: str, x: np.ndarray) -> None:
+        """Record an equilibrium with its stability."""
+        keeps_growing = self.equation.is_changing(x) & self.equation.is_held
+        row = self.field.to_dataset(np.where(keeps_growing, np.nan, x)).assign_coords(self.point)
+        infected = x @ self.field.is_infected
+        stability, eigenvalue = self._classify(x)
+        self.rows.append(
+            row.assign(kind=kind, infected=infected, stability=stability, eigenvalue=eigenvalue)
+        )
+        self.stabilities[stability] += 1
 
     def _classify(self, x: np.ndarray) -> tuple[str, float]:
         """Return the linear stability of an equilibrium, and the eigenvalue that decides it."""

@@ -38,7 +38,8 @@ class R0:
         That state.
     indices
         The sensitivity index (p / R₀) · ∂R₀/∂p of each parameter. If a parameter has a value for
-        each place, all of them move by the same share.
+        each place, all of them move by the same share. `indices.to_latex()` writes them for a
+        paper, and `plot.tornado` draws them.
     """
 
     value: float
@@ -147,7 +148,7 @@ def r0(
     field.warn_if_time_dependent("R₀")
     value, indices = generation.sensitivity(field, x, equation)
     generation.warn_of_other_routes(field, x)
-    return R0(value, where, field.to_dataset(x), indices, generation, remark)
+    return R0(value, where, field.to_dataset(x), display.with_formats(indices), generation, remark)
 
 
 def _has_hosts(

@@ -167,6 +167,7 @@ function economicsView(setup, onchange) {
   return {
     element,
     combined,
+    willingness: () => willingness,
     isUpToDate: (run) => loaded.run === run && loaded.combined === combined(),
     load(given) {
       [loaded, rows] = [given, given.rows];

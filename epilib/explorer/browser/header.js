@@ -7,8 +7,17 @@ function figure(label, name, hint) {
 }
 
 // A number is null if J could not be split into spending and health. The tab says what to do.
-const explain = (value, { unit, basis }) =>
-  value === null ? "unknown: see Cost-effectiveness" : unit || basis;
+// Without a unit or other words from the problem, say where "cases" or "spending" comes from.
+function explain(value, { unit, isOwn }, name, { described }) {
+  if (value === null) return "unknown: see Cost-effectiveness";
+  if (described.includes(name)) return unit;
+  return isOwn ? `(as ${name}= counts it)` : `(the ${name === "cases" ? "health" : name} part of J)`;
+}
+
+// A problem with spending= counts the controls' cost in its own way, so the cost can exceed J.
+const OWN_SPENDING =
+  "The cost is counted separately for cost-effectiveness, by the problem's spending=. " +
+  "It is not added to J, which has its own terms for the controls, such as price/2 · u².";
 
 function headerView(setup, send) {
   const J = figure("J, to be minimised", "objective");
@@ -17,7 +26,9 @@ function headerView(setup, send) {
     "averted",
     "The fall from the run without control, summed over time",
   );
-  const cost = figure(setup.cost.text, "spending", "Summed over time");
+  const cost = setup.cost.isOwn
+    ? figure(`${setup.cost.text}, counted apart from J`, "spending", OWN_SPENDING)
+    : figure(setup.cost.text, "spending", "The controls' part of J, summed over time");
   const r0 = figure("R₀", "r0", "The infections that one case causes, with no control");
   const solver = figure("solver", "status");
   const find = button("Compute R₀", () => send("compute_r0"));
@@ -41,8 +52,8 @@ function headerView(setup, send) {
       averted.value.textContent = format(run.averted, 5);
       const share = format((100 * run.averted) / run.burden, 3);
       const whole = run.burden > 0 ? `${share}% of ${format(run.burden, 5)} ` : "";
-      averted.aside.textContent = whole + explain(run.averted, setup.effect);
-      cost.aside.textContent = explain(run.spending, setup.cost);
+      averted.aside.textContent = whole + explain(run.averted, setup.effect, "cases", setup);
+      cost.aside.textContent = explain(run.spending, setup.cost, "spending", setup);
       cost.value.textContent = format(run.spending, 5);
       setChildren(r0.value, run.r0 || !setup.space ? format(run.r0?.value, 3) : find);
       r0.aside.textContent = run.r0?.value === null ? "none was found" : "without control";

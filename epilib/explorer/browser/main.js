@@ -24,10 +24,14 @@ const isAnyInUse = () =>
   performance.now() - (window.epilibUsedAt ?? -Infinity) < STILL_AFTER_MS ||
   document.querySelector(".epilib[aria-busy=true]") !== null;
 
-function download({ file, text }) {
-  // The byte order mark tells a spreadsheet that the file is UTF-8.
-  const href = URL.createObjectURL(new Blob(["\ufeff", text], { type: "text/csv" }));
-  html("a", { href, download: file }).click();
+// Text is a CSV file, whose byte order mark tells a spreadsheet that it is UTF-8. Bytes are a PDF.
+function download({ name, content }) {
+  const [parts, type, suffix] =
+    typeof content === "string"
+      ? [["\ufeff", content], "text/csv", "csv"]
+      : [[content], "application/pdf", "pdf"];
+  const href = URL.createObjectURL(new Blob(parts, { type }));
+  html("a", { href, download: `${name}.${suffix}` }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
 
@@ -65,6 +69,7 @@ function runView(setup, send) {
       hint,
     ),
     stop: time.stop,
+    frame: () => frame,
     load(model, hasNewFrames) {
       [frames, charts] = [model.get("frames"), model.get("charts")];
       if (maps && hasNewFrames) maps.load(frames);
@@ -120,6 +125,11 @@ function render({ model, el }) {
     if (tab === "strategies") link.send("download", tab, economics.combined());
     else link.send("download", tab === "limits" ? tab : "curves");
   });
+  const pdf = button("Download PDF", () => {
+    const plane = tab === "strategies" ? [economics.combined(), economics.willingness()] : [];
+    link.send("download", "figure", "pdf", view.frame(), ...plane);
+  });
+  pdf.title = "The charts, as a figure for a paper";
   const pin = button("Pin this run", () => link.send("pin", true));
   const unpin = kernelButton("Unpin", "pin", false);
   const reset = button("Reset", () => {
@@ -131,9 +141,9 @@ function render({ model, el }) {
     [["", "Show a figure of the paper…"], ...first.examples.map((label) => [label, label])],
     (label) => (label ? link.send("open_example", label) : reset.click()),
   );
-  [csv, pin, reset, examples].forEach((each) => each.classList.add("needs-kernel"));
+  [csv, pdf, pin, reset, examples].forEach((each) => each.classList.add("needs-kernel"));
 
-  const actions = html("span", { class: "switches" }, unpin, pin, csv, reset);
+  const actions = html("span", { class: "switches" }, unpin, pin, csv, pdf, reset);
   const root = html(
     "div",
     { class: "epilib", "aria-busy": "false", onkeydown: captureKeys },

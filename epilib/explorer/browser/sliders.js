@@ -96,11 +96,14 @@ function slider(spec, onvalue) {
 
 // All the settings. Each change is sent to the kernel, and `show` takes the kernel's answer.
 function settingsView(setup, send) {
-  const rows = setup.sliders.map((spec) => slider(spec, (value) => send("set", spec.name, value)));
-  const controls = setup.controls.map(([name]) => name);
+  const { controls } = setup;
+  const meanings = new Map(Object.entries(setup.meanings));
+  const rows = setup.sliders.map((spec) =>
+    slider({ ...spec, meaning: meanings.get(spec.name) }, (value) => send("set", spec.name, value)),
+  );
   const ticked = () => controls.filter((_, k) => boxes[k].input.checked);
-  const boxes = setup.controls.map(([name, meaning]) =>
-    tickBox(html("span", {}, name, " ", html("small", {}, meaning)), () =>
+  const boxes = controls.map((name) =>
+    tickBox(html("span", {}, name, " ", html("small", {}, meanings.get(name))), () =>
       send("set", "use", ticked()),
     ),
   );
@@ -136,13 +139,13 @@ function settingsView(setup, send) {
     groups,
     choices.map((choice, k) => [
       line(setup.choices[k][0], choice.element),
-      note(setup.choices[k][2]),
+      note(meanings.get(setup.choices[k][0])),
     ]),
     setup.sliders.some((spec) => spec.factor) &&
       note("×: a factor on values that differ by place, link or step."),
     setup.sliders.some((spec) => spec.source.length) &&
       note("a: assumed, i: inferred. Point at a name for the reason."),
-    setup.sliders.some((spec) => !spec.meaning) &&
+    setup.sliders.some((spec) => !meanings.get(spec.name)) &&
       note("Problem(meanings=...) puts your own words here."),
     setup.title && note(setup.title),
   );
