@@ -12,7 +12,7 @@ from epilib.display import summaries as _summaries
 from epilib.solver import ConvergenceError, simulate, solve
 
 __version__ = VERSION
-_summaries.register()
+_summaries.register(lambda problem: import_module("epilib.analysis.derive").equations_html(problem))
 
 # The rest is imported on first use, which keeps matplotlib, scipy and the widgets out of a solve.
 _LAZY = {
@@ -31,16 +31,17 @@ _LAZY = {
     "prcc": "analysis.global_sensitivity",
     "scan": "analysis.scan",
     "audit": "analysis.audit",
+    "derive": "analysis.derive",
     "check": "shortcuts",
     "explore": "explorer",
 }
 
 __all__ = [
     "ODE", "Budget", "ByLink", "ByTime", "Control", "ConvergenceError", "Grid", "Problem",
-    "Regions", "acceptability", "audit", "best_strategy", "check", "equilibria", "explore", "fit",
-    "icer", "latin_hypercube", "load", "papers", "plot", "prcc", "r0", "read_counts",
-    "read_regions", "read_strategies", "scan", "sensitivity", "simulate", "solve", "steppers",
-    "strategies",
+    "Regions", "acceptability", "audit", "best_strategy", "check", "derive", "equilibria",
+    "explore", "fit", "icer", "latin_hypercube", "load", "papers", "plot", "prcc", "r0",
+    "read_counts", "read_regions", "read_strategies", "scan", "sensitivity", "simulate", "solve",
+    "steppers", "strategies",
 ]  # fmt: skip
 
 

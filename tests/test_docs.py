@@ -34,6 +34,10 @@ def test_the_figures_for_a_paper_are_made(tmp_path, monkeypatch):
     assert {path.name for path in tmp_path.iterdir()} == {"figure.pdf", "icer.tex"}
 
 
+def test_the_formulas_are_as_the_page_says():
+    assert str(run("derive")["formulas"].r0) == "Lambda*beta/(mu*(gamma + mu))"
+
+
 def test_the_audits_find_what_the_page_says(capsys):
     assert run("audit")["found"].passed
     shown = capsys.readouterr().out

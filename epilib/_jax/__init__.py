@@ -11,6 +11,7 @@ When a new version of JAX breaks epilib, the fault should be in this package.
     terms       finds which way the controls move each term of a function
     indexing    finds array indices that are out of range
     branches    finds where a trace branches, and which way it goes
+    interpreting evaluates a function on symbols
     stencil     sums over the neighbours of each cell of a grid
 """
 
@@ -18,6 +19,7 @@ from epilib._jax.branches import branch_conditions
 from epilib._jax.compiling import compiled, on_device, run_compiled, scan
 from epilib._jax.derivatives import evaluate_one_sided, evaluate_with_fixed_denominators
 from epilib._jax.indexing import IN_RANGE, describe_indexing, known_in_range, out_of_range
+from epilib._jax.interpreting import interpret, placeholder
 from epilib._jax.jumps import BY_JUMPS, SMOOTHLY, dependence
 from epilib._jax.kinks import kink_shapes, with_other_kinks
 from epilib._jax.rewriting import FAR, switching_function
@@ -43,11 +45,13 @@ __all__ = [
     "describe_indexing",
     "evaluate_one_sided",
     "evaluate_with_fixed_denominators",
+    "interpret",
     "kink_shapes",
     "known_in_range",
     "neighbour_sum",
     "on_device",
     "out_of_range",
+    "placeholder",
     "run_compiled",
     "scan",
     "switching_function",

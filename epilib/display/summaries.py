@@ -1,7 +1,7 @@
 """A problem, its regions and its results in words and tables, as a notebook shows them."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,11 @@ WHEN_A_LIMIT_HOLDS = {
 }
 
 
-def problem_html(problem: Problem) -> str:
-    """Describe a problem: its initial state, parameters, controls and limits."""
+def problem_html(problem: Problem, equations: str) -> str:
+    """Describe a problem: its equations, initial state, parameters, controls and limits.
+
+    `equations` is the HTML of the equations and J. It is empty if they cannot be derived.
+    """
 
     def limit(name: str) -> str:
         return _range_of(problem.parameters[name])
@@ -43,25 +46,14 @@ def problem_html(problem: Problem) -> str:
     span = f"{problem.steps:,} steps"
     if problem.dt is not None:
         span = f"differential equations from time 0 to {problem.times[-1]:g}, in {span}"
-    return card(
+    html = card(
         f"A problem on {problem.space}: {span}",
-        _terms_of_objective(problem),
         _table(starts, ["compartment", "at first"], problem.meanings),
         _table(values, ["parameter", "value"], problem.meanings),
         _table(controls, ["control", "from", "to", "price", "acts"], problem.meanings),
         _table(limits, ["limit", "at most", "holds"], problem.meanings),
     )
-
-
-def _terms_of_objective(problem: Problem) -> str:
-    parts = {
-        "a running cost": problem.cost is not None,
-        "a final cost": problem.final_cost is not None,
-        "the peak": problem.peak is not None,
-        "the controls' price": any(problem.value(c.price).any() for c in problem.controls.values()),
-    }
-    named = [name for name, is_there in parts.items() if is_there]
-    return f"J is {' + '.join(named) or '0: there is no cost'}."
+    return html.replace("</p>", f"</p>{equations}", 1)  # after the title
 
 
 def _where_it_acts(problem: Problem, name: str, control: Control) -> str:
@@ -158,14 +150,15 @@ def _scan_summary(scan: xr.Dataset) -> str:
     return card(f"A scan of {counts.sum():,} points: {by_status}", scan.attrs.get("split", ""))
 
 
-def register() -> None:
+def register(equations_html: Callable[[Problem], str]) -> None:
     """Make notebooks show these summaries. `import epilib` calls this once.
 
     Problem and Regions get their `_repr_html_` here, so that `epilib.core` needs no display code.
     A result is an ordinary Dataset, so it gets a formatter in IPython instead, unless the user
-    has registered one.
+    has registered one. `equations_html` typesets a problem's equations. It is passed in because it
+    belongs to a higher layer, which imports SymPy.
     """
-    Problem._repr_html_ = problem_html  # type: ignore[attr-defined]
+    Problem._repr_html_ = lambda self: problem_html(self, equations_html(self))  # type: ignore[attr-defined]
     Regions._repr_html_ = regions_html  # type: ignore[attr-defined]
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     formatter = shell and shell.display_formatter.formatters.get("text/html")

@@ -44,12 +44,18 @@ def test_a_textbook_derivation_passes_whatever_dt_is(dt):
 
 
 SLIPS = [
-    ("S", lambda x, u, z, p: -z.S * u.v, "in the costate of S", "wrong", "involves v"),
-    ("S", lambda x, u, z, p: 2 * z.E * p.c * x.I, "in the costate of E", "wrong", "sign is rev"),
-    ("I", lambda x, u, z, p: -0.2 * z.N, "in the costate of N", "missing", ""),
-    ("I", lambda x, u, z, p: -0.1, "without a costate", "wrong", "2 times"),
-    ("E", lambda x, u, z, p: p.c * x.S * z.N, "in the costate of N", "extra", "involves c, S"),
-    ("N", lambda x, u, z, p: 1e-6 * z.N, "in the costate of N", "wrong", ""),
+    (
+        "S",
+        lambda x, u, z, p: -z.S * u.v,
+        "in the costate of S",
+        "wrong",
+        "lambda_S*(I*c + v + 0.5)",
+    ),
+    ("S", lambda x, u, z, p: 2 * z.E * p.c * x.I, "in the costate of E", "wrong", "-I*c*lambda_E"),
+    ("I", lambda x, u, z, p: -0.2 * z.N, "in the costate of N", "missing", "0.2*lambda_N"),
+    ("I", lambda x, u, z, p: -0.1, "without a costate", "wrong", "-0.1"),
+    ("E", lambda x, u, z, p: p.c * x.S * z.N, "in the costate of N", "extra", "0"),
+    ("N", lambda x, u, z, p: 1e-6 * z.N, "in the costate of N", "wrong", "-0.025*lambda_N"),
 ]
 
 
@@ -59,7 +65,7 @@ def test_a_planted_slip_is_named_and_nothing_else(name, slip, term, fault, detai
     assert found.equations.index[~found.equations.right].tolist() == [f"costate of {name}"]
     [row] = found.terms.itertuples()
     assert (row.term, row.fault) == (f"the term {term}", fault)
-    assert detail in row.detail
+    assert row.detail == f"it should be {detail}"
 
 
 def test_the_largest_slip_comes_first_and_sizes_owe_nothing_to_dt():
@@ -102,7 +108,11 @@ def test_the_opposite_convention_is_recognised_and_a_mix_is_not():
     [
         (False, lambda x, z: x.S * z.S / 2, "is right"),
         (False, lambda x, z: jnp.maximum(x.S * z.S / 2, 0), "is right"),
-        (False, lambda x, z: jnp.clip(x.S * z.S, 0, 0.9), "2 times the right one"),
+        (
+            False,
+            lambda x, z: jnp.clip(x.S * z.S, 0, 0.9),
+            "should be Min(v_upper, Max(v_lower, S*lamb",
+        ),
         (False, lambda x, z: jnp.clip(x.S * z.S / 2, 0, 1), "stops at 1, and the bounds are 0 and"),
         (False, lambda x, z: jnp.clip(x.S * z.S / 2, 0, 0.5), "stops at 0.5"),
         (False, lambda x, z: x.S * (z.S - z.E) / 2, "its value is wrong"),

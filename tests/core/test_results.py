@@ -111,7 +111,7 @@ run = epilib.solve(problem)
 assert run.I[-1].max() == 1 / 3 and jnp.ones(1).dtype == "float32"
 rooms = {name.split(".")[1] for name in sys.modules if name.startswith("epilib.")}
 assert rooms == {"_jax", "core", "display", "solver"}
-assert "matplotlib" not in sys.modules
+assert "matplotlib" not in sys.modules and "sympy" not in sys.modules
 import matplotlib
 before = matplotlib.rcParams.copy()
 epilib.plot.maps(run)._repr_png_()

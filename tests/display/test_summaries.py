@@ -32,6 +32,13 @@ def test_a_problem_shows_its_values_controls_and_limits():
     assert "0.25 to 0.36, by place" in shown and "one value for all, held for 7 steps" in shown
 
 
+def test_a_problem_shows_its_equations_and_objective_if_they_can_be_derived():
+    shown = words(field.overflow()._repr_html_().replace("&#8239;", " "))
+    assert "10 max(0, I t − beds)" in shown and "which is minimised" in shown
+    shown = words(field.ages()._repr_html_())  # it multiplies by a matrix
+    assert "minimised" not in shown and "150 steps" in shown
+
+
 def test_regions_show_their_names_and_how_they_were_read():
     table = pd.DataFrame({"beds": [5, 7]}, ["01", "02"])
     regions = epilib.Regions({"01": 10, "02": 20}, names={"01": "<b>Arden"}, table=table)

@@ -18,7 +18,7 @@ import pandas as pd
 
 from epilib.analysis.audit import thresholds
 from epilib.analysis.audit.derivation import Derivation
-from epilib.analysis.audit.findings import Audit, Findings, Term, percent
+from epilib.analysis.audit.findings import Audit, Findings, Term, percent, term_labels
 from epilib.analysis.audit.parameters import find_hidden_faults
 from epilib.analysis.audit.pointwise import PointwiseTest
 from epilib.analysis.audit.runs import Runs
@@ -78,6 +78,8 @@ def audit(
             test, found = runs.test, runs.findings()
         else:
             test, found = _audit_rates(derivation)
+        if found.terms:
+            found.terms = _with_correct_terms(found.terms, problem, int(derivation.inputs.sign))
         found += find_hidden_faults(problem, found, test.errors_for, derivation.uses)
         found.notes += [*test.notes, *test.qualify(found.right)]
     elif r0 is None and equilibrium is None:
@@ -108,6 +110,34 @@ def audit(
         terms = terms.drop(columns="detail")
     optimum = runs.best.attrs["objective"]
     return Audit(equations, terms, runs.gradient_errors, optimum, runs.fixed_point(), notes)
+
+
+def _with_correct_terms(terms: list[Term], problem: Problem, sign: int) -> list[Term]:
+    """Add to each faulty term what it should be, if the model's formulas can be derived.
+
+    `sign` is −1 if the user's costates are the negatives of epilib's.
+    """
+    from sympy import sstr  # SymPy is imported only once a fault has been found
+
+    from epilib.analysis.derive import Formulas
+
+    try:
+        formulas = Formulas(problem)
+    except Exception:  # The findings stand, whatever keeps the formulas from being derived.
+        return terms
+
+    def correct(term: Term) -> object:
+        kind, _, name = term.equation.partition(" of ")
+        if kind == "costate":
+            return formulas.split_adjoint(name, sign)[term_labels(formulas.x).index(term.term)]
+        if kind != "formula":
+            return sign * formulas.transversality[term.term.removeprefix("that of ")]
+        right = formulas.controls[name].subs({z: sign * z for z in formulas.costates.values()})
+        return right if name in formulas.explicit else f"found from ∂H/∂{name} = {right}"
+
+    return [
+        term.with_detail(f"it should be {sstr(correct(term), full_prec=False)}") for term in terms
+    ]
 
 
 def _audit_rates(derivation: Derivation) -> tuple[PointwiseTest, Findings]:

@@ -1,6 +1,6 @@
 """The result of an audit, and the measure of error that all its parts use."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,10 +10,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from epilib import display
-from epilib.analysis.audit.hamiltonian import FORMULA_SLACK
 
 ROUNDING = 1e-9  # a relative error below this counts as none
-MIN_TESTED = 3  # values; fewer are too few to test an equation, or to show a constant factor
+MIN_TESTED = 3  # values; fewer are too few to test an equation
 # A note that begins with one of these qualifies the verdict on the equations that it names.
 NOT_TESTED = "Not fully tested"
 ONLY_AT_THESE_VALUES = "Right at these values of the parameters, but not at others"
@@ -154,7 +153,7 @@ def relative_error(difference: ArrayLike, size: float, noise: float | None = Non
     return 0.0 if distance <= noise else distance / (size or 1.0)
 
 
-def term_labels(names: Sequence[str]) -> list[str]:
+def term_labels(names: Collection[str]) -> list[str]:
     """Name the terms of a costate equation, in the order that `Equations.terms_at` gives them."""
     return [
         "the term without a costate",
@@ -183,16 +182,4 @@ def faulty_terms(
                 fault = "missing"
             elif norm(exact) < zero:
                 fault = "extra"
-            yield Term(equation, label, fault, error, describe_factor(written, exact))
-
-
-def describe_factor(written: np.ndarray, exact: np.ndarray) -> str:
-    """Say by which factor the user's values differ from the exact ones, if it is constant."""
-    factor = np.vdot(written, exact) / (np.vdot(exact, exact) or np.inf)
-    if exact.size < MIN_TESTED or not abs(factor) > ROUNDING or np.isclose(factor, 1, 1e-7):
-        return ""
-    if relative_error(written - factor * exact, FORMULA_SLACK * norm(written)):
-        return ""
-    if np.isclose(factor, -1):
-        return "its sign is reversed"
-    return f"it is {factor:.7g} times the right one"
+            yield Term(equation, label, fault, error)

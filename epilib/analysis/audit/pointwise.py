@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from epilib._jax import Arrays
 from epilib.analysis.audit.derivation import Derivation
 from epilib.analysis.audit.findings import (
     MIN_TESTED,
@@ -17,7 +16,6 @@ from epilib.analysis.audit.findings import (
     ROUNDING,
     Findings,
     Term,
-    describe_factor,
     faulty_terms,
     norm,
     relative_error,
@@ -28,7 +26,7 @@ from epilib.analysis.audit.sampling import TYPICAL_POINTS, Sampler, concatenate,
 from epilib.core.problem import Problem
 
 COSTATES, FINAL, FORMULAS = "compare_costates", "compare_final", "compare_formulas"
-SHRINK = 0.9  # a quantity is multiplied by this, to see whether a fault depends on it
+SHRINK = 0.9  # controls are scaled by this, to see whether an equation relies on their values
 # An equation that nearly vanishes at a point keeps the rounding error of larger values. So its size
 # counts as at least this share of all the equations' size, at that point and at any other.
 MIN_SHARE = 1e-3
@@ -207,34 +205,11 @@ class PointwiseTest:
         _, exact = values = np.array(split(points, inputs))
         magnitude = abs(exact).sum(axis=2, keepdims=True)
         size = norm(magnitude[:, row]) or norm(magnitude) or 1.0
-        difference = np.subtract(*values)[:, row]
-
-        involved = {}  # for each quantity, the terms whose difference changes with it
-        for name, arguments in self._shrink_each(points, inputs):
-            change = np.subtract(*split(*arguments))[:, row] - difference
-            involved[name] = (abs(change) > ROUNDING * magnitude[:, row]).any(axis=(0, 2))
-        terms, labels = [], term_labels([*self.problem.initial])
-        for term in faulty_terms(equation, labels, values[:, :, row], size):
-            names = ", ".join(k for k in involved if involved[k][labels.index(term.term)])
-            terms.append(term.with_detail(f"the difference involves {names}") if names else term)
-        error = relative_error(difference.sum(axis=1), size)
+        terms = [
+            *faulty_terms(equation, term_labels(self.problem.initial), values[:, :, row], size)
+        ]
+        error = relative_error(np.subtract(*values)[:, row].sum(axis=1), size)
         return error or max((term.size for term in terms), default=0.0), terms
-
-    def _shrink_each(self, points: Point, inputs: Inputs) -> Iterator[tuple[str, tuple]]:
-        """Yield each parameter, control and compartment, and arguments in which it is smaller."""
-
-        def shrink(values: Arrays, name: str) -> Arrays:
-            return {k: np.multiply(SHRINK, v) if k == name else v for k, v in values.items()}
-
-        for name in self.problem.parameters:
-            data = inputs.data._replace(parameters=shrink(inputs.data.parameters, name))
-            yield name, (points, inputs._replace(data=data, varying=shrink(inputs.varying, name)))
-        if self.is_ode:
-            yield "t", (points._replace(step=SHRINK * points.step), inputs)
-        for name, own in zip(self.problem.controls, inputs.columns, strict=True):
-            yield name, (points._replace(u_share=points.u_share * SHRINK**own), inputs)
-        for name in points.x:
-            yield name, (points._replace(x=shrink(points.x, name)), inputs)
 
     def _formula_faults(self, equation: str, row: int, is_wrong: np.ndarray) -> Iterator[Term]:
         """Yield the faults of a control's formula, which may be given with or without clipping."""
@@ -260,11 +235,8 @@ class PointwiseTest:
                 detail = f"it stops at {limit:g}, and the bounds are {low:g} and {high:g}"
                 yield Term(equation, "its clipping", "wrong", size, detail)
         if (is_off & ~is_stopped).any():
-            inside = (lower < np.minimum(written, best)) & (np.maximum(written, best) < upper)
-            inside &= ~is_stopped
             error = relative_error(clipped - best, norm(best - free), noise=0.0)
-            detail = describe_factor((written - free)[inside], (best - free)[inside])
-            yield Term(equation, "its value", "wrong", error, detail)
+            yield Term(equation, "its value", "wrong", error)
 
     def _format_point(self, point: Point) -> str:
         dt = self.problem.dt

@@ -90,7 +90,7 @@ class Runs:
                 found += test.describe(equation)
                 found.notes += [OFF_THE_RUNS.format(equation)] if found.errors[equation] else []
                 continue
-            if not terms and equation.startswith("costate"):  # it is between the SPLIT_STEPS
+            if not terms:  # it is no costate equation, or the fault is between the SPLIT_STEPS
                 terms = test.describe(equation).terms
             found += Findings({equation: error}, terms)
         found.terms.sort()
@@ -144,8 +144,7 @@ class Runs:
         noise, labels = ROUNDING * norm(z[:, steps]), term_labels(self.names)
         for row, size in enumerate(_sizes(np.diff(z, axis=1)[:, steps], noise)):
             equation = f"costate of {self.names[row]}"
-            for term in faulty_terms(equation, labels, values[:, :, row], size, noise):
-                yield term._replace(detail="")  # a few steps cannot show that a factor is constant
+            yield from faulty_terms(equation, labels, values[:, :, row], size, noise)
 
     def _record(self, equation: str, step_error: float, total_error: float) -> None:
         """Keep an equation's largest errors over the runs."""
