@@ -12,7 +12,31 @@ State = dict[str, Any]
 
 
 def sis(x: Named, u: Named, p: Named, space: Links) -> State:
-    """Abouelkheir et al. (3)-(4). u is the share of contact that a link lets through."""
+    """Take one step of the SIS model of Abouelkheir et al., equations (3)-(4).
+
+    Parameters
+    ----------
+    x
+        The compartments S and I.
+    u
+        The control u, on links, is the share of contact that a link lets through.
+    p
+        The rates of transmission `beta`, recovery `theta`, death from the disease `alpha` and other
+        death `d`.
+    space
+        The links between the places.
+
+    Returns
+    -------
+    dict
+        The next value of each compartment.
+
+    Examples
+    --------
+    >>> problem = epilib.papers.sis_cell.problem()
+    >>> problem.step is epilib.steppers.sis
+    True
+    """
     infections = x.S * (p.beta * x.I + space.inflow(p.beta * x.I, through=u.u))
     return {
         "S": x.S - infections - p.d * x.S + p.theta * x.I,
@@ -21,7 +45,31 @@ def sis(x: Named, u: Named, p: Named, space: Links) -> State:
 
 
 def sir(x: Named, u: Named, p: Named, space: Links) -> State:
-    """Zakary et al. (4)-(6). u is the share of contact that a link lets through."""
+    """Take one step of the SIR model of Zakary et al., equations (4)-(6).
+
+    Parameters
+    ----------
+    x
+        The compartments S, I and R.
+    u
+        The control u, on links, is the share of contact that a link lets through.
+    p
+        The rates of transmission `beta`, recovery `gamma`, death from the disease `alpha` and other
+        death `d`.
+    space
+        The links between the places.
+
+    Returns
+    -------
+    dict
+        The next value of each compartment.
+
+    Examples
+    --------
+    >>> problem = epilib.papers.sir_patch.problem()
+    >>> problem.step is epilib.steppers.sir
+    True
+    """
     infections = x.S * (p.beta * x.I + space.inflow(p.beta * x.I, through=u.u))
     return {
         "S": x.S - infections - p.d * x.S,
@@ -31,9 +79,31 @@ def sir(x: Named, u: Named, p: Named, space: Links) -> State:
 
 
 def sir_migration(x: Named, u: Named, p: Named, space: Links) -> State:
-    """Bidah et al. (4)-(6). u is the share of the susceptible that is vaccinated.
+    """Take one step of the SIR model with migration of Bidah et al., equations (4)-(6).
 
     As printed, people enter from every neighbour but leave at one rate, so the population grows.
+
+    Parameters
+    ----------
+    x
+        The compartments S, I and R.
+    u
+        The control u is the share of the susceptible that is vaccinated.
+    p
+        The rates of `sir`, and the rates of migration `entry_S`, `exit_S` and so on for I and R.
+    space
+        The links between the places.
+
+    Returns
+    -------
+    dict
+        The next value of each compartment.
+
+    Examples
+    --------
+    >>> problem = epilib.papers.sir_vaccination.problem()
+    >>> problem.step is epilib.steppers.sir_migration
+    True
     """
     infections = x.S * (p.beta * x.I + space.inflow(p.beta * x.I))
     vaccinations = u.u * x.S
@@ -56,9 +126,32 @@ def sir_migration(x: Named, u: Named, p: Named, space: Links) -> State:
 
 
 def sirs(x: Named, u: Named, p: Named, space: Links) -> State:
-    """Boutayeb et al. (4)-(6). u vaccinates and v restricts travel; each is 0 while switched off.
+    """Take one step of the SIRS model of Boutayeb et al., equations (4)-(6).
 
-    The paper's β_jk is beta in region j, times the coupling of the link from k to j.
+    The paper's β_jk is `beta` in region j, times the coupling of the link from k to j.
+
+    Parameters
+    ----------
+    x
+        The compartments S, I and R.
+    u
+        The control u vaccinates, and v restricts travel. Each is 0 while it is switched off.
+    p
+        The rates of `sir`, the rate `theta` at which immunity is lost, and the `coupling` of each
+        link. Here `d` is the rate of birth too.
+    space
+        The links between the places.
+
+    Returns
+    -------
+    dict
+        The next value of each compartment.
+
+    Examples
+    --------
+    >>> problem = epilib.papers.sirs_threshold.problem()
+    >>> problem.step is epilib.steppers.sirs
+    True
     """
     N = x.S + x.I + x.R
     infections = p.beta * x.S / N * (x.I + (1 - u.v) * space.inflow(x.I, through=p.coupling))
@@ -71,7 +164,33 @@ def sirs(x: Named, u: Named, p: Named, space: Links) -> State:
 
 
 def covid(x: Named, u: Named, p: Named, space: Links) -> State:
-    """Khajji et al. (3). u protects, v closes a link, w quarantines, theta disposes of animals."""
+    """Take one step of the Covid-19 model of Khajji et al., equation (3).
+
+    Parameters
+    ----------
+    x
+        The compartments S, E, I, Q (quarantined) and R of people, and Sa and Ia of animals.
+    u
+        The control u protects people, v closes a link, w quarantines the exposed, and theta
+        disposes of infected animals.
+    p
+        The births `b_h` and `b_a`, and the rates of transmission (`beta1` and so on), progression
+        (`alpha1` to `alpha3`), death from the disease (`delta1` to `delta3`) and other death
+        (`mu_h` and `mu_a`).
+    space
+        The links between the places.
+
+    Returns
+    -------
+    dict
+        The next value of each compartment.
+
+    Examples
+    --------
+    >>> problem = epilib.papers.covid_regions.problem()
+    >>> problem.step is epilib.steppers.covid
+    True
+    """
     N, Na = x.S + x.E + x.I + x.Q + x.R, x.Sa + x.Ia
     E, I, Ia = x.E / N, x.I / N, x.Ia / Na  # prevalences
     within = p.beta1 * E + p.beta2 * I + p.beta3 * Ia

@@ -3,6 +3,8 @@
 `epilib.solver.split` decides which part of a run's J is spending, and which is health.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 import warnings
@@ -53,23 +55,48 @@ warn = partial(warnings.warn, category=RuntimeWarning, stacklevel=2)
 def icer(
     table: Table, willingness: float | None = None, *, acer: bool | str = False
 ) -> pd.DataFrame:
-    """Compute incremental cost-effectiveness ratios: ICER = Δcost / Δeffect along the frontier.
+    """Compute incremental cost-effectiveness ratios (ICERs), and mark the dominated strategies.
 
-    The rows come back in order of cost, with `status`: "D" if another strategy costs no more and
-    does no less, "ED" if a mix of two others beats it, and otherwise "ND". Only the "ND" rows,
-    the frontier, have `incremental_cost`, `incremental_effect` and `icer`, each against the one
-    before. The cheapest has none, so add "no control" (0, 0) if you want that comparison.
-    Identical strategies share one status and ratio. The table's `to_latex()` writes it for a paper.
+    A strategy is *dominated* if another costs no more and does no less. It is *extendedly
+    dominated* if a mix of two others beats it. The remaining strategies form the frontier, and each
+    is compared with the next cheaper one on it::
+
+        ICER = (cost − previous cost) / (effect − previous effect)
 
     Parameters
     ----------
     table
-        A DataFrame or a file with a strategy, a cost and an effect in each row.
+        A DataFrame or a file with a strategy, a cost and an effect in each row, such as the result
+        of `strategies`. A file is read by `read_strategies`.
     willingness
-        The price of a unit of effect. It adds `net_benefit` = willingness · effect − cost.
+        The amount that one would pay for a unit of effect. It adds the column `net_benefit`, which
+        is willingness · effect − cost.
     acer
-        Adds `acer`, the average cost of a unit of effect, against the strategy named here. True
-        means "no control", or (0, 0) if there is none. A strategy that does no better has none.
+        Adds the column `acer`, the average cost of a unit of effect, compared with the strategy
+        that is named here. True means "no control", or a cost and an effect of 0 if there is no
+        such row. A strategy that does no better than that one gets NaN.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The strategies in order of cost. The `status` is "D" (dominated), "ED" (extendedly
+        dominated) or "ND" (not dominated). Only the "ND" rows have an `incremental_cost`, an
+        `incremental_effect` and an `icer`. The cheapest of them has none, so include a row for no
+        control if you want that comparison. Identical strategies share one status and ratio. The
+        table's `to_latex()` writes it for a paper.
+
+    Examples
+    --------
+    Masks avert a case for 30, but the vaccine does so for 20 and averts more.
+
+    >>> table = pd.DataFrame(
+    ...     {"strategy": ["none", "masks", "vaccine"], "cost": [0, 300, 400], "effect": [0, 10, 20]}
+    ... )
+    >>> epilib.icer(table)[["strategy", "icer", "status"]]
+      strategy  icer status
+    0     none   NaN     ND
+    1    masks   NaN     ED
+    2  vaccine  20.0     ND
     """
     attrs = dict(getattr(table, "attrs", {}))
     if {"strategy", "cost", "effect"} <= set(getattr(table, "columns", ())):
@@ -144,7 +171,26 @@ def _ratio(a: Point, b: Point) -> float:
 
 
 def best_strategy(table: Table, willingness: float) -> str:
-    """Name the strategy with the highest willingness · effect − cost. Ties go to the cheaper."""
+    """Name the strategy with the highest net benefit, which is willingness · effect − cost.
+
+    Parameters
+    ----------
+    table
+        The strategies, in any form that `icer` takes.
+    willingness
+        The amount that one would pay for a unit of effect.
+
+    Returns
+    -------
+    str
+        The name of the strategy. A tie goes to the cheaper one.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"strategy": ["none", "vaccine"], "cost": [0, 400], "effect": [0, 20]})
+    >>> epilib.best_strategy(table, willingness=15), epilib.best_strategy(table, willingness=25)
+    ('none', 'vaccine')
+    """
     table = icer(table, number("willingness", willingness, 0))
     return table.strategy[table.net_benefit[table.status == "ND"].idxmax()]
 
@@ -152,28 +198,53 @@ def best_strategy(table: Table, willingness: float) -> str:
 def strategies(
     problem: Problem, options: Mapping[str, Sequence[str]] | None = None
 ) -> pd.DataFrame:
-    """Solve a problem with different sets of its controls, and return the table that `icer` takes.
+    """Solve a problem with different sets of its controls, and tabulate their costs and effects.
 
-    A strategy's cost is its run's `spending`, and its effect is the `cases` that it averts. A
-    strategy that cannot keep the problem's limits is left out, with a warning.
+    A strategy's cost is the `spending` of its optimal run. Its effect is the fall in `cases` from
+    the run without control. Unless the problem defines those two, J is split into them: the
+    controls' prices, and whatever the controls add to `cost`, count as spending, and the rest of J
+    counts as cases. docs/own_study.md gives the details.
 
     Parameters
     ----------
     problem
         The model, its controls and its cost.
     options
-        The controls of each strategy, by its name. By default, every combination is a strategy.
+        The controls of each strategy, by its name, as in `{"both": ["vaccine", "masks"]}`. By
+        default every combination is a strategy, which is allowed for up to 8 controls.
 
     Returns
     -------
     pandas.DataFrame
-        `attrs["meanings"]` has the problem's words for the cost and the effect, and
-        `attrs["split"]` says how J was split into the two.
+        The table that `icer` takes, with the columns `strategy`, `cost` and `effect`. Its first row
+        is "no control". `attrs["meanings"]` has the problem's words for the cost and the effect,
+        and `attrs["split"]` says how J was split into the two.
 
     Raises
     ------
     ValueError
         If J cannot be split unambiguously. Give the problem `cases=` and `spending=` then.
+
+    Warns
+    -----
+    RuntimeWarning
+        If a strategy cannot keep the problem's budgets, and is therefore left out. Also if "no
+        control" breaks them; that row stays, for comparison.
+
+    Examples
+    --------
+    >>> def sir(x, u, p, space):
+    ...     infections = p.beta * x.S * x.I
+    ...     return {"S": -infections - u.vaccine * x.S, "I": infections - p.gamma * x.I}
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(sir, dt=0.5), steps=100, cost=lambda x, p: x.I,
+    ...     initial={"S": 0.99, "I": 0.01}, parameters={"beta": 0.3, "gamma": 0.1},
+    ...     controls={"vaccine": epilib.Control(upper=0.1, price=100)},
+    ... )
+    >>> epilib.strategies(problem).round(1)
+         strategy  cost  effect
+    0  no control   0.0     0.0
+    1     vaccine   1.6     6.2
     """
     if options is None:
         if len(problem.controls) > MAX_CONTROLS:
@@ -246,17 +317,42 @@ def _is_feasible_without_control(problem: Problem) -> bool:
 
 
 def acceptability(runs: xr.Dataset, willingness: ArrayLike) -> pd.DataFrame:
-    """Return the share of draws in which each strategy is best, by willingness to pay (rows).
+    """Compute the probability that each strategy is the best, at each willingness to pay.
 
-    The best strategy has the lowest spending + willingness · cases, and a tie is shared. A draw in
-    which any strategy failed is left out, and `attrs["draws"]` counts the others.
+    This is a probabilistic sensitivity analysis. In each draw of the uncertain parameters, the best
+    strategy is the one with the lowest spending + willingness · cases. A tie is shared equally.
 
     Parameters
     ----------
     runs
-        The result of a `scan` over a table of draws and one keyword, which names the strategies.
+        The result of a `scan` over a table of draws and over one keyword, whose values name the
+        strategies. A draw in which any strategy failed is left out.
     willingness
         One or more amounts that one would pay for a unit of effect.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The share of the draws in which each strategy (column) is the best, for each willingness
+        (row). `attrs["draws"]` counts the draws that were used. `plot.acceptability` draws it.
+
+    Examples
+    --------
+    Masks cost 10, and halve a number of infections that is uncertain.
+
+    >>> problem = epilib.Problem(
+    ...     lambda x, u, p, space: {"I": x.I}, steps=1, initial={"I": 1}, parameters={"masks": 0},
+    ...     cases=lambda x, u, p, space: (1 - p.masks / 2) * x.I,
+    ...     spending=lambda x, u, p, space: 10 * p.masks,
+    ... )
+    >>> draws = pd.DataFrame({"initial_I": [4, 8, 12, 16]})
+    >>> runs = epilib.scan(problem.replace, draws, masks=[0, 1], options={"simulate": True})
+    >>> epilib.acceptability(runs, willingness=[1, 3, 6])
+    masks           0     1
+    willingness
+    1.0          1.00  0.00
+    3.0          0.25  0.75
+    6.0          0.00  1.00
     """
     needs = "runs must be a scan over draws and one keyword, such as strategy=[0, 1, 2]"
     if not isinstance(runs, xr.Dataset) or not {"spending", "cases"} <= runs.keys():

@@ -1,13 +1,16 @@
 """Global sensitivity analysis by Latin hypercube sampling and partial rank correlation (PRCC)."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
+from scipy.stats.distributions import rv_frozen
 
 from epilib import display
 from epilib.analysis.scan.job import VARIABLES
@@ -17,18 +20,36 @@ from epilib.core.values import hint, integer, numbers
 BOOTSTRAP_SAMPLES = 400  # ten then lie beyond each end of a 95% interval
 MIN_R_SQUARED = 0.5  # below this, the output is far from monotone in the inputs, so prcc warns
 MIN_SPARE_DRAWS = 10  # beyond one for each input; with fewer, the correlations are mostly noise
+Range: TypeAlias = tuple[float, float] | rv_frozen  # (low, high), or a distribution
 
 
-def latin_hypercube(ranges: Mapping[str, Any], count: int, *, seed: int = 0) -> pd.DataFrame:
-    """Return a Latin hypercube sample, as a table with a row for each draw that `scan` takes.
+def latin_hypercube(ranges: Mapping[str, Range], count: int, *, seed: int = 0) -> pd.DataFrame:
+    """Draw a Latin hypercube sample of uncertain values, for use in `scan`.
 
     Each range is cut into `count` equally likely intervals, and each interval is sampled once.
 
     Parameters
     ----------
     ranges
-        For each name, (low, high) for a uniform distribution, or a distribution from scipy.stats,
+        For each name, (low, high) for a uniform distribution, or a distribution from `scipy.stats`,
         such as `loguniform(1e-3, 1)`.
+    count
+        The number of draws.
+    seed
+        The seed of the random numbers. The same seed gives the same draws.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each draw, and a column for each name.
+
+    Examples
+    --------
+    Each quarter of the range gets exactly one draw.
+
+    >>> draws = epilib.latin_hypercube({"beta": (0, 4), "gamma": (0.1, 0.2)}, 4)
+    >>> sorted(int(beta) for beta in draws.beta)
+    [0, 1, 2, 3]
     """
     if not isinstance(ranges, Mapping) or not ranges:
         raise ValueError(f"ranges is {ranges!r:.60}; give a dict such as {{'beta': (0.2, 0.4)}}")
@@ -47,7 +68,7 @@ def latin_hypercube(ranges: Mapping[str, Any], count: int, *, seed: int = 0) -> 
 
 
 def prcc(runs: xr.Dataset, outputs: str | Iterable[str] | None = None) -> pd.DataFrame:
-    """Return the partial rank correlation coefficient (PRCC) of a scan's outputs with each input.
+    """Compute the partial rank correlation coefficient (PRCC) of a scan's outputs with each input.
 
     The PRCC is the correlation between the ranks of an input and of the output, after the linear
     effect of the other inputs' ranks is removed from both. It misses an effect that is not
@@ -56,16 +77,38 @@ def prcc(runs: xr.Dataset, outputs: str | Iterable[str] | None = None) -> pd.Dat
     Parameters
     ----------
     runs
-        A `scan` over a table of draws. Draws that failed are left out.
+        A `scan` over a table of draws, such as a `latin_hypercube`. Draws that failed are left out.
     outputs
-        The outputs to analyse: by default those in the scan's `keep`, or else `objective`.
+        The names of the outputs to analyse. By default they are those in the scan's `keep`, or else
+        `objective`.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each output and parameter. It has the `prcc`, a 95% percentile bootstrap interval
-        from `lower` to `upper`, the `p_value` of a t-test against 0, the number of `draws` used,
-        and in `explained` the R² of the output's ranks on those of all parameters.
+        A row for each output and parameter, with the strongest correlations first. `plot.prcc`
+        draws it, and its `to_latex()` writes it for a paper. The columns are:
+
+        - `prcc`;
+        - `lower` and `upper`, a 95% percentile interval from 400 seeded bootstrap samples;
+        - `p_value`, from a t-test against no correlation;
+        - `draws`, the number of draws that were used;
+        - `explained`, the R² of the output's ranks on those of all the inputs.
+
+    Warns
+    -----
+    RuntimeWarning
+        If draws failed, or if `explained` is below one half.
+
+    Examples
+    --------
+    >>> problem = epilib.Problem(
+    ...     lambda x, u, p, space: {"I": p.growth * x.I},
+    ...     steps=2, initial={"I": 1}, parameters={"growth": 2}, cost=lambda x, p: x.I,
+    ... )
+    >>> draws = epilib.latin_hypercube({"growth": (1, 3), "initial_I": (1, 1.2)}, 200)
+    >>> runs = epilib.scan(problem.replace, draws, options={"simulate": True})
+    >>> epilib.prcc(runs).loc["objective", "prcc"].round(1).to_dict()
+    {'growth': 1.0, 'initial_I': 0.9}
     """
     if not isinstance(runs, xr.Dataset) or "objective" not in runs or "draw" not in runs.dims:
         raise ValueError("runs must be a scan over draws, as scan(build, latin_hypercube(...))")

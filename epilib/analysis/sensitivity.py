@@ -1,5 +1,7 @@
 """The derivative of J in every parameter, from one backward pass."""
 
+from __future__ import annotations
+
 import inspect
 from typing import NamedTuple
 
@@ -31,27 +33,50 @@ ON_BOUND = 1e-5  # of the most that a control is used; this near a bound, it cou
 
 
 def sensitivity(problem: Problem, result: xr.Dataset | None = None) -> pd.DataFrame:
-    """Return the derivative of J in each parameter, price, bound, budget and initial value.
+    """Compute the derivative of J in each parameter, price, bound, budget and initial value.
 
-    For a solved run this is the derivative of the optimal J. By the envelope theorem, that is the
-    partial derivative of the Lagrangian with the controls held fixed. For a simulated run it is
-    the partial derivative of J. A switch's threshold gets 0, since J only jumps as it moves, unless
-    the optimum keeps a state on it.
+    All of them come from one backward pass. For a solved run they are the derivatives of the
+    optimal J. By the envelope theorem, those are the partial derivatives of the Lagrangian with the
+    controls held fixed. For a simulated run they are the partial derivatives of J.
 
     Parameters
     ----------
     problem
-        The problem.
+        The model, its controls and its cost.
     result
-        The run at which to take the derivatives. By default it is the optimum.
+        The run at which to take the derivatives, from `solve` or `simulate`. By default the problem
+        is solved first.
 
     Returns
     -------
     pandas.DataFrame
-        A row per parameter, with the largest effects first. The columns are `value` (the mean, if
-        it has several), `derivative` (if all its values move by the same amount), `scaled` (if all
-        move by the same share, which is value · derivative) and `elasticity` (scaled / |J|).
-        Its `to_latex()` writes it for a paper, and `plot.tornado` draws it.
+        A row for each parameter, with the largest effects first. `plot.tornado` draws it, and its
+        `to_latex()` writes it for a paper. The columns are:
+
+        - `value`, which is the mean if the parameter has several values;
+        - `derivative`, the change in J per unit, if all its values move by the same amount;
+        - `scaled`, the sum of value · derivative over its values. To first order, this is the
+          change in J if they all rise by 100%;
+        - `elasticity`, which is `scaled` divided by the absolute value of J.
+
+    Notes
+    -----
+    The threshold of a `switch` gets 0, because J changes only in jumps as it moves. The exception
+    is an optimum that holds a state on that threshold. Use `scan` to see a threshold's effect.
+
+    Examples
+    --------
+    Here J = I₀ · (1 + g + g²), so its derivative in the growth g is 1 + 2g = 5.
+
+    >>> problem = epilib.Problem(
+    ...     lambda x, u, p, space: {"I": p.growth * x.I},
+    ...     steps=2, initial={"I": 1}, parameters={"growth": 2}, cost=lambda x, p: x.I,
+    ... )
+    >>> epilib.sensitivity(problem, epilib.simulate(problem)).round(2)
+               value  derivative  scaled  elasticity
+    parameter
+    growth       2.0         5.0    10.0        1.43
+    initial_I    1.0         7.0     7.0        1.00
     """
     result = solve(problem) if result is None else result
     objective = Objective.of(problem)

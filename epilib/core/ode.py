@@ -1,10 +1,13 @@
 """Differential equations as a stepper, by the classical Runge-Kutta method."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from epilib._jax import Array
 from epilib.core.stepping import Links, Named, by_name
+from epilib.core.terms import ModelFunction
 from epilib.core.values import number
 
 TIME = "t"  # p.t is the time
@@ -17,17 +20,37 @@ State = Mapping[str, Any]
 
 
 class ODE:
-    """The stepper of dx/dt = rates(x, u, p, space), with the controls constant over each step.
+    """A model of ordinary differential equations, dx/dt = rates(x, u, p, space).
 
-    rates: returns a dict of the derivative of each compartment. `p.t` is the time, here and in
-        the problem's other functions.
-    dt: the length of a step. The problem runs from time 0 to steps · dt.
+    Pass it to `Problem` as the `step`. It is integrated by the classical fourth-order Runge-Kutta
+    method, with the controls constant over each step. Costs, prices, `cases`, `spending` and a
+    budget's `total` are integrated over time with the state.
 
-    Costs, prices, cases, spending and totals are then per unit of time, and are integrated with
-    the state. A RuntimeWarning says when dt is too coarse, and which would do.
+    Parameters
+    ----------
+    rates
+        A function of (x, u, p, space) that returns a dict with the derivative of every compartment.
+        The time is `p.t`, here and in the problem's other functions.
+    dt
+        The length of a step. The problem runs from time 0 to `steps` · `dt`.
+
+    Warns
+    -----
+    RuntimeWarning
+        From `simulate` and `solve`, if halving `dt` moves a compartment or the cost by more than
+        10⁻⁴ of its largest value. The warning suggests a `dt` that is small enough.
+
+    Examples
+    --------
+    Recovery at the rate 1 leaves 100 / e people ill at time 1.
+
+    >>> recovery = epilib.ODE(lambda x, u, p, space: {"I": -x.I}, dt=0.1)
+    >>> run = epilib.simulate(epilib.Problem(recovery, steps=10, initial={"I": 100}))
+    >>> round(float(run.I.sel(time=1)), 2)
+    36.79
     """
 
-    def __init__(self, rates: Callable[..., State], dt: float) -> None:
+    def __init__(self, rates: ModelFunction, dt: float) -> None:
         if isinstance(rates, ODE) or not callable(rates):
             raise ValueError(
                 f"rates is {rates!r:.60}; give a function of (x, u, p, space) that returns the "

@@ -1,5 +1,7 @@
 """An optimal control problem: a stepper, a space, controls with bounds and a price, and a cost."""
 
+from __future__ import annotations
+
 import functools
 import inspect
 import keyword
@@ -14,49 +16,131 @@ from epilib.core import replacing
 from epilib.core.ode import ODE, TIME
 from epilib.core.results import refuse_clashes
 from epilib.core.spaces import OnePopulation, Regions, Space
-from epilib.core.terms import MAX_STEPS, Budget, ByLink, ByTime, Control, Meaning, Value, is_name
+from epilib.core.terms import (
+    MAX_STEPS,
+    Budget,
+    ByLink,
+    ByTime,
+    Control,
+    Meaning,
+    ModelFunction,
+    ValueFunction,
+    Values,
+    is_name,
+)
 from epilib.core.values import choice, hint, integer, number, numbers, parse, refuse_unknown, within
 
 STEP_ROUNDING = 1e-5  # of a step; a time this near to a step counts as that step
 
 
 class Problem:
-    """Minimise J subject to x[i+1] = step(x[i], u[i], p, space), for i = 0 … steps − 1, where
+    """An optimal control problem: a model, its values, its controls and the cost to minimise.
 
-        J = Σ_{i ≤ steps} cost(x[i], p) + final_cost(x[steps], p) + max_{i ≤ steps} peak(x[i], p)
-            + Σ_{i < steps} price/2 · (u[i] − free)²
+    The state x advances from step i to the next under the controls u and the parameters p. `solve`
+    chooses the controls that minimise the objective J over N steps::
 
-    and every term is summed over the places. A `cost(x, u, p, space)` sees the controls, and is
-    summed over i < steps. Under `epilib.ODE`, the sums over i are integrals over time.
+        x[i+1] = step(x[i], u[i], p, space)
 
-    step: returns a dict of the next value of each compartment. Write it with `jax.numpy`.
-    space: a Grid or Regions. Without one, there is one population.
-    initial: the compartments at step 0. Each is a number, an array, or a mapping from places.
-    parameters: what `p` holds: values as in `initial`, or ByTime or ByLink.
-    use: the names of the controls that are available, all by default; the others stay idle.
-    cases: what "cases averted" counts. Like `cost`, it is a function of (x, p) or (x, u, p, space).
-    spending: `spending(x, u, p, space)` is the cost of one step in a cost-effectiveness table.
-        By default J is split into these two, where that is unambiguous; see `epilib.strategies`.
-    meanings: words for plots and panels, as {"beta": ("transmission rate", "per day")} or text
-        alone. A key is a parameter, compartment, control or budget, "cases", "spending" or "time".
+        J =   Σ_{i ≤ N} cost(x[i], p)
+            + Σ_{i < N} price/2 · (u[i] − free)²
+            + final_cost(x[N], p)
+            + max_{i ≤ N} peak(x[i], p)
+
+    Every term is summed over the places. If `step` is an `ODE`, the sums over i become integrals
+    over time.
+
+    Parameters
+    ----------
+    step
+        The model: a function of (x, u, p, space) that returns a dict with the next value of every
+        compartment, or an `ODE`. It reads values by name, as `x.S`, `u.vaccine` and `p.beta`, and
+        moves them between places with `space.inflow` and `space.outflow`. Write it with `jax.numpy`
+        in place of NumPy, and with `jnp.where` in place of `if`.
+    space
+        A `Grid` or `Regions`. Without one, there is a single population.
+    steps
+        The number of time steps N, at most 1,000,000.
+    initial
+        The value of each compartment at step 0, by its name. See the Notes for the forms.
+    parameters
+        The values that `p` holds, by name. They take the same forms, or are `ByTime` or `ByLink`.
+    controls
+        A `Control` for each quantity that the solver may choose, by the name that it has in `u`.
+    cost
+        The running cost, as a function of (x, p). If it depends on the controls, make it a function
+        of (x, u, p, space); it is then summed over the steps i < N only.
+    final_cost
+        A cost on the last state, as a function of (x, p).
+    budgets
+        A `Budget` for each constraint on spending or on the states, by name.
+    use
+        The names of the controls that are available. The others stay idle. By default all are
+        available.
+    cases
+        The health outcome of a cost-effectiveness analysis, such as new infections. It takes either
+        form of `cost`, and is summed in the same way. It does not change J.
+    spending
+        The money spent in one step, as a function of (x, u, p, space), for a cost-effectiveness
+        analysis. It replaces the whole default, so include the controls' prices if they are money.
+        It does not change J. By default, J itself is split into `cases` and `spending`; see
+        `strategies`.
+    peak
+        A function of (x, p). The largest value over time of its sum over the places is added to J.
+        Multiply it by a weight to set it against the other costs.
+    meanings
+        Words for plots, tables and the explorer, as `{"beta": ("transmission rate", "per day")}` or
+        as text without a unit. A key is a parameter, a compartment, a control or a budget, or one
+        of "cases", "spending" and "time".
+
+    See Also
+    --------
+    solve : Find the optimal controls.
+    simulate : Run the model under given controls.
+
+    Notes
+    -----
+    A value can be the same in every place or differ between places. Write it as:
+
+    - one number, such as `0.3`;
+    - an array in the shape of the space;
+    - a pandas Series or an xarray DataArray, which is matched to the places by its labels;
+    - a dict by place, such as `{"Port": 0.4, "default": 0.3}`. The key "default" covers the places
+      that are left out, unless a region has that name. In `initial` the default is 0.
+
+    Examples
+    --------
+    An SIR epidemic, in which vaccination is weighed against the time that people spend ill:
+
+    >>> def sir(x, u, p, space):
+    ...     infections = p.beta * x.S * x.I
+    ...     return {"S": -infections - u.vaccine * x.S, "I": infections - p.gamma * x.I}
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(sir, dt=0.5), steps=100, cost=lambda x, p: x.I,
+    ...     initial={"S": 0.99, "I": 0.01}, parameters={"beta": 0.3, "gamma": 0.1},
+    ...     controls={"vaccine": epilib.Control(upper=0.1, price=100)},
+    ... )
+    >>> problem
+    <Problem: S/I on one population for 100 steps; controls: vaccine>
+    >>> round(epilib.simulate(problem).objective, 2), round(epilib.solve(problem).objective, 2)
+    (8.3, 3.68)
     """
 
     def __init__(
         self,
-        step: Callable[..., Mapping],
+        step: ModelFunction,
         space: Space | None = None,
         *,
         steps: int,
-        initial: Mapping[str, Value],
-        parameters: Mapping[str, Value] | None = None,
+        initial: Values,
+        parameters: Values | None = None,
         controls: Mapping[str, Control] | None = None,
-        cost: Callable | None = None,
-        final_cost: Callable | None = None,
+        cost: ValueFunction | None = None,
+        final_cost: ValueFunction | None = None,
         budgets: Mapping[str, Budget] | None = None,
         use: Iterable[str] | None = None,
-        cases: Callable | None = None,
-        spending: Callable | None = None,
-        peak: Callable | None = None,
+        cases: ValueFunction | None = None,
+        spending: ValueFunction | None = None,
+        peak: ValueFunction | None = None,
         meanings: Mapping[str, str | tuple[str, str]] | None = None,
     ) -> None:
         space = OnePopulation() if space is None else space
@@ -120,13 +204,36 @@ class Problem:
             )
         return whole.astype(int)
 
-    def replace(self, **changes: object) -> "Problem":
-        """Return a copy with other values.
+    def replace(self, **changes: object) -> Problem:
+        """Return a copy of the problem with some values changed.
 
-        Takes the name of any parameter, `initial_<compartment>`, `<control>_where`, any argument
-        of Problem, and for a paper's problem any keyword of its `problem()`. Under `epilib.ODE`,
-        `dt` cuts the same span of time into other steps. `parameters=` replaces all the parameters
-        except the bounds, prices and limits.
+        Parameters
+        ----------
+        **changes
+            The new values. A keyword is any of these:
+
+            - the name of a parameter, including a control's bound or price, such as
+              `vaccine_upper`, and a budget's limit, such as `stock_total`;
+            - `initial_<compartment>` or `<control>_where`;
+            - an argument of `Problem`, such as `steps` or `use`. `parameters=` replaces all the
+              parameters except the bounds, prices and limits;
+            - `dt`, if the model is an `ODE`. The same span of time is cut into steps of that
+              length. Each `hold`, and each value of a `ByTime`, lasts as long as before;
+            - for a paper's problem, any keyword of its `problem()`.
+
+        Returns
+        -------
+        Problem
+            The changed copy. The original stays as it was.
+
+        Examples
+        --------
+        >>> problem = epilib.Problem(
+        ...     lambda x, u, p, space: {"I": p.growth * x.I},
+        ...     steps=2, initial={"I": 1}, parameters={"growth": 2}, cost=lambda x, p: x.I,
+        ... )
+        >>> epilib.simulate(problem.replace(growth=3, initial_I=10)).I.values
+        array([10., 30., 90.])
         """
         if self.recipe is None:
             return self._with_changes(changes)
@@ -158,7 +265,7 @@ class Problem:
             return np.broadcast_to(rows, (len(rows), len(sites)))
         return rows[:, sites if sites.ndim == 1 else sites[:, 1]]
 
-    def _with_changes(self, changes: Mapping[str, Any]) -> "Problem":
+    def _with_changes(self, changes: Mapping[str, Any]) -> Problem:
         if "dt" in changes and isinstance(self.step, ODE):
             finer = Problem(**replacing.with_dt(self._arguments(), changes["dt"]))
             return finer._with_changes({k: v for k, v in changes.items() if k != "dt"})

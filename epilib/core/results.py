@@ -1,5 +1,7 @@
 """The names in a result, and its file. docs/results.md gives the format."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterator, Mapping
 from os import PathLike
@@ -25,7 +27,33 @@ OWN += ["region_name", "kink_weights", "kink_entry"]
 
 
 def load(path: str | PathLike[str]) -> xr.Dataset:
-    """Read a result that was saved with `.to_netcdf()`, by this or any earlier release."""
+    """Read a result or a scan that was saved with `.to_netcdf()`, by this or an earlier release.
+
+    Parameters
+    ----------
+    path
+        The netCDF file.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result as it was saved. It is held in memory, and the file is closed.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no result of epilib, or has a newer format.
+
+    Examples
+    --------
+    >>> problem = epilib.Problem(
+    ...     lambda x, u, p, space: {"I": p.growth * x.I},
+    ...     steps=2, initial={"I": 1}, parameters={"growth": 2}, cost=lambda x, p: x.I,
+    ... )
+    >>> epilib.simulate(problem).to_netcdf("run.nc")
+    >>> epilib.load("run.nc").I.values
+    array([1., 2., 4.])
+    """
     try:
         result = xr.load_dataset(path, engine="h5netcdf")
     except (OSError, ValueError, RuntimeError, KeyError) as error:

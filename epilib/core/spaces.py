@@ -4,6 +4,8 @@ A *place* is a cell or a region. A *link* leads from an origin to a destination,
 travels that way. Places are numbered in storage order, and a link is a pair of such numbers.
 """
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -163,9 +165,30 @@ class OnePopulation(Space):
 
 
 class Grid(Space):
-    """Cells in rows and columns, each linked to the up to eight around it.
+    """A space of cells in rows and columns.
 
-    A cell is `(row, column)`, counted from 1 with row 1 on top. At most 4,000,000 cells.
+    Each cell is linked, with the weight 1, to the cells around it. There are eight of those, or
+    fewer at an edge. A cell is written `(row, column)`, counted from 1 with row 1 on top. A grid
+    has at most 4,000,000 cells.
+
+    Parameters
+    ----------
+    rows
+        The number of rows.
+    columns
+        The number of columns. By default the grid is square.
+
+    Examples
+    --------
+    In one step, infection spreads from a corner to its three neighbours.
+
+    >>> problem = epilib.Problem(
+    ...     lambda x, u, p, space: {"I": x.I + 0.1 * space.inflow(x.I)},
+    ...     epilib.Grid(2, 3), steps=1, initial={"I": {(1, 1): 10}},
+    ... )
+    >>> epilib.simulate(problem).I.sel(time=1).values
+    array([[10.,  1.,  0.],
+           [ 1.,  1.,  0.]])
     """
 
     dims = ("row", "column")
@@ -232,15 +255,43 @@ class Grid(Space):
 
 
 class Regions(Space):
-    """Named regions and the directed links between them.
+    """A space of named regions, or of groups such as ages, with directed links between them.
 
-    population: people by region id, as a mapping or Series; or just a list of the ids.
-    links: rows of (origin, destination) or (origin, destination, weight), or a DataFrame with
-        those columns. Infection flows from origin to destination; list a border both ways.
-    outlines: for maps, each region's rings, as arrays of (longitude, latitude) points.
-    names: what to call each region in plots and panels, by id; by default, its id.
-    table: anything else that is known of the regions, as a DataFrame indexed by id. A column of
-        numbers can be a parameter as it is.
+    Parameters
+    ----------
+    population
+        The number of people by region id, as a dict or a Series. A list of the ids will do if the
+        model needs no populations. Ids are kept as text.
+    links
+        Rows of (origin, destination) or of (origin, destination, weight), or a DataFrame with those
+        columns. The default weight is 1. Infection flows from the origin to the destination, so
+        list a border both ways.
+    outlines
+        The shapes for maps. For each id, it is a list of rings, and each ring is an array of
+        (longitude, latitude) points.
+    names
+        What plots and the explorer call each region, by id. By default they use the id.
+    table
+        Other data on the regions, as a DataFrame indexed by id. A column of numbers can be used as
+        a parameter.
+
+    Notes
+    -----
+    Each argument is kept as an attribute of the same name. `population` and `names` are then
+    Series, and `links` is a DataFrame.
+
+    See Also
+    --------
+    read_regions : Read regions and links from files.
+
+    Examples
+    --------
+    >>> towns = epilib.Regions({"Port": 90_000, "Mill": 40_000}, [("Port", "Mill", 0.1)])
+    >>> float(towns.population["Mill"])
+    40000.0
+    >>> towns.links
+      origin destination  weight
+    0   Port        Mill     0.1
     """
 
     dims = ("region",)

@@ -1,5 +1,7 @@
 """What a stepper is handed, and plain messages for the mistakes that one can make in it."""
 
+from __future__ import annotations
+
 import inspect
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -56,13 +58,71 @@ class Links:
     )
 
     def inflow(self, values: Array | float = 1.0, through: Array | float = 1.0) -> Array:
-        """In each place, sum weight · through · values[origin] over the links that end there."""
+        """Sum what arrives in each place along the links that end there.
+
+        For a place k, with links from the origins j::
+
+            inflow[k] = Σ_j weight[j→k] · through[j→k] · values[j]
+
+        Parameters
+        ----------
+        values
+            A number, or a value for each place, such as `x.I`.
+        through
+            A factor on each link: a number, a `ByLink` parameter, or a control on links.
+
+        Returns
+        -------
+        array
+            A value for each place.
+
+        Examples
+        --------
+        A tenth of those in Port move to Mill in each step.
+
+        >>> def migration(x, u, p, space):
+        ...     return {"N": x.N + space.inflow(x.N) - x.N * space.outflow()}
+        >>> towns = epilib.Regions(["Port", "Mill"], [("Port", "Mill", 0.1)])
+        >>> problem = epilib.Problem(migration, towns, steps=1, initial={"N": 100})
+        >>> epilib.simulate(problem).N.sel(time=1).values
+        array([ 90., 110.])
+        """
         if self.matrix is not None and jnp.ndim(through) == 0:
             return through * (jnp.broadcast_to(values * 1.0, self.shape) @ self.matrix)
         return self._sum_over_links(values, through, self.origin, self.destination)
 
     def outflow(self, values: Array | float = 1.0, through: Array | float = 1.0) -> Array:
-        """In each place, sum weight · through · values[destination] over the links from there."""
+        """Sum over the links that leave each place.
+
+        For a place j, with links to the destinations k::
+
+            outflow[j] = Σ_k weight[j→k] · through[j→k] · values[k]
+
+        Parameters
+        ----------
+        values
+            A number, or a value for each place. With the default, the result is the total rate of
+            leaving a place, as in the example of `inflow`.
+        through
+            A factor on each link: a number, a `ByLink` parameter, or a control on links.
+
+        Returns
+        -------
+        array
+            A value for each place.
+
+        Examples
+        --------
+        Commuters from Port meet the infected of Mill.
+
+        >>> towns = epilib.Regions(["Port", "Mill"], [("Port", "Mill", 0.1)])
+        >>> problem = epilib.Problem(
+        ...     lambda x, u, p, space: {"I": x.I + space.outflow(x.I)},
+        ...     towns, steps=1, initial={"I": {"Mill": 50}},
+        ... )
+        >>> epilib.simulate(problem).I.sel(time=1).values
+        array([ 5., 50.])
+        """
         if self.matrix is not None and jnp.ndim(through) == 0:
             return through * (self.matrix @ jnp.broadcast_to(values * 1.0, self.shape))
         return self._sum_over_links(values, through, self.destination, self.origin)

@@ -1,5 +1,7 @@
 """Plots of cost-effectiveness."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -33,15 +35,16 @@ def plane(
     title: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw the cost-effectiveness plane and its frontier, for any table that `epilib.icer` takes.
+    """Draw the cost-effectiveness plane and its frontier.
 
     Parameters
     ----------
     table
-        The strategies. The axes are labelled from its `attrs["meanings"]`, which
-        `epilib.strategies` sets.
+        The strategies, in any form that `epilib.icer` takes. The axes are labelled from its
+        `attrs["meanings"]`, which `epilib.strategies` sets.
     willingness
-        A willingness to pay. A dashed line with that slope passes through the best strategy.
+        The amount that one would pay for a unit of effect. A dashed line with that slope is drawn
+        through the best strategy.
     title
         A title for the figure.
     ax
@@ -53,7 +56,10 @@ def plane(
 
     Examples
     --------
-    >>> epilib.plot.plane(epilib.strategies(problem), willingness=2)
+    >>> table = pd.DataFrame(
+    ...     {"strategy": ["none", "masks", "vaccine"], "cost": [0, 300, 400], "effect": [0, 10, 20]}
+    ... )
+    >>> figure = epilib.plot.plane(table, willingness=25)
     """
     figure, [axes] = panels(1, 1, (6.6, 4.1), title, ax)
     table = icer(table)
@@ -120,6 +126,8 @@ def acceptability(
 ) -> Figure:
     """Draw cost-effectiveness acceptability curves.
 
+    Each curve is the probability that one strategy is the best, against the willingness to pay.
+
     Parameters
     ----------
     shares
@@ -136,7 +144,8 @@ def acceptability(
 
     Examples
     --------
-    >>> epilib.plot.acceptability(epilib.acceptability(runs, np.linspace(0, 10, 50)))
+    >>> shares = pd.DataFrame({"none": [1, 0.6, 0.1], "vaccine": [0, 0.4, 0.9]}, index=[0, 10, 20])
+    >>> figure = epilib.plot.acceptability(shares)
     """
     effect = shares.attrs.get("meanings", {}).get("effect", "effect")
     figure, [axes] = panels(1, 1, (6.6, 3.7), title, ax)

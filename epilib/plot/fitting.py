@@ -1,5 +1,7 @@
 """Plot the data beside the fitted curves."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,6 +14,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from epilib.core.spaces import Grid
+from epilib.core.terms import Places
 from epilib.core.values import hint
 from epilib.plot.style import COLOURS, Figure, format_tick, legend, panels, set_labels, with_style
 from epilib.plot.words import disambiguate, shorten
@@ -37,8 +40,8 @@ class Panel(NamedTuple):
 
 @with_style
 def fit(
-    found: "Fit",
-    places: object = None,
+    found: Fit,
+    places: Places | None = None,
     *,
     series: str | Sequence[str] | None = None,
     level: float = 0.95,
@@ -72,7 +75,15 @@ def fit(
 
     Examples
     --------
-    >>> epilib.plot.fit(found, level=0.9, log=True)
+    >>> problem = epilib.Problem(
+    ...     lambda x, u, p, space: {"I": p.growth * x.I},
+    ...     steps=2, initial={"I": 1}, parameters={"growth": 2}, cost=lambda x, p: x.I,
+    ... )
+    >>> counts = xr.DataArray([10, 31, 88], {"time": [0, 1, 2]})
+    >>> found = epilib.fit(
+    ...     problem.replace(initial_I=10), counts, {"growth": (1, 5)}, likelihood="poisson"
+    ... )
+    >>> figure = epilib.plot.fit(found, level=0.9)
     """
     if not hasattr(found, "band"):
         raise ValueError(f"found is {type(found).__name__}; give the result of epilib.fit")

@@ -1,5 +1,7 @@
 """How results depend on parameters: bifurcation diagrams, sensitivities, and contours of scans."""
 
+from __future__ import annotations
+
 import json
 import math
 
@@ -10,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.container import BarContainer
 
 from epilib.analysis.dynamics.equilibria import tabulate_totals
+from epilib.analysis.dynamics.reproduction import R0
 from epilib.core.values import hint
 from epilib.plot import words
 from epilib.plot.style import (
@@ -58,8 +61,14 @@ def equilibria(
 
     Examples
     --------
-    >>> found = epilib.equilibria(problem, ["I"], transmission=["beta"], beta=np.linspace(2, 7, 40))
-    >>> epilib.plot.equilibria(found).savefig("bifurcation.pdf")
+    >>> def sis(x, u, p, space):
+    ...     return {"I": p.beta * (1 - x.I) * x.I - p.gamma * x.I}
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(sis, dt=0.25), steps=40, cost=lambda x, p: x.I,
+    ...     initial={"I": 0.01}, parameters={"beta": 0.4, "gamma": 0.2},
+    ... )
+    >>> found = epilib.equilibria(problem, ["I"], transmission=["beta"], beta=[0.1, 0.3, 0.5])
+    >>> figure = epilib.plot.equilibria(found)
     """
     against = getattr(found, "attrs", {}).get("against")
     if not against:
@@ -104,7 +113,7 @@ def equilibria(
 
 @with_style
 def tornado(
-    table: pd.DataFrame | pd.Series,
+    table: pd.DataFrame | pd.Series | R0,
     change: float = 0.1,
     *,
     title: str | None = None,
@@ -133,17 +142,22 @@ def tornado(
 
     Examples
     --------
-    >>> epilib.plot.tornado(epilib.sensitivity(problem))
-    >>> epilib.plot.tornado(epilib.r0(problem, ["E", "I"], ["beta"]))
+    >>> def sis(x, u, p, space):
+    ...     return {"I": p.beta * (1 - x.I) * x.I - p.gamma * x.I}
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(sis, dt=0.25), steps=40, cost=lambda x, p: x.I,
+    ...     initial={"I": 0.01}, parameters={"beta": 0.4, "gamma": 0.2},
+    ... )
+    >>> figure = epilib.plot.tornado(epilib.r0(problem, ["I"], ["beta"]))
     """
-    table = getattr(table, "indices", table)
-    is_of_r0 = not hasattr(table, "scaled")
-    if is_of_r0 and getattr(table, "name", None) != "index":
+    rows: pd.DataFrame | pd.Series = getattr(table, "indices", table)
+    is_of_r0 = not hasattr(rows, "scaled")
+    if is_of_r0 and getattr(rows, "name", None) != "index":
         raise ValueError(
             "give the table of epilib.sensitivity, or the result of epilib.r0 or its indices; "
             "draw the table of epilib.prcc with plot.prcc"
         )
-    effects = table if is_of_r0 else table.scaled * change
+    effects = rows if is_of_r0 else rows.scaled * change
     effects = effects[abs(effects) > 0].sort_values(key=abs).tail(MAX_BARS)
     figure, [axes] = panels(1, 1, (6.6, 1.3 + 0.24 * len(effects)), title, ax)
     format_axes(axes, 5)
@@ -177,7 +191,13 @@ def prcc(table: pd.DataFrame, *, title: str | None = None, ax: Axes | None = Non
 
     Examples
     --------
-    >>> epilib.plot.prcc(epilib.prcc(runs))
+    >>> problem = epilib.Problem(
+    ...     lambda x, u, p, space: {"I": p.growth * x.I},
+    ...     steps=2, initial={"I": 1}, parameters={"growth": 2}, cost=lambda x, p: x.I,
+    ... )
+    >>> draws = epilib.latin_hypercube({"growth": (1, 3), "initial_I": (1, 2)}, 50)
+    >>> runs = epilib.scan(problem.replace, draws, options={"simulate": True}, progress=False)
+    >>> figure = epilib.plot.prcc(epilib.prcc(runs))
     """
     if getattr(getattr(table, "index", None), "names", None) != ["output", "parameter"]:
         raise ValueError("give the table of epilib.prcc; choose rows of it with .loc[['peak']]")

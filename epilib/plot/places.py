@@ -1,5 +1,7 @@
 """Maps of a grid or of regions."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,6 +19,7 @@ from matplotlib.path import Path
 from shapely import MultiPolygon, Polygon
 
 from epilib.core.spaces import Grid, OnePopulation, Regions, Space
+from epilib.core.terms import Places
 from epilib.plot import words
 from epilib.plot.parameters import draw_contours
 from epilib.plot.style import (
@@ -160,7 +163,7 @@ def maps(
     times: Sequence[float] | None = None,
     *,
     space: Space | None = None,
-    marks: Mapping[str, object] | None = None,
+    marks: Mapping[str, Places] | None = None,
     vmax: float | None = None,
     per_head: bool = False,
     level: float | None = None,
@@ -203,9 +206,8 @@ def maps(
 
     Examples
     --------
-    >>> epilib.plot.maps(run, "I", [0, 30, 60], space=problem.space)
-    >>> scan = epilib.scan(problem.replace, beta=[0.2, 0.3, 0.4], gamma=[0.1, 0.2, 0.3])
-    >>> epilib.plot.maps(scan, "objective")
+    >>> run = epilib.simulate(epilib.papers.sis_cell.problem())
+    >>> figure = epilib.plot.maps(run, "I", [0, 150, 300], marks={"source": (10, 1)})
     """
     if isinstance(runs, xr.Dataset) and "time" not in runs.coords:
         return draw_contours(runs, name, level, title, ax)
@@ -299,7 +301,7 @@ def _time_index(run: xr.Dataset, time: float) -> int:
 @with_style
 def layout(
     space: Space,
-    marks: Mapping[str, object] | None = None,
+    marks: Mapping[str, Places] | None = None,
     *,
     title: str | None = None,
     ax: Axes | None = None,
@@ -323,7 +325,7 @@ def layout(
 
     Examples
     --------
-    >>> epilib.plot.layout(epilib.Grid(5, 5), {"source": (1, 1)})
+    >>> figure = epilib.plot.layout(epilib.Grid(5, 5), {"source": (1, 1)})
     """
     _require_places(space)
     figure, [axes] = panels(1, 1, (6.4, 4.4), title, ax)

@@ -1,5 +1,7 @@
 """Plots of compartments and controls over time."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence, Sized
 from typing import Any, NamedTuple
@@ -12,6 +14,7 @@ from matplotlib.lines import Line2D
 
 from epilib.analysis.dynamics.vector_field import read_names
 from epilib.core.spaces import Space
+from epilib.core.terms import Places
 from epilib.core.values import choice
 from epilib.plot import words
 from epilib.plot.places import space_of
@@ -46,7 +49,7 @@ class Panel(NamedTuple):
 def curves(
     runs: Runs,
     names: str | Sequence[str] = "I",
-    places: object = None,
+    places: Places | None = None,
     *,
     by: str = "name",
     title: str | None = None,
@@ -76,7 +79,16 @@ def curves(
 
     Examples
     --------
-    >>> epilib.plot.curves({"none": epilib.simulate(problem), "optimal": epilib.solve(problem)})
+    >>> def sir(x, u, p, space):
+    ...     infections = p.beta * x.S * x.I
+    ...     return {"S": -infections - u.vaccine * x.S, "I": infections - p.gamma * x.I}
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(sir, dt=0.5), steps=100, cost=lambda x, p: x.I,
+    ...     initial={"S": 0.99, "I": 0.01}, parameters={"beta": 0.3, "gamma": 0.1},
+    ...     controls={"vaccine": epilib.Control(upper=0.1, price=100)},
+    ... )
+    >>> runs = {"no control": epilib.simulate(problem), "optimal": epilib.solve(problem)}
+    >>> figure = epilib.plot.curves(runs, ["S", "I"])
     """
     runs, names = by_label(runs), [names] if isinstance(names, str) else names
     first = next(iter(runs.values()))
@@ -151,8 +163,17 @@ def controls(
 
     Examples
     --------
-    >>> runs = {"both": epilib.solve(problem), "v only": epilib.solve(problem.replace(use=["v"]))}
-    >>> epilib.plot.controls(runs)
+    >>> def sir(x, u, p, space):
+    ...     infections = p.beta * x.S * x.I
+    ...     return {"S": -infections - u.vaccine * x.S, "I": infections - p.gamma * x.I}
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(sir, dt=0.5), steps=100, cost=lambda x, p: x.I,
+    ...     initial={"S": 0.99, "I": 0.01}, parameters={"beta": 0.3, "gamma": 0.1},
+    ...     controls={"vaccine": epilib.Control(upper=0.1, price=100)},
+    ... )
+    >>> costly = problem.replace(vaccine_price=1000)
+    >>> runs = {"price 100": epilib.solve(problem), "price 1000": epilib.solve(costly)}
+    >>> figure = epilib.plot.controls(runs)
     """
     runs = by_label(run)
     in_use = [

@@ -1,9 +1,11 @@
 """Read counts by time and place, as agencies publish them."""
 
+from __future__ import annotations
+
 import datetime
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,6 +29,7 @@ from epilib.readers.times import RECIPES, Times, find_header_of_dates, find_time
 MAX_VALUES = 50_000_000  # in the result, which then takes 400 MB
 MAX_DAYS = 100_000  # in a step or a sum; anything longer is a mistake
 Time: TypeAlias = str | datetime.date | int | None
+RegionOf: TypeAlias = Callable[[str], object] | Mapping | pd.Series  # from a label to its region
 
 
 @reader
@@ -47,7 +50,7 @@ def read_counts(
     absent: Literal["missing", "zero"] = "missing",
     only: Iterable[str] | Mapping[str, object] | None = None,
     between: tuple[Time, Time] | None = None,
-    region_of: Callable[[str], object] | Mapping[Any, Any] | pd.Series | None = None,
+    region_of: RegionOf | None = None,
     unknown: Literal["drop"] | None = None,
     sum_days: int | None = None,
     sum_over: str | Sequence[str] | None = None,
@@ -55,7 +58,10 @@ def read_counts(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> xr.DataArray | xr.Dataset:
-    """Read a table of counts by time and place.
+    """Read a table of counts by time and place, as agencies publish them.
+
+    A column is recognised by its name and its contents. If the table can be read in two ways, the
+    error names the keyword that decides. docs/counts.md describes the layouts.
 
     Parameters
     ----------
@@ -64,52 +70,79 @@ def read_counts(
         It holds one series, or is long (time, region, count), long for a grid (time, row, column,
         count) or wide (time, then a column for each region), or has a column for each date.
     space
-        The regions or the grid to match. The result then has its places.
-    time, region, count
-        The columns, if their names are not usual ones. `time` may be (year, week), (year, month)
-        or (year, month, day). `region=False` reads one series. A list as `count` gives a Dataset.
+        The regions or the grid to match. The result then has its places. Without it, the ids stay
+        as the table spells them.
+    time
+        The column of times, or several as (year, week), (year, month) or (year, month, day).
+    region
+        The column of regions. False reads one series. That is needed for a table of just a time and
+        one count, which is otherwise taken as a wide table with one region.
+    count
+        The column of counts. A list of columns, such as ["cases", "deaths"], gives a Dataset.
     start
         The date or week of step 0, by default the earliest. If the times are numbers, it is the
         number of step 0, by default 0.
     step_days
         The number of days in a step. The default is 1, or 7 for weeks with their years.
     dayfirst
-        Whether 01/02/2024 is 1 February, if the dates leave that ambiguous.
+        Whether 01/02/2024 is 1 February. It is needed only if every date can be read both ways.
     weeks
-        Whether numbered weeks are "iso" or "mmwr" weeks, where that matters.
+        Whether numbered weeks are "iso" weeks, which begin on Monday, or "mmwr" weeks, which begin
+        on Sunday. It is needed to get dates, and where the two give different steps.
     dates_mark
         Whether each date is the "start" (the first day) or the "end" (the last day) of the period
-        that its count covers. The default is the start, except that running totals end a period
-        of several steps. In the result, a count always stands at the start of its period.
+        that its count covers. The default is the start, except that running totals end a period of
+        several steps. With "end", the distance between the dates gives the length of a period, so
+        they must be evenly spaced, though some may be absent.
     cumulative
-        True turns running totals into new counts.
+        True turns running totals into new counts. A total with none before it gives a gap, since it
+        may hold earlier cases. A total that falls gives a negative count.
     negative
-        Whether to "keep" negative counts, which correct earlier ones, or to make them "missing".
+        Whether to "keep" negative counts, which correct earlier ones, or to make them "missing". By
+        default they are refused.
     absent
         Whether a row that the table lacks is "missing", or means "zero" new counts.
     only
-        The regions to take, or else the rows to take, as {column: value or values}.
+        The regions to take, or else the rows to take, as in `{"age": "all"}`.
     between
         The first and the last time to take. Either may be None.
     region_of
         A function or a mapping from the table's labels to regions. Labels of the same region are
-        summed, and those that give None are left out.
+        summed, and those that give None are left out. It is the only way to match codes of
+        different lengths.
     unknown
-        "drop" leaves out the rows with no region, or with one that `space` or `region_of` lacks.
+        "drop" leaves out the rows with no region, or with one that `space` or `region_of` lacks,
+        and lists them. By default they are refused.
     sum_days
-        Sum the counts over periods of this many days from `start`, such as 7 for weeks.
+        Sum the counts over periods of this many days from `start`, such as 7 for weeks. A period
+        that the table does not fill is left out, with a warning.
     sum_over
-        The columns, such as districts or age groups, over which to sum the rows.
+        The columns, such as districts or age groups, over which to sum the rows. Here and in the
+        other sums, a sum that lacks one of its parts is a gap.
     sheet, decimal, encoding
-        The sheet's name, the decimal mark ("." or ",") and the code page, if the file leaves them
-        ambiguous.
+        The sheet's name, the decimal mark and the code page, as in `read_regions`.
 
     Returns
     -------
     xarray.DataArray or xarray.Dataset
-        The counts by `time` and place, for each step from the first to the last, with NaN for
-        every gap. `attrs["read"]` says how the table was read. `attrs` also has `start`,
-        `step_days`, `window` and `cumulative` where they are known.
+        The counts by `time` and place, for each step from the first to the last, with NaN for every
+        gap. A count stands at the first step that it covers. `attrs["read"]` says how the table was
+        read. `attrs` also has `start`, `step_days`, `window` and `cumulative` where they are known,
+        and `fit` uses them.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({
+    ...     "date": ["2024-03-01", "2024-03-01", "2024-03-02", "2024-03-03"],
+    ...     "region": ["Ash", "Elm", "Ash", "Elm"],
+    ...     "cases": [4, 1, 6, 3],
+    ... })
+    >>> epilib.read_counts(table).to_pandas()
+    region  Ash  Elm
+    time
+    0       4.0  1.0
+    1       6.0  NaN
+    2       NaN  3.0
     """
     if not isinstance(space, Space | None):
         raise ValueError(f"space is {space!r:.60}; give an epilib.Grid or epilib.Regions")

@@ -1,5 +1,7 @@
 """Read a table of regions, the links between them and their outlines."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable
 from typing import Literal
@@ -59,38 +61,73 @@ def read_regions(
     """Read regions with their populations, links and outlines.
 
     Infection flows from a link's origin to its destination, which in a matrix is from the row to
-    the column. Links of weight 0 are left out. Each file may have up to 50 MB.
+    the column. Weights are used as they are given. A column is recognised by its name and its
+    contents, and a keyword is needed only where that fails. docs/regions.md describes the formats.
 
     Parameters
     ----------
     table
-        A row for each region, as a DataFrame or a text or xlsx file. A GeoJSON, GAL or GWT file
-        also serves as its own `links`. GAL and GWT have no populations, so these are then NaN.
+        A row for each region, as a DataFrame or a text or xlsx file of at most 50 MB. A GeoJSON,
+        GAL or GWT file also serves as its own `links`. GAL and GWT files have no populations, so
+        these are then NaN.
     links
         An edge list or a matrix (DataFrame, text or xlsx), a GAL or GWT file, or a GeoJSON file,
         whose regions are linked both ways where they share a border.
     outlines
-        A GeoJSON file from which only the outlines are taken.
-    id, population, name
-        The columns of `table`, if their names are not usual ones. With `population=False`, the
-        populations are NaN.
-    origin, destination, weight
-        The columns of an edge list. With `weight=False`, every link has the weight 1.
-        `weight="weight"` confirms that the numbers in a GWT file are weights, and not distances.
+        A GeoJSON file from which only the outlines are taken. It may hold other regions too.
+    id
+        The column of ids. By default it is the one that holds most of the links' ids, or one with a
+        name such as id, geoid, code, fips, subpop, region or name. Failing that, it is the row
+        names or the only other column.
+    population
+        The column of populations. By default it has a name such as population, pop, pop2020, N or
+        inhabitants. A "population (thousands)" is multiplied out, with a warning. False makes the
+        populations NaN.
+    name
+        The column of names for plots. By default it has a name such as name, label, county or
+        state. Without one, the ids are used.
+    origin, destination
+        The columns of an edge list. By default they have names such as origin, ori, from, source or
+        home, and destination, dest, to, target or work. Failing that, they are the first and the
+        second column of ids, with a warning.
+    weight
+        The column of weights in an edge list. By default it has a name such as weight, amount,
+        flow, count, commuters or trips. Failing that, it is the only other column of numbers,
+        unless that is named like a distance, a year or an id. With none, or with False, every
+        weight is 1. For a GWT file, "weight" confirms that its numbers are not distances.
     self_links
-        Whether to keep the links from a region to itself, such as a matrix's diagonal. By default
-        they are left out, with a warning.
+        Whether to keep the links from a region to itself, such as a matrix's diagonal. A contact
+        matrix needs them. By default they are left out with a warning, because infection within a
+        region is usually a separate term of the model.
     by_row
-        Whether the numbers in a GAL or GWT file count the table's rows, or are its ids.
-    sheet, decimal, encoding
-        The sheet's name, the decimal mark ("." or ",") and the code page, if a file leaves them
-        ambiguous. Give one value for all files, or a pair for (table, links).
+        Whether the numbers in a GAL or GWT file count the table's rows, as spdep writes by default,
+        or are its ids. It is needed only if both are possible.
+    sheet
+        The name of the sheet, if several visible sheets hold tables. This and the next two keywords
+        also take a pair, for (table, links).
+    decimal
+        The decimal mark, "." or ",". It is needed if nothing in the file shows whether 12.000 is
+        twelve or twelve thousand. In a file separated by commas or spaces such a point is taken as
+        decimal, except in money and in numbers of people.
+    encoding
+        The code page of text that is not Unicode, such as "cp1251". Text that looks Western is read
+        as cp1252, with a warning that quotes a word to check.
 
     Returns
     -------
     Regions
-        The regions in the order of the table, with ids as text. `.table` has the other columns,
-        and `.table.attrs["read"]` says how the files were read.
+        The regions in the order of the table, with ids as text. The links are sorted in that order,
+        by origin first. `.table` has the other columns, and `.table.attrs["read"]` says how the
+        files were read.
+
+    Examples
+    --------
+    >>> people = pd.DataFrame({"town": ["Port", "Mill"], "population": [90_000, 40_000]})
+    >>> trips = pd.DataFrame({"from": ["Port", "Mill"], "to": ["Mill", "Port"], "trips": [198, 31]})
+    >>> epilib.read_regions(people, trips).links
+      origin destination  weight
+    0   Port        Mill   198.0
+    1   Mill        Port    31.0
     """
     pairs = map(_as_pair, FileOptions._fields, [sheet, decimal, encoding])
     table_options, link_options = map(FileOptions._make, zip(*pairs, strict=True))

@@ -1,5 +1,7 @@
 """Read the costs and effects of strategies, for a cost-effectiveness table."""
 
+from __future__ import annotations
+
 import re
 from typing import Literal
 
@@ -33,21 +35,31 @@ def read_strategies(
     Parameters
     ----------
     table
-        A DataFrame, or the path of a text or xlsx file of at most 50 MB.
+        A DataFrame, or the path of a text or xlsx file of at most 50 MB. Costs and effects may be
+        negative, but not missing. A row that is the total of the others is refused.
     strategy, cost, effect
-        The columns, if their names are not usual ones. Other columns are ignored.
+        The names of those columns. They are needed only if the names are not usual ones, such as
+        "scenario", "total cost" and "QALYs". Other columns are ignored.
     better
-        Whether a "higher" or a "lower" effect is better, if the column's name does not say.
+        Whether a "higher" or a "lower" effect is better. By default the column's name decides: a
+        harm, such as DALYs, deaths or cases, is taken as better when lower, with a warning.
     sheet, decimal, encoding
-        The sheet's name, the decimal mark ("." or ",") and the code page, if the file leaves them
-        ambiguous.
+        The sheet's name, the decimal mark and the code page, as in `read_regions`.
 
     Returns
     -------
     pandas.DataFrame
         A row for each strategy in the given order, with `strategy`, `cost` and `effect`. A higher
-        effect is better: a harm, such as DALYs or deaths, becomes what each strategy averts
-        compared with the cheapest. `attrs["read"]` says how the table was read.
+        effect is better, so a harm becomes what each strategy averts compared with the cheapest.
+        `attrs["read"]` says how the table was read.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"Scenario": ["none", "masks"], "Cost": [0, 300], "Deaths": [50, 40]})
+    >>> epilib.read_strategies(table, better="lower")
+      strategy   cost  effect
+    0     none    0.0     0.0
+    1    masks  300.0    10.0
     """
     choice("better", better, [None, "higher", "lower"])
     roles = names.STRATEGY.named(strategy), names.COST.named(cost), names.EFFECT.named(effect)

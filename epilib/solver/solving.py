@@ -1,5 +1,7 @@
 """`solve` and `simulate`, and `minimize`, which `solve`, `scan` and the explorer all call."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -39,10 +41,17 @@ def solve(
     move_switches: bool = True,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Find the controls that minimise J, by forward-backward sweeps with exact costates.
+    """Find the controls that minimise a problem's objective J.
+
+    Each sweep runs the states forward in time and then the costates λ backward, which gives the
+    exact gradient of J in the controls::
+
+        H = cost + price/2 · (u − free)² + λ[i+1] · step
+        λ[i] = ∂H/∂x[i]
+        ∂J/∂u[i] = ∂H/∂u[i]
 
     Each start leads to a local minimum. The result is the best of those, and records the others.
-    This is the wrong tool for integer controls and for random models.
+    The controls must be continuous, and the model must be deterministic.
 
     Parameters
     ----------
@@ -51,32 +60,60 @@ def solve(
     times
         The times to keep in the result, in the model's own time. By default it keeps all.
     starts
-        Where to begin: "none" (no intervention), "full", or controls as `simulate` takes them.
+        The first guesses: "none" (no intervention), "full", or controls as `simulate` takes them.
         "auto" means the first two, and any constant policy that looks promising.
     method
         "spectral" is a first-order method that chooses its own step length, "averaging" is the
-        textbook sweep, and "interior-point" is a second-order method. "auto" chooses, and the
-        result says which it took.
+        textbook sweep, and "interior-point" is a second-order method. "auto" chooses, and
+        `attrs["method"]` of the result says which it took.
     tolerance
-        How closely the optimality (KKT) conditions must hold, relative to the size of each control
-        and to each budget.
+        How closely the optimality (Karush-Kuhn-Tucker) conditions must hold, relative to the size
+        of each control and to each budget.
     max_sweeps
-        The most forward passes for each start.
+        The most forward passes for each start, including rejected trial steps.
     move_switches
-        If False, switch times are held fixed in each sweep, as papers do. That need not end at an
-        optimum.
+        Whether to search for better times at which a control's `switch` turns on and off. If False,
+        those times are held fixed in each sweep, as papers do, which need not end at an optimum.
     progress
         Whether to show a status line during a long solve.
 
     Returns
     -------
     xarray.Dataset
-        The states, controls and costates. J is `attrs["objective"]`.
+        A variable for each compartment and each control, and `costate_<compartment>`, by time and
+        place. `attrs["objective"]` is J, and `attrs["other_optima"]` lists the values of J at any
+        other local minima that were found. docs/results.md gives the whole format.
 
     Raises
     ------
     ConvergenceError
         If the tolerance is not met. Its `result` holds the best run that was found.
+    ValueError
+        If no policy was found that keeps the budgets, or if a compartment becomes negative.
+
+    See Also
+    --------
+    simulate : Run controls that you choose.
+    check : Test a result independently of the solver.
+
+    Examples
+    --------
+    >>> def sir(x, u, p, space):
+    ...     infections = p.beta * x.S * x.I
+    ...     return {"S": -infections - u.vaccine * x.S, "I": infections - p.gamma * x.I}
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(sir, dt=0.5), steps=100, cost=lambda x, p: x.I,
+    ...     initial={"S": 0.99, "I": 0.01}, parameters={"beta": 0.3, "gamma": 0.1},
+    ...     controls={"vaccine": epilib.Control(upper=0.1, price=100)},
+    ... )
+    >>> best = epilib.solve(problem)
+    >>> round(best.objective, 2), best.status
+    (3.68, 'converged')
+
+    The optimal policy vaccinates early, and then tapers off.
+
+    >>> best.vaccine.sel(time=[0, 10, 20]).values.round(2)
+    array([0.06, 0.03, 0.02])
     """
     options = Options.checked(starts, method, tolerance, max_sweeps, move_switches)
     kept = kept_steps(problem, times)
@@ -92,7 +129,7 @@ def solve(
     return result
 
 
-def minimize(objective: Objective, options: "Options") -> "Solution":
+def minimize(objective: Objective, options: Options) -> Solution:
     """Minimise J from every start, and then search further around the best result."""
     if options.method == InteriorPoint.name:
         memory.require_memory_for_matrices(objective.problem, stage_width(objective.problem))
@@ -131,7 +168,7 @@ class Solution(NamedTuple):
     """What `minimize` found."""
 
     objective: Objective
-    options: "Options"
+    options: Options
     best: LocalResult
     by_start: dict[str, LocalResult]
 
@@ -173,7 +210,7 @@ class Options(NamedTuple):
         tolerance: float,
         max_sweeps: int,
         move_switches: bool,
-    ) -> "Options":
+    ) -> Options:
         listed = [starts] if isinstance(starts, str | Mapping) else list(starts)
         if not listed:
             raise ValueError("starts is empty; give 'auto', 'none', 'full' or controls")
@@ -187,7 +224,32 @@ class Options(NamedTuple):
 
 
 class ConvergenceError(RuntimeError):
-    """The solver did not meet its tolerance. `result` holds the best run that it found."""
+    """The solver stopped before it met its tolerance.
+
+    Parameters
+    ----------
+    message
+        Why the solver stopped, and what may help.
+    result
+        The best run that was found, which is kept as the attribute `result`. To continue from it,
+        call `solve(problem, starts=[error.result])`.
+
+    Examples
+    --------
+    >>> def sir(x, u, p, space):
+    ...     infections = p.beta * x.S * x.I
+    ...     return {"S": -infections - u.vaccine * x.S, "I": infections - p.gamma * x.I}
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(sir, dt=0.5), steps=100, cost=lambda x, p: x.I,
+    ...     initial={"S": 0.99, "I": 0.01}, parameters={"beta": 0.3, "gamma": 0.1},
+    ...     controls={"vaccine": epilib.Control(upper=0.1, price=100)},
+    ... )
+    >>> try:
+    ...     epilib.solve(problem, max_sweeps=2)
+    ... except epilib.ConvergenceError as error:
+    ...     print(error.result.status)
+    not converged
+    """
 
     def __init__(self, message: str, result: xr.Dataset | None = None) -> None:
         super().__init__(message)
@@ -201,19 +263,47 @@ def simulate(
     times: ArrayLike | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Run a problem without intervention, or under given controls.
+    """Run a problem without intervention, or under controls that you choose.
 
     Parameters
     ----------
     problem
         The model, its controls and its cost.
     controls
-        An earlier result, or a dict by name. Each value is a number, a number per step, or an
-        array by step and place.
+        An earlier result, or a dict by the name of the control. Each value is a number, a number
+        for each step, a value for each place, or an array by step and place. A control that is left
+        out stays idle.
     times
         The times to keep in the result, in the model's own time. By default it keeps all.
     progress
         Whether to show a status line during a long run.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each compartment, by time and place, and for each control if you gave any.
+        `attrs["objective"]` is J. What each budget spends is reported, but its limit is not
+        enforced.
+
+    Raises
+    ------
+    ValueError
+        If a control is outside its bounds, or if a compartment becomes negative.
+
+    Examples
+    --------
+    >>> def sir(x, u, p, space):
+    ...     infections = p.beta * x.S * x.I
+    ...     return {"S": -infections - u.vaccine * x.S, "I": infections - p.gamma * x.I}
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(sir, dt=0.5), steps=100, cost=lambda x, p: x.I,
+    ...     initial={"S": 0.99, "I": 0.01}, parameters={"beta": 0.3, "gamma": 0.1},
+    ...     controls={"vaccine": epilib.Control(upper=0.1, price=100)},
+    ... )
+    >>> without = epilib.simulate(problem)
+    >>> constant = epilib.simulate(problem, {"vaccine": 0.02})
+    >>> print(f"The peak falls from {without.I.max():.2f} to {constant.I.max():.2f}.")
+    The peak falls from 0.30 to 0.13.
     """
     kept = kept_steps(problem, times)
     memory.require_memory(problem, len(kept), solving=False)

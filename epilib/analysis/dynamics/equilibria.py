@@ -1,11 +1,12 @@
 """`equilibria`: the disease-free and the endemic equilibria, and their stability."""
 
+from __future__ import annotations
+
 import json
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,54 +47,75 @@ def equilibria(
     infected: Iterable[str],
     *,
     controls: Mapping[str, ArrayLike] | None = None,
-    transmission: Any = None,
+    transmission: Iterable[str] | None = None,
     new_infections: NewInfections | None = None,
     **against: ArrayLike,
 ) -> xr.Dataset:
-    """Return the equilibria that Newton's method finds from seeded starts. There may be others.
+    """Find the disease-free and endemic equilibria of a model, and their stability.
+
+    The search is Newton's method from seeded starts, so it can miss an equilibrium. Stability is
+    local: it comes from the eigenvalues of the exact Jacobian.
 
     Parameters
     ----------
     problem
-        The model, as a stepper or as differential equations.
+        The model, as a stepper or as differential equations, on any space.
     infected
         The compartments that are empty at a disease-free equilibrium.
     controls
         A constant value for each of some controls. By default there is no intervention. One control
         may have a list of values, to follow the equilibria against it.
     transmission, new_infections
-        One of these, as `r0` takes them, adds R₀ to the result as the coordinate
+        Give one of these, as `r0` takes them, to add R₀ to the result as the coordinate
         `reproduction_number`. `plot.equilibria` then draws the equilibria against R₀.
     **against
         One parameter with a list of values, as in `beta=np.linspace(0, 1, 50)`, to follow the
-        equilibria against it. `plot.equilibria` draws them.
+        equilibria against it. Unstable branches are followed too.
 
     Returns
     -------
     xarray.Dataset
-        The compartments along the dimension `equilibrium`, with the `kind`, the number `infected`,
-        the `stability`, and the `eigenvalue` that decides it. That is the largest real part for an
-        ODE, and the largest modulus for a stepper. A conserved sum, such as a closed population,
-        keeps its initial value and is left out of the stability. A compartment on which nothing
-        depends, such as the cumulative cases, is NaN if it keeps growing.
+        The compartments along the dimension `equilibrium`, together with:
 
-        If the number or the stability of the equilibria changes between two of the listed values,
-        the bifurcation is located by bisection, in a model of up to 100 compartments × places.
-        `attrs["branches"]` is a JSON table of the totals
-        over all places, at the listed values and at those that the bisection visited.
+        - `kind`, which is "disease-free" or "endemic";
+        - `infected`, the total of the infected compartments;
+        - `stability`, which is "stable", "unstable", "neutral" or "unknown";
+        - `eigenvalue`, which decides the stability. It is the largest real part for an ODE, and the
+          largest modulus for a stepper.
+
+    Notes
+    -----
+    A conserved sum, such as a closed population, keeps its initial value and is left out of the
+    stability. A compartment on which nothing depends, such as the cumulative cases, is NaN if it
+    keeps growing. A small model gets 48 starts, and a large one as few as 2.
+
+    If the number or the stability of the equilibria changes between two of the listed values, that
+    interval is halved 16 times to locate the bifurcation. This is done for models of up to 100
+    compartments × places. The Dataset has only the listed values. The totals over all places at
+    every value that was visited are in the JSON table `attrs["branches"]`, which
+    `pd.DataFrame(json.loads(found.branches))` reads.
 
     Examples
     --------
+    The SIS model has the endemic equilibrium I = 1 − γ / β if β is above γ.
+
     >>> def sis(x, u, p, space):
-    ...     return {"I": p.beta * (1 - x.I) * x.I - x.I}
-    >>> problem = Problem(ODE(sis, dt=0.1), steps=10, initial={"I": 0.01}, parameters={"beta": 2})
-    >>> found = equilibria(problem, ["I"], transmission=["beta"], beta=[0.5, 4])
-    >>> found.reproduction_number.values, found.I.values
-    (array([0.5, 4. , 4. ]), array([0.  , 0.  , 0.75]))
+    ...     return {"I": p.beta * (1 - x.I) * x.I - p.gamma * x.I}
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(sis, dt=0.25), steps=40, cost=lambda x, p: x.I,
+    ...     initial={"I": 0.01}, parameters={"beta": 0.4, "gamma": 0.2},
+    ... )
+    >>> found = epilib.equilibria(problem, ["I"], beta=[0.1, 0.8])
+    >>> found.to_dataframe()[["beta", "I", "kind", "stability"]].round(6)
+                 beta     I          kind stability
+    equilibrium
+    0             0.1  0.00  disease-free    stable
+    1             0.8  0.00  disease-free  unstable
+    2             0.8  0.75       endemic    stable
     """
     infected, controls = read_names("infected", infected, problem.initial), check_controls(controls)
     if np.asarray(transmission).dtype.kind in "fiu":  # the values of a parameter with that name
-        against["transmission"], transmission = transmission, None
+        against["transmission"], transmission = np.asarray(transmission), None
     varied = [*against.items()]
     varied += [(k, v) for k, v in controls.items() if numbers(f"the control {k}", v).ndim]
     names = [name for name, _ in varied]
@@ -139,14 +161,14 @@ def equilibria(
     return _to_dataset(searches).assign_attrs(note=NOTE, against=name, branches=branches)
 
 
-def _follow_branches(searches: "list[EquilibriumSearch]") -> None:
+def _follow_branches(searches: list[EquilibriumSearch]) -> None:
     """Start each search from the equilibria of its neighbour, first upwards and then downwards."""
     for previous, search in pairwise(searches + searches[-2::-1]):
         for start in previous.endemic:
             search.try_start(start)
 
 
-def _to_dataset(searches: "list[EquilibriumSearch]") -> xr.Dataset:
+def _to_dataset(searches: list[EquilibriumSearch]) -> xr.Dataset:
     """Return the equilibria along one dimension, each search's in order of the number infected."""
     rows = [row for each in searches for row in sorted(each.rows, key=lambda row: row.infected)]
     if not rows:

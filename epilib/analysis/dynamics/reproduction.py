@@ -1,9 +1,10 @@
 """`r0`: the basic reproduction number, and the effective one along a run."""
 
+from __future__ import annotations
+
 import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from epilib.analysis.dynamics.disease_free import DiseaseFreeState, Flows, find_
 from epilib.analysis.dynamics.next_generation import NewInfections, NextGeneration
 from epilib.analysis.dynamics.vector_field import VectorField, read_names
 from epilib.core.problem import Problem
+from epilib.core.terms import Values
 from epilib.solver import read_controls
 
 # The three values of `R0.at`.
@@ -26,7 +28,7 @@ NO_HOSTS = 1e-4
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class R0:
-    """The basic reproduction number. `float()` gives its value.
+    """The basic reproduction number, as `r0` returns it. `float()` gives its value.
 
     Attributes
     ----------
@@ -35,11 +37,12 @@ class R0:
     at
         The state at which it was taken, in words.
     state
-        That state.
+        That state, as a Dataset.
     indices
-        The sensitivity index (p / R₀) · ∂R₀/∂p of each parameter. If a parameter has a value for
-        each place, all of them move by the same share. `indices.to_latex()` writes them for a
-        paper, and `plot.tornado` draws them.
+        The sensitivity index (p / R₀) · ∂R₀/∂p of each parameter p, including its effect on the
+        disease-free equilibrium. If a parameter has a value for each place, all of them move by the
+        same share. `plot.tornado` draws the indices, and their `to_latex()` writes them for a
+        paper.
     """
 
     value: float
@@ -63,11 +66,38 @@ class R0:
         return display.card(repr(self), self.indices.to_frame(), note)
 
     def along(self, result: xr.Dataset) -> xr.DataArray:
-        """Return the effective reproduction number at each time of a run.
+        """Compute the effective reproduction number at each time of a run.
 
         It is the number of infections that one case would cause if the rates per case stayed as
-        they are at that time, under the run's own controls. It is 1 at an endemic equilibrium. The
-        last time has the controls of the last step.
+        they are at that time, under the run's own controls. It is 1 at an endemic equilibrium, even
+        with saturating incidence or limited treatment.
+
+        Parameters
+        ----------
+        result
+            A run of the same problem, from `simulate` or `solve`.
+
+        Returns
+        -------
+        xarray.DataArray
+            The number at each time of the run. The last time has the controls of the last step.
+
+        Notes
+        -----
+        If several routes of infection feed one compartment, and saturate in different ways other
+        than through a denominator, their shares of the total are approximate.
+
+        Examples
+        --------
+        >>> def sis(x, u, p, space):
+        ...     return {"I": p.beta * (1 - x.I) * x.I - p.gamma * x.I}
+        >>> problem = epilib.Problem(
+        ...     epilib.ODE(sis, dt=0.25), steps=40, cost=lambda x, p: x.I,
+        ...     initial={"I": 0.01}, parameters={"beta": 0.4, "gamma": 0.2},
+        ... )
+        >>> effective = epilib.r0(problem, ["I"], ["beta"]).along(epilib.simulate(problem))
+        >>> effective.sel(time=[0, 10]).values.round(2)
+        array([1.98, 1.87])
         """
         generation, field = self._next_generation, self._next_generation.field
         problem, space = field.problem, field.space
@@ -99,30 +129,71 @@ def r0(
     infected: Iterable[str],
     transmission: Iterable[str] | None = None,
     *,
-    at: Mapping[str, Any] | None = None,
+    at: Values | None = None,
     new_infections: NewInfections | None = None,
     controls: Mapping[str, float] | None = None,
 ) -> R0:
-    """Return R₀, the spectral radius of the next-generation matrix F · V⁻¹.
+    """Compute the basic reproduction number R₀, and its sensitivity to each parameter.
+
+    R₀ is the spectral radius of the next-generation matrix::
+
+        R₀ = ρ(F · V⁻¹)
+
+    F is the Jacobian of the new infections in the infected compartments, and V is that of their
+    other movements, such as recovery and death. Both are exact derivatives of the model, taken at
+    the disease-free state.
 
     Parameters
     ----------
     problem
-        The model, as a stepper or as differential equations.
+        The model, as a stepper or as differential equations, on any space.
     infected
         The compartments that carry the infection, including the latent ones.
     transmission
-        Names of parameters. The new infections, F, are the terms that vanish when these are 0.
+        Names of parameters. The new infections are the terms that vanish when these are 0.
     at
-        The state at which to take it, by compartment. Those left out keep their initial values. By
-        default, the first cases and the recovered are counted as susceptible, and any other strain
-        is absent. R₀ is then taken at the disease-free equilibrium which that population reaches,
-        or at that state itself if the population dies out or grows without bound.
+        The state at which to take R₀, by compartment. Uninfected compartments that are left out
+        keep their initial values. The Notes describe the default.
     new_infections
-        A function of (x, u, p, space) that returns a dict of the new infections by compartment.
-        Give it in place of `transmission`.
+        A function of (x, u, p, space) that returns a dict of the new infections in each infected
+        compartment that has any. Give it in place of `transmission`.
     controls
-        A constant value for each of some controls. By default there is no intervention.
+        A constant value for each of some controls. They act even if they have a `switch`. By
+        default there is no intervention.
+
+    Returns
+    -------
+    R0
+        The number, with the state at which it was taken and its sensitivity indices. Its method
+        `along` gives the effective reproduction number of a run.
+
+    Notes
+    -----
+    By default, epilib first makes the initial population wholly susceptible. It returns the first
+    cases, the recovered and the dead to the susceptible compartments that they came from. It sets
+    pathogens in water, counts of cases and any other strain to 0. R₀ is then taken at the
+    disease-free equilibrium that this population reaches. If the population dies out or grows
+    without bound, or if constant vaccination leaves nobody susceptible, R₀ is taken at the prepared
+    initial state instead.
+
+    A rate that varies in time is taken at time 0, with a warning, so this is not the R₀ of a
+    seasonal model. docs/r0.md gives the other limits.
+
+    Examples
+    --------
+    In the SIS model, R₀ = β / γ.
+
+    >>> def sis(x, u, p, space):
+    ...     return {"I": p.beta * (1 - x.I) * x.I - p.gamma * x.I}
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(sis, dt=0.25), steps=40, cost=lambda x, p: x.I,
+    ...     initial={"I": 0.01}, parameters={"beta": 0.4, "gamma": 0.2},
+    ... )
+    >>> number = epilib.r0(problem, infected=["I"], transmission=["beta"])
+    >>> round(number.value, 6)
+    2.0
+    >>> number.indices.round(6).sort_index().to_dict()
+    {'beta': 1.0, 'gamma': -1.0}
     """
     infected = read_names("infected", infected, problem.initial)
     idle = VectorField(problem, infected)

@@ -1,5 +1,7 @@
 """The result of `fit`: estimates, their uncertainty, and the fitted curves."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -72,14 +74,70 @@ class Fit:
         return [name for name in self._details.curves if name != UNNAMED]
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """Return the confidence interval of each row of `table`, as `lower` and `upper`."""
+        """Compute a confidence interval for each estimate.
+
+        A positive estimate is taken as normal in its logarithm, with Student's t distribution where
+        the noise was estimated too. The intervals assume that the model is right and that the
+        counts are independent. They mean little for an estimate at a bound.
+
+        Parameters
+        ----------
+        level
+            The confidence level, between 0 and 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `lower` and `upper`, for each row of `table`.
+
+        Examples
+        --------
+        >>> problem = epilib.Problem(
+        ...     lambda x, u, p, space: {"I": p.growth * x.I},
+        ...     steps=2, initial={"I": 1}, parameters={"growth": 2}, cost=lambda x, p: x.I,
+        ... )
+        >>> counts = xr.DataArray([3, 9], {"time": [1, 2]})
+        >>> found = epilib.fit(problem, counts, {"growth": (1, 9)}, likelihood="poisson")
+        >>> found.intervals(0.9).round(1)
+                   lower  upper
+        parameter
+        growth       2.3    3.9
+        """
         lower, upper = self._details.spread.intervals(_check_level(level))
         return pd.DataFrame({"lower": lower, "upper": upper}, self.table.index)
 
     def draws(self, count: int = 200, *, seed: int = 0) -> pd.DataFrame:
-        """Draw from the estimates' joint uncertainty, for `scan(problem.replace, draws)`.
+        """Draw values from the joint uncertainty of the estimates.
 
-        The table has a row for each draw, and a column for each name in `values`.
+        `scan(problem.replace, draws)` then carries that uncertainty through to any result.
+
+        Parameters
+        ----------
+        count
+            The number of draws.
+        seed
+            The seed of the random numbers. The same seed gives the same draws.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each draw, and a column for each name in `values`.
+
+        Raises
+        ------
+        ValueError
+            If the fit has no standard errors, or if some unknowns are confounded.
+
+        Examples
+        --------
+        >>> problem = epilib.Problem(
+        ...     lambda x, u, p, space: {"I": p.growth * x.I},
+        ...     steps=2, initial={"I": 1}, parameters={"growth": 2}, cost=lambda x, p: x.I,
+        ... )
+        >>> counts = xr.DataArray([3, 9], {"time": [1, 2]})
+        >>> found = epilib.fit(problem, counts, {"growth": (1, 9)}, likelihood="poisson")
+        >>> round(float(found.draws(2000).growth.median()), 1)
+        3.0
         """
         details = self._details
         count = integer("count", count, 1, 1_000_000)
@@ -96,10 +154,36 @@ class Fit:
         return pd.DataFrame(rows).rename_axis("draw")
 
     def band(self, series: str | None = None, level: float = 0.95) -> xr.Dataset:
-        """Return `observed` and `fitted` by time and place, with a prediction band for counts.
+        """Compute the fitted curve, and the band in which a new count should fall.
 
-        `lower` and `upper` allow for the noise and for the estimates' uncertainty. They are NaN
-        if the fit has no standard errors.
+        The band allows both for the noise in the counts and for the uncertainty of the estimates.
+
+        Parameters
+        ----------
+        series
+            The name of a series, if the fit has several.
+        level
+            The share of the counts that the band should hold.
+
+        Returns
+        -------
+        xarray.Dataset
+            `observed`, `fitted`, `lower` and `upper`, by time and place. The last two are NaN if
+            the fit has no standard errors.
+
+        Examples
+        --------
+        >>> problem = epilib.Problem(
+        ...     lambda x, u, p, space: {"I": p.growth * x.I},
+        ...     steps=2, initial={"I": 1}, parameters={"growth": 2}, cost=lambda x, p: x.I,
+        ... )
+        >>> counts = xr.DataArray([3, 9], {"time": [1, 2]})
+        >>> found = epilib.fit(problem, counts, {"growth": (1, 9)}, likelihood="poisson")
+        >>> found.band().to_pandas().round()
+              observed  fitted  lower  upper
+        time
+        1          3.0     3.0    0.0    7.0
+        2          9.0     9.0    2.0   18.0
         """
         details, level = self._details, _check_level(level)
         names = list(details.curves)

@@ -4,15 +4,18 @@
 in threads or on a cluster, and `folder` lets an interrupted scan resume.
 """
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from epilib.analysis.scan import runners
@@ -22,6 +25,9 @@ from epilib.analysis.scan.points import Points
 from epilib.core.problem import Problem
 from epilib.core.values import integer
 
+if TYPE_CHECKING:  # Dask is optional
+    from distributed import Client
+
 __all__ = ["scan"]
 
 
@@ -30,58 +36,102 @@ def scan(
     draws: pd.DataFrame | None = None,
     /,
     *,
-    keep: Mapping[str, Callable[[xr.Dataset], Any]] | None = None,
-    options: Mapping[str, Any] | None = None,
+    keep: Mapping[str, Callable[..., ArrayLike]] | None = None,
+    options: Mapping[str, object] | None = None,
     folder: str | os.PathLike[str] | None = None,
-    client: Any = None,
+    client: Client | None = None,
     threads: int | None = None,
     progress: bool = True,
-    **values: Any,
+    **values: object,
 ) -> xr.Dataset:
-    """Solve or simulate `build(**point)` at every point, and gather a few numbers from each.
+    """Solve or simulate a problem at many values, and gather a few numbers from each run.
 
-    Simulations of a problem's `replace` that differ only in parameter or initial values are
-    computed together, which is much faster than one at a time. docs/scans.md has the conditions.
+    Each *point* of the scan is one combination of values, and its problem is `build(**point)`. All
+    the dimensions are crossed, up to 10,000,000 points.
 
     Parameters
     ----------
     build
-        A paper's `problem`, a problem's `replace`, or your own function of keywords.
+        A function from keywords to a `Problem`: a problem's `replace`, a paper's `problem`, or your
+        own. If it has a keyword that `scan` has too, fix that one with `functools.partial`.
     draws
-        A table with a column per keyword. Its rows make the dimension `draw`.
+        A table with a column for each keyword, such as a `latin_hypercube`. Its rows make the
+        dimension `draw`.
     keep
-        Further numbers by name, such as `{"peak": lambda result: result.I.max()}`. A function of
-        (result, problem) is given the point's problem too.
+        Further numbers to keep, by name, such as `{"peak": lambda run: run.I.max()}`. Each function
+        takes the run and returns one number. If it has a second argument, it is given the point's
+        problem too.
     options
-        Keywords for `solve`, such as `{"tolerance": 1e-4}`. With `{"simulate": True}`, each point
+        Any of `solve`'s keywords `starts`, `method`, `tolerance`, `max_sweeps`, `move_switches` and
+        `times`. The last chooses the times that `keep` sees. With `{"simulate": True}`, each point
         is simulated instead, without intervention or under the option "controls".
     folder
-        Where to save points as they finish, so that the same call resumes an interrupted scan.
+        Where to save the points as they finish, so that the same call resumes an interrupted scan.
     client
-        A `distributed.Client`, to run on its cluster rather than in this process.
+        A `distributed.Client`, to run on its Dask cluster instead of in this process.
     threads
-        How many points this process solves at once; by default one more than the cores, up to 4.
+        How many points this process solves at once. The default is one more than the number of
+        cores, up to 4. Each thread holds a problem in memory, so give 1 for very large ones.
     progress
         Whether to show a progress bar.
     **values
-        A list, range or 1-D array makes a dimension. Anything else, such as the cell (5, 5), is
-        passed to every point as it is.
+        Keywords for `build`. A list, a range or a 1-D array makes a dimension of that name.
+        Anything else, such as a number, a dict, a Series or the cell `(5, 5)`, is passed to every
+        point. To pass one list to every point, make it a tuple or wrap it in another list. Values
+        that are not numbers are labelled with text, such as "(5, 5)".
 
     Returns
     -------
     xarray.Dataset
-        `objective`, `cases`, `spending`, `status`, `reason`, `residual`, `sweeps` and what you
-        keep. A point that fails has NaN for its numbers, and `reason` says why.
+        For each point, the `objective`, `cases`, `spending`, `residual` and `sweeps` of its run,
+        and what you keep. `status` is that of the run, or "simulated", "not converged" or "failed".
+        A point that fails or does not converge has NaN for J, `cases`, `spending` and what you
+        keep, and `reason` says why.
+
+    Raises
+    ------
+    TypeError
+        At once, if `build` does not know a keyword.
+
+    Warns
+    -----
+    RuntimeWarning
+        If any points hold NaN, since xarray's means would skip them unnoticed.
+
+    Notes
+    -----
+    In this process, `build` is called in order from the calling thread, and `keep` from the solving
+    threads.
+
+    Simulations are computed in batches if all of the following hold. That is much faster, and
+    `keep` is then called from the calling thread.
+
+    - `build` is the `replace` of a problem that you made with `Problem`. A paper's problem and your
+      own function are not batched, since they can change anything.
+    - At least 50 points remain, there is no `client`, and the middle point runs without an error.
+    - Every scanned value is a single number, for a parameter or for `initial_<compartment>`, and is
+      not a control's bound or price. Values that are the same at every point may be anything.
+    - No control has a `switch`, and no function indexes an array by a list or by a computed index.
+    - `cost` does not depend on the controls, unless the problem has both `cases` and `spending`.
+    - The states of one run take at most 16 MB. A batch holds up to 1,024 runs, or as many as fit in
+      16 MB.
 
     Examples
     --------
     >>> problem = epilib.Problem(
     ...     lambda x, u, p, space: {"I": p.growth * x.I},
-    ...     steps=2, initial={"I": 1}, parameters={"growth": 1}, cost=lambda x, p: x.I,
+    ...     steps=2, initial={"I": 1}, parameters={"growth": 2}, cost=lambda x, p: x.I,
     ... )
-    >>> runs = epilib.scan(problem.replace, growth=[1, 2], options={"simulate": True})
-    >>> runs.objective.values
-    array([3., 7.])
+    >>> runs = epilib.scan(
+    ...     problem.replace, growth=[1, 2, 3], initial_I=[1, 10],
+    ...     keep={"peak": lambda run: run.I.max()}, options={"simulate": True},
+    ... )
+    >>> runs.peak.to_pandas()
+    initial_I   1     10
+    growth
+    1          1.0  10.0
+    2          4.0  40.0
+    3          9.0  90.0
     """
     job = Job(build, keep or {}, options or {})
     points = Points(draws, values, job.variables)
