@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # One worker for each core. The tests of a file stay together, since they share compiled code.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: reproduce verify lab quick test bench notebooks
+.PHONY: reproduce verify lab quick test docs bench notebooks
 
 reproduce: .venv/.base  ## the figures, tables and report, in results/
 	$(BIN)/epilib reproduce
@@ -34,6 +34,11 @@ test: .venv/.test
 	$(PYTEST) $(ARGS) && \
 	EPILIB_RESULTS="$$scratch/results" EPILIB_STILL=1 $(PYTEST) --nbval --nbval-current-env notebooks
 
+docs: .venv/.docs  ## the site, in site/html/; a warning is an error
+	rm -rf site docs/generated
+	$(BIN)/sphinx-build -M html . site --conf-dir docs/sphinx --quiet --fail-on-warning
+	@echo "Open site/html/index.html"
+
 bench: .venv/.test .venv/.bench  ## all sections, or some: make bench ONLY="warm passes"
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
@@ -50,6 +55,6 @@ $(BIN)/python:
 	$(INSTALL) .
 	@touch $@
 
-.venv/.test .venv/.bench: .venv/.%: .venv/.base
+.venv/.test .venv/.docs .venv/.bench: .venv/.%: .venv/.base
 	$(INSTALL) '.[$*]'
 	@touch $@

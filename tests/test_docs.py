@@ -81,8 +81,8 @@ def test_the_old_get_the_first_doses(recipes):
 
 
 def test_one_page_lists_every_public_name():
-    listed = set(re.findall(r"`([\w.]+)[(`]", (ROOT / "docs/names.md").read_text("utf-8")))
-    assert {name.removesuffix(".problem") for name in snapshot.public()} <= listed
+    listed = set(re.findall(r"^   epilib\.(\S+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.M))
+    assert set(snapshot.public()) <= listed
 
 
 def test_every_link_leads_somewhere():
