@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # One worker for each core. The tests of a file stay together, since they share compiled code.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: reproduce verify lab quick test docs bench notebooks
+.PHONY: reproduce verify lab quick test docs pictures bench notebooks
 
 reproduce: .venv/.base  ## the figures, tables and report, in results/
 	$(BIN)/epilib reproduce
@@ -38,6 +38,9 @@ docs: .venv/.docs  ## the site, in site/html/; a warning is an error
 	rm -rf site docs/generated
 	$(BIN)/sphinx-build -M html . site --conf-dir docs/sphinx --quiet --fail-on-warning
 	@echo "Open site/html/index.html"
+
+pictures: .venv/.base  ## the outputs and figures of the README, tutorial and gallery; ONLY picks some
+	$(BIN)/python tests/pages.py $(ONLY)
 
 bench: .venv/.test .venv/.bench  ## all sections, or some: make bench ONLY="warm passes"
 	$(BIN)/python benchmarks/run.py $(ONLY)
