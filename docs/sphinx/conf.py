@@ -29,7 +29,7 @@ myst_enable_extensions = ["dollarmath", "amsmath", "html_image"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 4
 nb_execution_mode = "off"
-highlight_language = "python"
+highlight_language = "none"  # for blocks that name no language, such as formulas in docstrings
 smartquotes = False  # it would turn a flag's two hyphens into a dash
 
 templates_path = ["templates"]
