@@ -25,11 +25,11 @@ def check(
 
     Parameters
     ----------
-    result
+    result : xarray.Dataset or path
         A result of `solve` or `simulate`, or the path of a saved one.
-    problem
+    problem : Problem, optional
         The problem that gave the result. It may be left out if it is one of the five papers'.
-    tolerance
+    tolerance : float, default 1e-6
         The limit on the residual of the optimality conditions, which a result of `solve` must meet.
 
     Returns

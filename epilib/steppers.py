@@ -16,14 +16,14 @@ def sis(x: Named, u: Named, p: Named, space: Links) -> State:
 
     Parameters
     ----------
-    x
+    x : namespace
         The compartments S and I.
-    u
+    u : namespace
         The control u, on links, is the share of contact that a link lets through.
-    p
+    p : namespace
         The rates of transmission `beta`, recovery `theta`, death from the disease `alpha` and other
         death `d`.
-    space
+    space : Links
         The links between the places.
 
     Returns
@@ -49,14 +49,14 @@ def sir(x: Named, u: Named, p: Named, space: Links) -> State:
 
     Parameters
     ----------
-    x
+    x : namespace
         The compartments S, I and R.
-    u
+    u : namespace
         The control u, on links, is the share of contact that a link lets through.
-    p
+    p : namespace
         The rates of transmission `beta`, recovery `gamma`, death from the disease `alpha` and other
         death `d`.
-    space
+    space : Links
         The links between the places.
 
     Returns
@@ -85,13 +85,13 @@ def sir_migration(x: Named, u: Named, p: Named, space: Links) -> State:
 
     Parameters
     ----------
-    x
+    x : namespace
         The compartments S, I and R.
-    u
+    u : namespace
         The control u is the share of the susceptible that is vaccinated.
-    p
+    p : namespace
         The rates of `sir`, and the rates of migration `entry_S`, `exit_S` and so on for I and R.
-    space
+    space : Links
         The links between the places.
 
     Returns
@@ -132,14 +132,14 @@ def sirs(x: Named, u: Named, p: Named, space: Links) -> State:
 
     Parameters
     ----------
-    x
+    x : namespace
         The compartments S, I and R.
-    u
+    u : namespace
         The control u vaccinates, and v restricts travel. Each is 0 while it is switched off.
-    p
+    p : namespace
         The rates of `sir`, the rate `theta` at which immunity is lost, and the `coupling` of each
         link. Here `d` is the rate of birth too.
-    space
+    space : Links
         The links between the places.
 
     Returns
@@ -168,16 +168,16 @@ def covid(x: Named, u: Named, p: Named, space: Links) -> State:
 
     Parameters
     ----------
-    x
+    x : namespace
         The compartments S, E, I, Q (quarantined) and R of people, and Sa and Ia of animals.
-    u
+    u : namespace
         The control u protects people, v closes a link, w quarantines the exposed, and theta
         disposes of infected animals.
-    p
+    p : namespace
         The births `b_h` and `b_a`, and the rates of transmission (`beta1` and so on), progression
         (`alpha1` to `alpha3`), death from the disease (`delta1` to `delta3`) and other death
         (`mu_h` and `mu_a`).
-    space
+    space : Links
         The links between the places.
 
     Returns

@@ -65,13 +65,13 @@ def icer(
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame or path
         A DataFrame or a file with a strategy, a cost and an effect in each row, such as the result
         of `strategies`. A file is read by `read_strategies`.
-    willingness
+    willingness : float, optional
         The amount that one would pay for a unit of effect. It adds the column `net_benefit`, which
         is willingness · effect − cost.
-    acer
+    acer : bool or str, default False
         Adds the column `acer`, the average cost of a unit of effect, compared with the strategy
         that is named here. True means "no control", or a cost and an effect of 0 if there is no
         such row. A strategy that does no better than that one gets NaN.
@@ -175,9 +175,9 @@ def best_strategy(table: Table, willingness: float) -> str:
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame or path
         The strategies, in any form that `icer` takes.
-    willingness
+    willingness : float
         The amount that one would pay for a unit of effect.
 
     Returns
@@ -207,9 +207,9 @@ def strategies(
 
     Parameters
     ----------
-    problem
+    problem : Problem
         The model, its controls and its cost.
-    options
+    options : dict, optional
         The controls of each strategy, by its name, as in `{"both": ["vaccine", "masks"]}`. By
         default every combination is a strategy, which is allowed for up to 8 controls.
 
@@ -324,10 +324,10 @@ def acceptability(runs: xr.Dataset, willingness: ArrayLike) -> pd.DataFrame:
 
     Parameters
     ----------
-    runs
+    runs : xarray.Dataset
         The result of a `scan` over a table of draws and over one keyword, whose values name the
         strategies. A draw in which any strategy failed is left out.
-    willingness
+    willingness : array-like
         One or more amounts that one would pay for a unit of effect.
 
     Returns

@@ -30,12 +30,12 @@ def latin_hypercube(ranges: Mapping[str, Range], count: int, *, seed: int = 0) -
 
     Parameters
     ----------
-    ranges
+    ranges : dict
         For each name, (low, high) for a uniform distribution, or a distribution from `scipy.stats`,
         such as `loguniform(1e-3, 1)`.
-    count
+    count : int
         The number of draws.
-    seed
+    seed : int, default 0
         The seed of the random numbers. The same seed gives the same draws.
 
     Returns
@@ -76,9 +76,9 @@ def prcc(runs: xr.Dataset, outputs: str | Iterable[str] | None = None) -> pd.Dat
 
     Parameters
     ----------
-    runs
+    runs : xarray.Dataset
         A `scan` over a table of draws, such as a `latin_hypercube`. Draws that failed are left out.
-    outputs
+    outputs : str or list of str, optional
         The names of the outputs to analyse. By default they are those in the scan's `keep`, or else
         `objective`.
 

@@ -41,9 +41,9 @@ def sensitivity(problem: Problem, result: xr.Dataset | None = None) -> pd.DataFr
 
     Parameters
     ----------
-    problem
+    problem : Problem
         The model, its controls and its cost.
-    result
+    result : xarray.Dataset, optional
         The run at which to take the derivatives, from `solve` or `simulate`. By default the problem
         is solved first.
 

@@ -28,10 +28,10 @@ class ODE:
 
     Parameters
     ----------
-    rates
+    rates : callable
         A function of (x, u, p, space) that returns a dict with the derivative of every compartment.
         The time is `p.t`, here and in the problem's other functions.
-    dt
+    dt : float
         The length of a step. The problem runs from time 0 to `steps` · `dt`.
 
     Warns

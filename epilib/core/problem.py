@@ -51,43 +51,43 @@ class Problem:
 
     Parameters
     ----------
-    step
+    step : callable or ODE
         The model: a function of (x, u, p, space) that returns a dict with the next value of every
         compartment, or an `ODE`. It reads values by name, as `x.S`, `u.vaccine` and `p.beta`, and
         moves them between places with `space.inflow` and `space.outflow`. Write it with `jax.numpy`
         in place of NumPy, and with `jnp.where` in place of `if`.
-    space
+    space : Grid or Regions, optional
         A `Grid` or `Regions`. Without one, there is a single population.
-    steps
+    steps : int
         The number of time steps N, at most 1,000,000.
-    initial
+    initial : dict
         The value of each compartment at step 0, by its name. See the Notes for the forms.
-    parameters
+    parameters : dict, optional
         The values that `p` holds, by name. They take the same forms, or are `ByTime` or `ByLink`.
-    controls
+    controls : dict of Control, optional
         A `Control` for each quantity that the solver may choose, by the name that it has in `u`.
-    cost
+    cost : callable, optional
         The running cost, as a function of (x, p). If it depends on the controls, make it a function
         of (x, u, p, space); it is then summed over the steps i < N only.
-    final_cost
+    final_cost : callable, optional
         A cost on the last state, as a function of (x, p).
-    budgets
+    budgets : dict of Budget, optional
         A `Budget` for each constraint on spending or on the states, by name.
-    use
+    use : list of str, optional
         The names of the controls that are available. The others stay idle. By default all are
         available.
-    cases
+    cases : callable, optional
         The health outcome of a cost-effectiveness analysis, such as new infections. It takes either
         form of `cost`, and is summed in the same way. It does not change J.
-    spending
+    spending : callable, optional
         The money spent in one step, as a function of (x, u, p, space), for a cost-effectiveness
         analysis. It replaces the whole default, so include the controls' prices if they are money.
         It does not change J. By default, J itself is split into `cases` and `spending`; see
         `strategies`.
-    peak
+    peak : callable, optional
         A function of (x, p). The largest value over time of its sum over the places is added to J.
         Multiply it by a weight to set it against the other costs.
-    meanings
+    meanings : dict, optional
         Words for plots, tables and the explorer, as `{"beta": ("transmission rate", "per day")}` or
         as text without a unit. A key is a parameter, a compartment, a control or a budget, or one
         of "cases", "spending" and "time".

@@ -31,7 +31,7 @@ def load(path: str | PathLike[str]) -> xr.Dataset:
 
     Parameters
     ----------
-    path
+    path : path
         The netCDF file.
 
     Returns

@@ -173,9 +173,9 @@ class Grid(Space):
 
     Parameters
     ----------
-    rows
+    rows : int
         The number of rows.
-    columns
+    columns : int, optional
         The number of columns. By default the grid is square.
 
     Examples
@@ -259,19 +259,19 @@ class Regions(Space):
 
     Parameters
     ----------
-    population
+    population : dict, pandas.Series or list
         The number of people by region id, as a dict or a Series. A list of the ids will do if the
         model needs no populations. Ids are kept as text.
-    links
+    links : list of tuples or pandas.DataFrame, optional
         Rows of (origin, destination) or of (origin, destination, weight), or a DataFrame with those
         columns. The default weight is 1. Infection flows from the origin to the destination, so
         list a border both ways.
-    outlines
+    outlines : dict, optional
         The shapes for maps. For each id, it is a list of rings, and each ring is an array of
         (longitude, latitude) points.
-    names
+    names : dict or pandas.Series, optional
         What plots and the explorer call each region, by id. By default they use the id.
-    table
+    table : pandas.DataFrame, optional
         Other data on the regions, as a DataFrame indexed by id. A column of numbers can be used as
         a parameter.
 

@@ -66,9 +66,9 @@ class Links:
 
         Parameters
         ----------
-        values
+        values : float or array, default 1.0
             A number, or a value for each place, such as `x.I`.
-        through
+        through : float or array, default 1.0
             A factor on each link: a number, a `ByLink` parameter, or a control on links.
 
         Returns
@@ -100,10 +100,10 @@ class Links:
 
         Parameters
         ----------
-        values
+        values : float or array, default 1.0
             A number, or a value for each place. With the default, the result is the total rate of
             leaving a place, as in the example of `inflow`.
-        through
+        through : float or array, default 1.0
             A factor on each link: a number, a `ByLink` parameter, or a control on links.
 
         Returns

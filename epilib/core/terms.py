@@ -31,7 +31,7 @@ class ByTime:
 
     Parameters
     ----------
-    values
+    values : array-like, list or pandas.DataFrame
         An entry for each step, also under `ODE`. Each is a number, or a value for each place in any
         form that `Problem` takes. A DataFrame has a row for each step and a column for each region.
         The last state sees the last entry, unless you give one more for it.
@@ -57,7 +57,7 @@ class ByLink:
 
     Parameters
     ----------
-    values
+    values : array-like, dict or pandas.DataFrame
         A matrix whose rows are the origins, a list in the order of `space.links`, or a dict by
         (origin, destination). Links that a dict leaves out get its "default", or else 0.
 
@@ -99,29 +99,29 @@ class Control:
 
     Parameters
     ----------
-    lower, upper
+    lower, upper : float, array-like, dict, ByTime or str, default 0 and 1
         The bounds, which may be infinite. Each is a value in any form that a parameter can take, or
         the name of a parameter. Values become the parameters `<control>_lower` and
         `<control>_upper`, which `Problem.replace` can change.
-    price
+    price : float, array-like, dict, ByTime or str, default 1.0
         The weight of the quadratic cost, in the same forms. It becomes `<control>_price`. For a
         cost of another shape, give 0 here, and write the cost in the problem's `cost`.
-    where
+    where : place or list of places, optional
         The places in which the control acts. By default it acts everywhere.
-    links
+    links : list of pairs or "all", optional
         Makes this a control on links, to be used as `through=` in `space.inflow`. It is a list of
         (origin, destination), or "all" for all the links that end in `where`.
-    idle
+    idle : float, default 0.0
         The value without intervention. The control also has this value wherever it does not act.
-    free
+    free : float, optional
         The value that costs nothing. By default it is `idle`.
-    switch
+    switch : callable, optional
         A function of (x, p) that is true in the places where the control may act at this step, such
         as `lambda x, p: x.I > 100`. For a link, its destination decides.
-    shared
+    shared : bool, default False
         Whether all the places have one common value, as under a national policy. Each place still
         pays the price, and the value must keep the bounds of all of them.
-    hold
+    hold : int, default 1
         The control may change only once in this many steps, beginning at step 0. Each step still
         pays the price, and the value must keep the bounds of all the steps that it covers.
 
@@ -168,17 +168,17 @@ class Budget:
 
     Parameters
     ----------
-    spend
+    spend : callable
         A function of (x, u, p, space) that returns the amount in each place at one step, such as
         the doses given or the beds in use.
-    total
+    total : float, optional
         The limit on the sum over the places and steps. Under `ODE` it limits the integral over
         time.
-    per_step
+    per_step : float or ByTime, optional
         The limit on the sum over the places at each step: a number or a `ByTime`.
-    per_place
+    per_place : float, array-like, dict or ByTime, optional
         The limit in each place at each step: a number, a value for each place, or a `ByTime`.
-    final
+    final : float, array-like or dict, optional
         The limit at the last step N, with the controls idle. It holds in each place if it has a
         value for each place or stands beside `per_place`. Otherwise it holds for their sum.
 

@@ -39,15 +39,15 @@ def plane(
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame or path
         The strategies, in any form that `epilib.icer` takes. The axes are labelled from its
         `attrs["meanings"]`, which `epilib.strategies` sets.
-    willingness
+    willingness : float, optional
         The amount that one would pay for a unit of effect. A dashed line with that slope is drawn
         through the best strategy.
-    title
+    title : str, optional
         A title for the figure.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Matplotlib axes to draw in, in place of a new figure.
 
     Returns
@@ -130,12 +130,12 @@ def acceptability(
 
     Parameters
     ----------
-    shares
+    shares : pandas.DataFrame
         The table of `epilib.acceptability`. The effect is named in the axis label by its
         `attrs["meanings"]["effect"]`, if that is set.
-    title
+    title : str, optional
         A title for the figure.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Matplotlib axes to draw in, in place of a new figure.
 
     Returns

@@ -53,20 +53,20 @@ def fit(
 
     Parameters
     ----------
-    found
+    found : Fit
         The result of `epilib.fit`.
-    places
+    places : place or list of places, optional
         The regions, by id or name, or the cells to draw. By default all are drawn, unless that
         would take more than 60 panels. Those with the highest counts are then chosen.
-    series
+    series : str or list of str, optional
         The series to draw, if the fit has several.
-    level
+    level : float, default 0.95
         The share of the counts that the band should hold.
-    log
+    log : bool, default False
         Whether the axis of counts is logarithmic. It is then linear from 0 to 1.
-    title
+    title : str, optional
         A title for the figure.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Matplotlib axes to draw in, for one series in one place.
 
     Returns

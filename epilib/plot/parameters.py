@@ -45,14 +45,14 @@ def equilibria(
 
     Parameters
     ----------
-    found
+    found : xarray.Dataset
         The result of `epilib.equilibria` against a parameter or a control. If that was given
         `transmission` or `new_infections`, the horizontal axis is R₀.
-    of
+    of : str, default "infected"
         The compartment to draw, summed over the places. By default it is all the infected.
-    title
+    title : str, optional
         A title for the figure.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Matplotlib axes to draw in, in place of a new figure.
 
     Returns
@@ -125,15 +125,15 @@ def tornado(
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame, pandas.Series or R0
         The table of `epilib.sensitivity`. Each bar is then the change in J, to first order, when
         one value rises or falls by the fraction `change`. Or the result of `epilib.r0`, or its
         `indices`. Each bar is then the index (p / R₀) · ∂R₀/∂p.
-    change
+    change : float, default 0.1
         That fraction. It does not apply to R₀.
-    title
+    title : str, optional
         A title for the figure.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Matplotlib axes to draw in, in place of a new figure.
 
     Returns
@@ -178,11 +178,11 @@ def prcc(table: pd.DataFrame, *, title: str | None = None, ax: Axes | None = Non
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame
         The table of `epilib.prcc`, or rows of it such as `table.loc[["peak"]]`.
-    title
+    title : str, optional
         A title for the figure.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Matplotlib axes to draw in, if there is one output.
 
     Returns

@@ -177,27 +177,27 @@ def maps(
 
     Parameters
     ----------
-    runs
+    runs : xarray.Dataset or dict
         A result, or a dict of results by label, each of which gets a row of maps. Or a `scan` over
         two parameters, for which only `name`, `level`, `title` and `ax` apply.
-    name
+    name : str, default "I"
         The compartment or control, or a variable of the scan such as "objective".
-    times
+    times : list of float, optional
         The times to draw. By default they are spread evenly over the run.
-    space
+    space : Grid or Regions, optional
         Pass `problem.space` to draw regions by their outlines. Otherwise they are square tiles.
-    marks
+    marks : dict, optional
         Places to outline, by the label that they get in the legend.
-    vmax
+    vmax : float, optional
         The top of the colour scale; by default the highest value drawn.
-    per_head
+    per_head : bool, default False
         Whether to divide by the population of `space`. If it has none, divide by the sum of the
         compartments with the same unit; the colour bar then names them.
-    level
+    level : float, optional
         A value of a scan's variable to mark with a line. For one named "R0" it is 1 by default.
-    title
+    title : str, optional
         A title for the figure.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Matplotlib axes to draw in, for a scan, or for one run at one time.
 
     Returns
@@ -310,13 +310,13 @@ def layout(
 
     Parameters
     ----------
-    space
+    space : Grid or Regions
         A problem's `space`.
-    marks
+    marks : dict, optional
         Places to colour, by the label that they get in the legend.
-    title
+    title : str, optional
         A title for the figure.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Matplotlib axes to draw in, in place of a new figure.
 
     Returns

@@ -59,17 +59,17 @@ def curves(
 
     Parameters
     ----------
-    runs
+    runs : xarray.Dataset or dict
         A result, or a dict of results by label.
-    names
+    names : str or list of str, default "I"
         One compartment or several.
-    places
+    places : place or list of places, optional
         The places that each get a line. By default there is one line for their sum.
-    by
+    by : {"name", "place", "run"}, default "name"
         Whether each "name", each "place" or each "run" gets a panel of its own.
-    title
+    title : str, optional
         A title for the figure.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Matplotlib axes to draw in, if there is one panel. With `by="run"`, several compartments of
         one run share a panel.
 
@@ -147,14 +147,14 @@ def controls(
 
     Parameters
     ----------
-    run
+    run : xarray.Dataset or dict
         A result of `solve`, or a dict of them by label, which are overlaid. A run has a line only
         for the controls that it uses.
-    names
+    names : str or list of str, optional
         One control or several. By default all that are in use are drawn.
-    title
+    title : str, optional
         A title for the figure.
-    ax
+    ax : matplotlib.axes.Axes, optional
         Matplotlib axes to draw in, if there is one control.
 
     Returns

@@ -65,61 +65,61 @@ def read_counts(
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame or path
         A DataFrame, or the path of a text or xlsx file of at most 50 MB, which may be compressed.
         It holds one series, or is long (time, region, count), long for a grid (time, row, column,
         count) or wide (time, then a column for each region), or has a column for each date.
-    space
+    space : Grid or Regions, optional
         The regions or the grid to match. The result then has its places. Without it, the ids stay
         as the table spells them.
-    time
+    time : str or list of str, optional
         The column of times, or several as (year, week), (year, month) or (year, month, day).
-    region
+    region : str or False, optional
         The column of regions. False reads one series. That is needed for a table of just a time and
         one count, which is otherwise taken as a wide table with one region.
-    count
+    count : str or list of str, optional
         The column of counts. A list of columns, such as ["cases", "deaths"], gives a Dataset.
-    start
+    start : str, date or int, optional
         The date or week of step 0, by default the earliest. If the times are numbers, it is the
         number of step 0, by default 0.
-    step_days
+    step_days : int, optional
         The number of days in a step. The default is 1, or 7 for weeks with their years.
-    dayfirst
+    dayfirst : bool, optional
         Whether 01/02/2024 is 1 February. It is needed only if every date can be read both ways.
-    weeks
+    weeks : {"iso", "mmwr"}, optional
         Whether numbered weeks are "iso" weeks, which begin on Monday, or "mmwr" weeks, which begin
         on Sunday. It is needed to get dates, and where the two give different steps.
-    dates_mark
+    dates_mark : {"start", "end"}, optional
         Whether each date is the "start" (the first day) or the "end" (the last day) of the period
         that its count covers. The default is the start, except that running totals end a period of
         several steps. With "end", the distance between the dates gives the length of a period, so
         they must be evenly spaced, though some may be absent.
-    cumulative
+    cumulative : bool, optional
         True turns running totals into new counts. A total with none before it gives a gap, since it
         may hold earlier cases. A total that falls gives a negative count.
-    negative
+    negative : {"keep", "missing"}, optional
         Whether to "keep" negative counts, which correct earlier ones, or to make them "missing". By
         default they are refused.
-    absent
+    absent : {"missing", "zero"}, default "missing"
         Whether a row that the table lacks is "missing", or means "zero" new counts.
-    only
+    only : list of str or dict, optional
         The regions to take, or else the rows to take, as in `{"age": "all"}`.
-    between
+    between : pair of str, date or int, optional
         The first and the last time to take. Either may be None.
-    region_of
+    region_of : callable, dict or pandas.Series, optional
         A function or a mapping from the table's labels to regions. Labels of the same region are
         summed, and those that give None are left out. It is the only way to match codes of
         different lengths.
-    unknown
+    unknown : {"drop"}, optional
         "drop" leaves out the rows with no region, or with one that `space` or `region_of` lacks,
         and lists them. By default they are refused.
-    sum_days
+    sum_days : int, optional
         Sum the counts over periods of this many days from `start`, such as 7 for weeks. A period
         that the table does not fill is left out, with a warning.
-    sum_over
+    sum_over : str or list of str, optional
         The columns, such as districts or age groups, over which to sum the rows. Here and in the
         other sums, a sum that lacks one of its parts is a gap.
-    sheet, decimal, encoding
+    sheet, decimal, encoding : str, optional
         The sheet's name, the decimal mark and the code page, as in `read_regions`.
 
     Returns

@@ -66,50 +66,50 @@ def read_regions(
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame or path
         A row for each region, as a DataFrame or a text or xlsx file of at most 50 MB. A GeoJSON,
         GAL or GWT file also serves as its own `links`. GAL and GWT files have no populations, so
         these are then NaN.
-    links
+    links : pandas.DataFrame or path, optional
         An edge list or a matrix (DataFrame, text or xlsx), a GAL or GWT file, or a GeoJSON file,
         whose regions are linked both ways where they share a border.
-    outlines
+    outlines : path, optional
         A GeoJSON file from which only the outlines are taken. It may hold other regions too.
-    id
+    id : str, optional
         The column of ids. By default it is the one that holds most of the links' ids, or one with a
         name such as id, geoid, code, fips, subpop, region or name. Failing that, it is the row
         names or the only other column.
-    population
+    population : str or False, optional
         The column of populations. By default it has a name such as population, pop, pop2020, N or
         inhabitants. A "population (thousands)" is multiplied out, with a warning. False makes the
         populations NaN.
-    name
+    name : str, optional
         The column of names for plots. By default it has a name such as name, label, county or
         state. Without one, the ids are used.
-    origin, destination
+    origin, destination : str, optional
         The columns of an edge list. By default they have names such as origin, ori, from, source or
         home, and destination, dest, to, target or work. Failing that, they are the first and the
         second column of ids, with a warning.
-    weight
+    weight : str or False, optional
         The column of weights in an edge list. By default it has a name such as weight, amount,
         flow, count, commuters or trips. Failing that, it is the only other column of numbers,
         unless that is named like a distance, a year or an id. With none, or with False, every
         weight is 1. For a GWT file, "weight" confirms that its numbers are not distances.
-    self_links
+    self_links : bool, optional
         Whether to keep the links from a region to itself, such as a matrix's diagonal. A contact
         matrix needs them. By default they are left out with a warning, because infection within a
         region is usually a separate term of the model.
-    by_row
+    by_row : bool, optional
         Whether the numbers in a GAL or GWT file count the table's rows, as spdep writes by default,
         or are its ids. It is needed only if both are possible.
-    sheet
+    sheet : str or pair of str, optional
         The name of the sheet, if several visible sheets hold tables. This and the next two keywords
         also take a pair, for (table, links).
-    decimal
+    decimal : str or pair of str, optional
         The decimal mark, "." or ",". It is needed if nothing in the file shows whether 12.000 is
         twelve or twelve thousand. In a file separated by commas or spaces such a point is taken as
         decimal, except in money and in numbers of people.
-    encoding
+    encoding : str or pair of str, optional
         The code page of text that is not Unicode, such as "cp1251". Text that looks Western is read
         as cp1252, with a warning that quotes a word to check.
 

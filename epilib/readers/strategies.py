@@ -34,16 +34,16 @@ def read_strategies(
 
     Parameters
     ----------
-    table
+    table : pandas.DataFrame or path
         A DataFrame, or the path of a text or xlsx file of at most 50 MB. Costs and effects may be
         negative, but not missing. A row that is the total of the others is refused.
-    strategy, cost, effect
+    strategy, cost, effect : str, optional
         The names of those columns. They are needed only if the names are not usual ones, such as
         "scenario", "total cost" and "QALYs". Other columns are ignored.
-    better
+    better : {"higher", "lower"}, optional
         Whether a "higher" or a "lower" effect is better. By default the column's name decides: a
         harm, such as DALYs, deaths or cases, is taken as better when lower, with a warning.
-    sheet, decimal, encoding
+    sheet, decimal, encoding : str, optional
         The sheet's name, the decimal mark and the code page, as in `read_regions`.
 
     Returns

@@ -55,26 +55,26 @@ def solve(
 
     Parameters
     ----------
-    problem
+    problem : Problem
         The model, its controls and its cost.
-    times
+    times : array-like, optional
         The times to keep in the result, in the model's own time. By default it keeps all.
-    starts
+    starts : str or list, default "auto"
         The first guesses: "none" (no intervention), "full", or controls as `simulate` takes them.
         "auto" means the first two, and any constant policy that looks promising.
-    method
+    method : {"auto", "spectral", "averaging", "interior-point"}, default "auto"
         "spectral" is a first-order method that chooses its own step length, "averaging" is the
         textbook sweep, and "interior-point" is a second-order method. "auto" chooses, and
         `attrs["method"]` of the result says which it took.
-    tolerance
+    tolerance : float, default 1e-6
         How closely the optimality (Karush-Kuhn-Tucker) conditions must hold, relative to the size
         of each control and to each budget.
-    max_sweeps
+    max_sweeps : int, default 5000
         The most forward passes for each start, including rejected trial steps.
-    move_switches
+    move_switches : bool, default True
         Whether to search for better times at which a control's `switch` turns on and off. If False,
         those times are held fixed in each sweep, as papers do, which need not end at an optimum.
-    progress
+    progress : bool, default True
         Whether to show a status line during a long solve.
 
     Returns
@@ -228,9 +228,9 @@ class ConvergenceError(RuntimeError):
 
     Parameters
     ----------
-    message
+    message : str
         Why the solver stopped, and what may help.
-    result
+    result : xarray.Dataset, optional
         The best run that was found, which is kept as the attribute `result`. To continue from it,
         call `solve(problem, starts=[error.result])`.
 
@@ -267,15 +267,15 @@ def simulate(
 
     Parameters
     ----------
-    problem
+    problem : Problem
         The model, its controls and its cost.
-    controls
+    controls : dict or xarray.Dataset, optional
         An earlier result, or a dict by the name of the control. Each value is a number, a number
         for each step, a value for each place, or an array by step and place. A control that is left
         out stays idle.
-    times
+    times : array-like, optional
         The times to keep in the result, in the model's own time. By default it keeps all.
-    progress
+    progress : bool, default True
         Whether to show a status line during a long run.
 
     Returns

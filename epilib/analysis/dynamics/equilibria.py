@@ -58,14 +58,14 @@ def equilibria(
 
     Parameters
     ----------
-    problem
+    problem : Problem
         The model, as a stepper or as differential equations, on any space.
-    infected
+    infected : list of str
         The compartments that are empty at a disease-free equilibrium.
-    controls
+    controls : dict, optional
         A constant value for each of some controls. By default there is no intervention. One control
         may have a list of values, to follow the equilibria against it.
-    transmission, new_infections
+    transmission, new_infections : list of str or callable, optional
         Give one of these, as `r0` takes them, to add R₀ to the result as the coordinate
         `reproduction_number`. `plot.equilibria` then draws the equilibria against R₀.
     **against

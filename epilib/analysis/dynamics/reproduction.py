@@ -32,13 +32,13 @@ class R0:
 
     Attributes
     ----------
-    value
+    value : float
         The spectral radius of the next-generation matrix.
-    at
+    at : str
         The state at which it was taken, in words.
-    state
+    state : xarray.Dataset
         That state, as a Dataset.
-    indices
+    indices : pandas.Series
         The sensitivity index (p / R₀) · ∂R₀/∂p of each parameter p, including its effect on the
         disease-free equilibrium. If a parameter has a value for each place, all of them move by the
         same share. `plot.tornado` draws the indices, and their `to_latex()` writes them for a
@@ -74,7 +74,7 @@ class R0:
 
         Parameters
         ----------
-        result
+        result : xarray.Dataset
             A run of the same problem, from `simulate` or `solve`.
 
         Returns
@@ -145,19 +145,19 @@ def r0(
 
     Parameters
     ----------
-    problem
+    problem : Problem
         The model, as a stepper or as differential equations, on any space.
-    infected
+    infected : list of str
         The compartments that carry the infection, including the latent ones.
-    transmission
+    transmission : list of str, optional
         Names of parameters. The new infections are the terms that vanish when these are 0.
-    at
+    at : dict, optional
         The state at which to take R₀, by compartment. Uninfected compartments that are left out
         keep their initial values. The Notes describe the default.
-    new_infections
+    new_infections : callable, optional
         A function of (x, u, p, space) that returns a dict of the new infections in each infected
         compartment that has any. Give it in place of `transmission`.
-    controls
+    controls : dict, optional
         A constant value for each of some controls. They act even if they have a `switch`. By
         default there is no intervention.
 

@@ -59,46 +59,46 @@ def fit(
 
     Parameters
     ----------
-    model
+    model : Problem or callable
         A `Problem`, whose Jacobians are then exact. Or a function of keywords that returns a dict
         of quantities. Such a function may call `solve`, and its Jacobians are by finite
         differences.
-    data
+    data : xarray.DataArray, xarray.Dataset, pandas.DataFrame, path or dict
         For a problem, the counts by time and place: a DataArray with NaN for gaps, or anything that
         `read_counts` reads. Counts by time alone are compared with the sum over the places. Several
         series go in a Dataset or a dict. For a function, a dict of targets, whose errors count
         relative to each target.
-    bounds
+    bounds : dict
         The (lower, upper) bounds of each value to estimate. A parameter with a value for each place
         or link gets an estimate for each. `initial_<compartment>` gets one wherever it is not 0.
-    start
+    start : dict, optional
         First guesses, by name. The default is the problem's values, or else the middle of the
         bounds.
-    observe
+    observe : str, callable or dict, default "I"
         What was counted: a compartment, or a function of (x, u, p, space), such as
         `lambda x, u, p, space: p.sigma * x.E` for new cases. For several series, give a dict with
         the same names as the data.
-    controls
+    controls : dict or xarray.Dataset, optional
         The controls that were in force, as `simulate` takes them. By default there were none.
-    likelihood
+    likelihood : {"squares", "poisson", "negative_binomial"}, default "squares"
         The noise in the counts. "squares" is normal noise of one variance throughout a series, and
         "poisson" has a variance equal to the mean. "negative_binomial" has the variance mean +
         mean² / dispersion, and real counts usually need it. Each series gets its own variance or
         dispersion.
-    window
+    window : float or dict, optional
         The period that each count covers, such as 7 for weekly totals in a daily model. The count
         is the sum of `observe` over this many steps, from its own step on. Under `ODE` it is the
         integral over this much time. 0 says that a count is the value at its own time. The default
         is the period that `read_counts` summed, or found under `dates_mark="end"`. A dict gives one
         for each series.
-    reporting
+    reporting : float, pair of float or dict, optional
         The share of `observe` that is counted: a number, or (lower, upper) to estimate it. A dict
         gives one for some of the series.
-    changes
+    changes : dict, optional
         The times or dates from which a fitted parameter has a new value, as in
         `{"beta": ["2020-03-23"]}`. Its estimate is then a `ByTime`. No other `ByTime` can be
         fitted.
-    starts
+    starts : int, default 1
         The number of searches. All but the first begin at points spread over the bounds.
 
     Returns

@@ -44,18 +44,18 @@ class Fit:
 
     Attributes
     ----------
-    values
+    values : dict
         The estimates by name, ready for `problem.replace(**values)`.
-    table
+    table : pandas.DataFrame
         A row for each unknown, with `estimate`, `standard_error` and `at_bound`. Reporting shares
         and dispersions are here, and not in `values`.
-    comparison
+    comparison : pandas.DataFrame
         A row for each target or count, with `observed` and `fitted`.
-    confounded
+    confounded : list of str
         The unknowns that the data cannot tell apart, or say nothing about.
-    warnings
+    warnings : list of str
         The text of each warning that `fit` gave.
-    starts
+    starts : pandas.DataFrame
         A row for each search, with its `misfit` (−2 log likelihood), whether it `agrees` with the
         best, and its estimates. A search that failed has NaN.
     """
@@ -82,7 +82,7 @@ class Fit:
 
         Parameters
         ----------
-        level
+        level : float, default 0.95
             The confidence level, between 0 and 1.
 
         Returns
@@ -113,9 +113,9 @@ class Fit:
 
         Parameters
         ----------
-        count
+        count : int, default 200
             The number of draws.
-        seed
+        seed : int, default 0
             The seed of the random numbers. The same seed gives the same draws.
 
         Returns
@@ -160,9 +160,9 @@ class Fit:
 
         Parameters
         ----------
-        series
+        series : str, optional
             The name of a series, if the fit has several.
-        level
+        level : float, default 0.95
             The share of the counts that the band should hold.
 
         Returns

@@ -51,28 +51,28 @@ def scan(
 
     Parameters
     ----------
-    build
+    build : callable
         A function from keywords to a `Problem`: a problem's `replace`, a paper's `problem`, or your
         own. If it has a keyword that `scan` has too, fix that one with `functools.partial`.
-    draws
+    draws : pandas.DataFrame, optional
         A table with a column for each keyword, such as a `latin_hypercube`. Its rows make the
         dimension `draw`.
-    keep
+    keep : dict, optional
         Further numbers to keep, by name, such as `{"peak": lambda run: run.I.max()}`. Each function
         takes the run and returns one number. If it has a second argument, it is given the point's
         problem too.
-    options
+    options : dict, optional
         Any of `solve`'s keywords `starts`, `method`, `tolerance`, `max_sweeps`, `move_switches` and
         `times`. The last chooses the times that `keep` sees. With `{"simulate": True}`, each point
         is simulated instead, without intervention or under the option "controls".
-    folder
+    folder : path, optional
         Where to save the points as they finish, so that the same call resumes an interrupted scan.
-    client
+    client : distributed.Client, optional
         A `distributed.Client`, to run on its Dask cluster instead of in this process.
-    threads
+    threads : int, optional
         How many points this process solves at once. The default is one more than the number of
         cores, up to 4. Each thread holds a problem in memory, so give 1 for very large ones.
-    progress
+    progress : bool, default True
         Whether to show a progress bar.
     **values
         Keywords for `build`. A list, a range or a 1-D array makes a dimension of that name.
