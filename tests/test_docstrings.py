@@ -17,7 +17,7 @@ from epilib.core.stepping import Links
 
 METHODS = [Links.inflow, Links.outflow, R0.along, Fit.intervals, Fit.draws, Fit.band]
 PUBLIC = snapshot.public() | {method.__qualname__: method for method in METHODS}
-PUBLIC = {k: v for k, v in PUBLIC.items() if not k.startswith(("audit", "explore", "papers"))}
+PUBLIC = {k: v for k, v in PUBLIC.items() if not k.startswith(("audit", "explore"))}
 
 
 def section(docstring, title):

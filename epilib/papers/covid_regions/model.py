@@ -153,18 +153,61 @@ def problem(
     w_max: Value | None = None,
     theta_max: Value | None = None,
 ) -> Problem:
-    """Covid-19 in people and animals, with four controls. J is equation (4), over `controlled`:
+    """Build the problem of Covid-19 in people and animals, with four controls.
+
+    One step is `steppers.covid`. The control u protects people, v closes a link, w quarantines the
+    exposed, and theta disposes of infected animals. The objective is the paper's equation (4),
+    summed over the `controlled` regions::
 
         J = Σ_time (E + I + Ia) + Σ_time (A1 · u² + A2 · Σ_links v² + A3 · w² + A4 · theta²) / 2
 
-    A value left at None is a STAND-IN: fitted to the paper's results or assumed, and not its own.
+    The paper's table of values was unavailable. **A value that is left at None is therefore a
+    stand-in**, which was fitted to the paper's results or assumed. A rate or a weight may also
+    differ by place or by step, in any form that `Problem` takes.
 
-    strategy: 0 for no control, 1 for u, 2 adds v, 3 adds w, 4 adds theta.
-    regions: how many, each linked to every other and named "1", "2", …; or an epilib.Regions.
-    controlled: the regions that act and are counted in J; the first by default.
-    beta…_between: the paper's β with a second index r, which may differ by link. The stand-in's
-        are divided among the links into a region.
-    S0 … Ia0: the state at step 0.
+    Parameters
+    ----------
+    strategy : int
+        Which controls are used: 0 is none, 1 is u, 2 adds v, 3 adds w, and 4 adds theta.
+    steps : int
+        The number of time steps.
+    regions : int or Regions
+        The regions. A number gives that many, named "1", "2" and so on, each linked to every other.
+    controlled : list of regions, optional
+        The regions that act, and that count in J. By default it is the first.
+    b_h, b_a : float or array-like, optional
+        The births of people and of animals in a step.
+    mu_h, mu_a : float or array-like, optional
+        The rates at which people and animals die of other causes.
+    beta1, beta2, beta3 : float or array-like, optional
+        The rates at which people are infected by the exposed, by the infected and by animals.
+    beta4 : float or array-like, optional
+        The rate at which animals infect animals.
+    alpha1, alpha2, alpha3 : float or array-like, optional
+        The rates at which the exposed fall ill, the infected enter quarantine, and the quarantined
+        recover.
+    delta1, delta2, delta3 : float or array-like, optional
+        The rates at which the infected, the quarantined and infected animals die of the disease.
+    beta1_between, beta2_between, beta4_between, beta5_between : float or array-like, optional
+        The paper's β with a second index r, which may differ by link. The first three infect people
+        from another region's exposed, infected and animals. The last infects animals from its
+        animals. The stand-ins are divided among the links into a region.
+    S0, E0, I0, Q0, R0, Sa0, Ia0 : float or array-like, optional
+        The compartments at step 0.
+    A1, A2, A3, A4 : float or array-like
+        The prices of u, v, w and theta.
+    u_max, v_max, w_max, theta_max : float or array-like, optional
+        The upper bounds of the controls.
+
+    Returns
+    -------
+    Problem
+        The problem. Its `replace` takes these keywords too.
+
+    Examples
+    --------
+    >>> epilib.papers.covid_regions.problem(strategy=2, regions=3)
+    <Problem: S/E/I/Q/R/Sa/Ia on Regions(3 regions, 6 links) for 100 steps; controls: u, v>
     """
     given = {name: value for name, value in locals().items() if value is not None}
     space = build_regions(regions)

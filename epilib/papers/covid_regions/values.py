@@ -116,7 +116,13 @@ def predict_targets(**fitted: float) -> dict[str, float]:
 
 
 def refit() -> "Fit":
-    """Run the fit that made stand_in.json. It warns, rightly, that its values are not unique."""
+    """Run the fit that made stand_in.json. It warns, rightly, that its values are not unique.
+
+    Returns
+    -------
+    Fit
+        The estimates, with the paper's numbers beside the fitted ones in `comparison`.
+    """
     from epilib.analysis.fit import fit  # slow to import, and a solve does not need it
 
     bounds = {name: (low, high) for name, (low, _, high) in UNKNOWNS.items()}

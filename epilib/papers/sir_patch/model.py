@@ -30,11 +30,56 @@ def problem(
     u_max: Value = 1,
     cost: str = "effort",
 ) -> Problem:
-    """Keep an SIR epidemic out of a patch of cells by blocking travel into it.
+    """Build the problem of keeping an SIR epidemic out of a patch, by blocking travel into it.
 
-    J, u, cost and size are as in sis_cell. patch is a list of cells, or a list of such lists for
-    several patches, which are then shielded from each other too. open_cells belong to a patch
-    but have no controls.
+    One step is `steppers.sir`, and the objective is::
+
+        J = infected_weight · Σ_time Σ_patch I + control_weight/2 · Σ_time Σ_links (1 − u)²
+
+    The control u is the share of contact that a link into the patch lets through, so u = 1 is no
+    intervention. A rate or a weight may also differ by place or by step, in any form that `Problem`
+    takes.
+
+    Parameters
+    ----------
+    size : int or (int, int)
+        The side of the grid, or its rows and columns.
+    steps : int
+        The number of time steps.
+    beta : float or array-like
+        The rate of transmission.
+    alpha, d : float or array-like
+        The rates of death from the disease, and from other causes.
+    gamma : float or array-like
+        The rate of recovery.
+    population : float or array-like
+        The number of people in each cell at step 0.
+    first_cases : float
+        How many of the people in `source` are infected at step 0.
+    source : cell or list of cells
+        Where the outbreak starts, as (row, column).
+    patch : list of cells, or list of such lists
+        The cells to protect. Several patches are shielded from each other too.
+    open_cells : list of cells
+        Cells that belong to a patch, but have no controls on their links.
+    infected_weight, control_weight : float or array-like
+        The weights in J.
+    u_min, u_max : float or array-like
+        The bounds of u.
+    cost : {"effort", "printed"}
+        "effort" charges for blocking, as the paper's text describes. "printed" charges u² in place
+        of (1 − u)², as its equation does, which makes blocking free.
+
+    Returns
+    -------
+    Problem
+        The problem. Its `replace` takes these keywords too.
+
+    Examples
+    --------
+    >>> problem = epilib.papers.sir_patch.problem(patch=[(3, 3), (3, 4)], open_cells=[(3, 3)])
+    >>> problem
+    <Problem: S/I/R on Grid(10, 10) for 900 steps; controls: u>
     """
     space = build_grid(size)
     parameters = {

@@ -68,15 +68,44 @@ PAPER = Paper(
 
 
 def reversed_sweep(built: Problem) -> xr.Dataset:
-    """Run the sign-reversed sweep on a problem, and return the result, which is not an optimum.
+    """Run the forward-backward sweep that gives the paper's figures with control.
 
-    This is the sweep behind the paper's figures with control. `papers.blocking` describes it.
+    It uses the paper's costate equations, with the sign of its control formula reversed. It
+    minimises no cost, so its result is not an optimum.
+
+    Parameters
+    ----------
+    built : Problem
+        A problem from `papers.sir_patch.problem`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The run at which the sweep comes to rest.
+
+    Raises
+    ------
+    ConvergenceError
+        If the sweep does not come to rest.
+
+    Examples
+    --------
+    >>> paper = epilib.papers.sir_patch
+    >>> run = paper.reversed_sweep(paper.problem(steps=300, control_weight=1e6, cost="printed"))
+    >>> bool(run.u.min() < 1)
+    True
     """
     return blocking.run_reversed_sweep(built, costates)
 
 
 def refit() -> "Fit":
-    """Fit the sweep's weight to the paper's highest count in a cell of the patch, eight."""
+    """Fit the sweep's weight to the paper's highest count in a cell of the patch, eight.
+
+    Returns
+    -------
+    Fit
+        The estimates, with the paper's numbers beside the fitted ones in `comparison`.
+    """
     from epilib.analysis.fit import fit  # slow to import, and a solve does not need it
 
     def outcome(control_weight: float) -> dict[str, object]:

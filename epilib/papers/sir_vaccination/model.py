@@ -59,11 +59,56 @@ def problem(
     u_min: Value = 0,
     u_max: Value = 0.9,
 ) -> Problem:
-    """Vaccinate in some cells for the sake of others. J is equation (7):
+    """Build the problem of vaccinating in some cells of a grid, for the sake of others.
+
+    One step is `steppers.sir_migration`, and the objective is the paper's equation (7)::
 
         J = Σ_time Σ_target (infected_weight · I − removed_weight · R) + control_weight/2 · Σ u²
 
-    exit_X is the paper's γ^X, and entry_X its v^X. size is a number or (rows, columns).
+    The control u is the share of the susceptible that is vaccinated in a step. A rate or a weight
+    may also differ by place or by step, in any form that `Problem` takes.
+
+    Parameters
+    ----------
+    size : int or (int, int)
+        The side of the grid, or its rows and columns.
+    steps : int
+        The number of time steps.
+    beta : float or array-like
+        The rate of transmission.
+    alpha, d : float or array-like
+        The rates of death from the disease, and from other causes.
+    gamma : float or array-like
+        The rate of recovery.
+    exit_S, exit_I, exit_R : float or array-like
+        The rates at which each compartment leaves a cell, which are the paper's γ^S, γ^I and γ^R.
+    entry_S, entry_I, entry_R : float or array-like
+        The rates at which each compartment enters from a neighbour: the paper's v^S, v^I and v^R.
+    population : float or array-like
+        The number of people in each cell at step 0.
+    first_cases : float
+        How many of the people in `source` are infected at step 0.
+    source : cell or list of cells
+        Where the outbreak starts, as (row, column).
+    target : list of cells
+        The cells whose infected and removed count in J.
+    vaccinated : list of cells
+        The cells in which u acts.
+    infected_weight, removed_weight, control_weight : float or array-like
+        The weights in J.
+    u_min, u_max : float or array-like
+        The bounds of u.
+
+    Returns
+    -------
+    Problem
+        The problem. Its `replace` takes these keywords too.
+
+    Examples
+    --------
+    >>> problem = epilib.papers.sir_vaccination.problem(vaccinated=[(1, 1), (1, 5)])
+    >>> problem
+    <Problem: S/I/R on Grid(5, 5) for 700 steps; controls: u>
     """
     space = build_grid(size)
     masks = {

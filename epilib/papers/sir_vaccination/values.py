@@ -77,7 +77,13 @@ def turning_step(curve: xr.DataArray) -> float:
 
 
 def refit() -> "Fit":
-    """Fit beta and alpha to the two numbers that the paper reads from the uncontrolled target."""
+    """Fit beta and alpha to the two numbers that the paper reads from the uncontrolled target.
+
+    Returns
+    -------
+    Fit
+        The estimates, with the paper's numbers beside the fitted ones in `comparison`.
+    """
     from epilib.analysis.fit import fit  # slow to import, and a solve does not need it
 
     def outcome(**values: float) -> dict[str, object]:

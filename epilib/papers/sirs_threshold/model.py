@@ -90,14 +90,58 @@ def problem(
     cost: str = "always",
     regions: Regions | None = None,
 ) -> Problem:
-    """Vaccinate (u) and restrict travel (v) in a province while its cases are past a threshold.
+    """Build the problem of vaccinating and restricting travel while cases are past a threshold.
 
-        J = Σ_time Σ_provinces infected_weight · I − recovered_weight · R
-                               + vaccination_weight/2 · u² + travel_weight/2 · v²
+    The space is the nine provinces of Casablanca-Settat, and one step is `steppers.sirs`. The
+    control u vaccinates, and v restricts travel. The objective is::
 
-    A threshold of None switches its control off. cost="printed" counts a province only while one
-    of its switches is on, as equation (7) does. coupling is β_jk / β_jj, and may differ by link.
-    regions replaces the nine provinces.
+        J = Σ_time Σ_provinces (infected_weight · I − recovered_weight · R
+                                + vaccination_weight/2 · u² + travel_weight/2 · v²)
+
+    A rate or a weight may also differ by place or by step, in any form that `Problem` takes.
+
+    Parameters
+    ----------
+    steps : int
+        The number of time steps.
+    beta : float or array-like
+        The rate of transmission.
+    gamma : float or array-like
+        The rate of recovery.
+    alpha, d : float or array-like
+        The rates of death from the disease, and from other causes. `d` is the rate of birth too.
+    theta : float or array-like
+        The rate at which immunity is lost.
+    coupling : float, array-like or dict
+        Transmission between provinces relative to that within one, which is the paper's β_jk /
+        β_jj. It may differ by link.
+    travel_threshold, vaccination_threshold : float or array-like, optional
+        The number of infected in a province from which each control acts there. None switches that
+        control off.
+    source : str or list of str
+        The province where the outbreak starts.
+    first_cases : float
+        How many of the people in `source` are infected at step 0.
+    infected_weight, recovered_weight, vaccination_weight, travel_weight : float or array-like
+        The weights in J.
+    u_min, u_max, v_min, v_max : float or array-like
+        The bounds of each control while it acts.
+    cost : {"always", "printed"}
+        "always" counts every province in J at every step. "printed" counts a province only while
+        one of its controls is switched on, as equation (7) does.
+    regions : Regions, optional
+        Other regions, in place of the nine provinces.
+
+    Returns
+    -------
+    Problem
+        The problem. Its `replace` takes these keywords too.
+
+    Examples
+    --------
+    >>> problem = epilib.papers.sirs_threshold.problem(vaccination_threshold=200)
+    >>> problem
+    <Problem: S/I/R on Regions(9 regions, 30 links) for 200 steps; controls: u, v>
     """
     space = provinces() if regions is None else regions
     if not isinstance(space, Regions):

@@ -74,7 +74,13 @@ PAPER = Paper(
 
 
 def refit() -> "Fit":
-    """Fit two rates and the two upper bounds to four numbers that the paper states."""
+    """Fit two rates and the two upper bounds to four numbers that the paper states.
+
+    Returns
+    -------
+    Fit
+        The estimates, with the paper's numbers beside the fitted ones in `comparison`.
+    """
     from epilib.analysis.fit import fit  # slow to import, and a solve does not need it
 
     def outcome(**values: float) -> dict[str, object]:

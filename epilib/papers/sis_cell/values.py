@@ -43,7 +43,13 @@ PAPER = Paper(
 
 
 def refit() -> "Fit":
-    """Fit the sweep's weight to the one infected person that the paper has in C55 at step 300."""
+    """Fit the sweep's weight to the one infected person that the paper has in C55 at step 300.
+
+    Returns
+    -------
+    Fit
+        The estimates, with the paper's numbers beside the fitted ones in `comparison`.
+    """
     from epilib.analysis.fit import fit  # slow to import, and a solve does not need it
 
     def outcome(control_weight: float) -> dict[str, object]:
