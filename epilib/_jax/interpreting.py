@@ -21,7 +21,8 @@ def interpret(function: Callable, example: tuple, inputs: tuple, apply: Callable
 
     `apply(name, operands)` gives the result of one operation, whose operands are such objects or
     constants. Helper functions are inlined, except those with a derivative of their own, such as
-    `jax.nn.relu`, which count as one operation.
+    `jax.nn.relu`, which count as one operation. A sum over all the entries of an array is named
+    "total".
     """
     with jax.enable_x64(True), jax.disable_jit():
         recording = Recording(function, example)
@@ -32,5 +33,7 @@ def interpret(function: Callable, example: tuple, inputs: tuple, apply: Callable
             operands.append(equation.params["y"])
         if name == "custom_jvp_call":
             name = equation.params["call_jaxpr"].jaxpr.debug_info.func_name
+        if name == "reduce_sum" and not equation.outvars[0].aval.shape:
+            name = "total" if equation.params["axes"] else "convert_element_type"
         values[equation.outvars[0]] = apply(name, operands)
     return recording.outputs(values)

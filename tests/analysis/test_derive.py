@@ -10,12 +10,12 @@ import pytest
 import sympy
 
 import epilib
-from epilib import ODE, ByTime, Control, Problem
-from epilib.analysis.derive import equations_html, model
+from epilib import ODE, Budget, ByTime, Control, Problem
+from epilib.analysis.derive import conditions, equations_html, model
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 FUNCTIONS = {"sqrt", "exp", "log", "cos", "pi", "Min", "Max", "Heaviside"}
-FUNCTIONS |= {"inflow", "outflow", "at_origin", "at_destination"}
+FUNCTIONS |= {"inflow", "outflow", "total", "at_origin", "at_destination"}
 
 
 def parse(text):
@@ -181,9 +181,9 @@ def test_a_grid_has_the_equations_of_the_paper():
     exposure = "S*(lambda_I - lambda_S)"
     assert found.adjoints["I"].has(parse(f"outflow({exposure}, u)"))
     latex = found.to_latex().replace(r"\allowbreak", "")
-    assert r"\sum_{k \to j} u_{kj,t}\,\beta\,I_{k,t}" in latex
-    assert r"\sum_{j \to k} u_{jk,t}\,S_{k,t}\left(\lambda_{I,k,t+1} - \lambda_{S,k,t+1}" in latex
-    assert r"1 - \frac{\beta\,I_{k,t}\,S_{j,t}\left(\lambda_{I,j,t+1} - \lambda_{S,j,t+1}" in latex
+    assert r"\sum_{k\to j} \beta\,u_{kj,t}\,I_{k,t}" in latex
+    assert r"\sum_{j\to k} u_{jk,t}\,S_{k,t}\left(\lambda_{I,k,t+1} - \lambda_{S,k,t+1}" in latex
+    assert r"1 - \frac{\beta\,S_{j,t}\,I_{k,t}\left(\lambda_{I,j,t+1} - \lambda_{S,j,t+1}" in latex
 
 
 @pytest.mark.parametrize("key", ["sir_patch", "sir_vaccination", "sirs_threshold", "covid_regions"])
@@ -220,9 +220,9 @@ def test_nested_sums_on_weighted_one_way_links():
             cost=lambda x, u, p, space: 3 * u.v,
         )
     )
-    latex = found.to_latex().replace(r"\mathrm{link\_weight}", "w").replace(r"\allowbreak", "")
-    assert r"\sum_{j \to k} w_{jk}\,\sum_{l \to k} w_{lk}\left(1 - v_{lk}\right) I_{l}" in latex
-    assert r"\sum_{k \to j} 3\,v_{kj}" in latex and r"v_{\mathrm{price},j}" in latex
+    latex = found.to_latex().replace(r"\mathrm{link\_weight}", "w").replace(r" \cdot ", " ")
+    assert r"\sum_{j\to k} w_{jk} \sum_{l\to k} w_{lk} \left(1 - v_{lk}\right) I_{l}" in latex
+    assert r"\sum_{k\to j} 3\,v_{kj}" in latex and r"v_{\mathrm{price},j}" in latex
 
 
 def test_jax_numpy_time_and_unused_controls():
@@ -255,15 +255,82 @@ def test_jax_numpy_time_and_unused_controls():
 @pytest.mark.parametrize(
     ("problem", "words"),
     [
-        (field.flatten, "leave out the budgets"),
-        (field.peak, "leave out the peak"),
         (lambda: field.ring(shared=True), "the sum over all the places"),
         (lambda: field.ring(hold=7), "each period of 7 steps"),
     ],
 )
-def test_what_a_formula_does_not_cover_is_said(problem, words):
+def test_a_shared_or_held_control_is_given_by_its_derivative(problem, words):
     latex = epilib.derive(problem()).to_latex()
-    assert words in latex and "the optimal control is" not in latex
+    assert words in latex and "^{*}" not in latex
+
+
+def test_the_multipliers_of_budgets_are_the_shadow_prices_that_solve_finds():
+    def step(x, u, p, space):
+        rates = vaccination(x, u, p, space)
+        return {name: x[name] + rates[name] for name in rates}
+
+    budgets = {
+        "doses": Budget(lambda x, u, p, space: u.v * x.S, total=0.3),
+        "ill": Budget(lambda x, u, p, space: x.I**2, final=0.1),
+    }
+    problem = sir(vaccination, budgets=budgets).replace(step=step, v_price=20)
+    run, found = epilib.solve(problem, progress=False), epilib.derive(problem)
+    values = {name: float(problem.value(name)) for name in problem.parameters}
+    values |= {name: float(run[name][1]) for name in "SIv"}
+    values |= {f"lambda_{name}": float(run[f"costate_{name}"][2]) for name in "SI"}
+    values |= {"nu_doses": float(run.doses_shadow_price)}
+    assert values["nu_doses"] > 0 and 0 < values["v"] < 1
+    assert float(found.controls["v"].subs(values)) == pytest.approx(values["v"], rel=1e-3)
+    assert float(found.adjoints["S"].subs(values)) == pytest.approx(float(run.costate_S[1]))
+    assert found.transversality["I"] == parse("1 + 2*nu_ill*I")
+    assert "∑[t=0 … t_f−1] v[t]·S[t] ≤ doses_total" in repr(found)
+
+
+def test_limits_in_continuous_time_and_the_peak():
+    budgets = {
+        "doses": Budget(lambda x, u, p, space: u.v * x.S, total=0.3),
+        "beds": Budget(lambda x, u, p, space: x.I, per_step=0.2),
+    }
+    found = epilib.derive(sir(vaccination, budgets=budgets))
+    assert_same(found.controls["v"], "S*(lambda_S - nu_doses)/v_price")
+    assert_same(found.adjoints["I"], "-1 - nu_beds + beta*S*(lambda_S - lambda_I) + gamma*lambda_I")
+    assert r"\nu_{\mathrm{beds}}(t)" in found.to_latex() and "costates jump" in found.to_latex()
+    peak = epilib.derive(field.peak())
+    assert peak.transversality["I"] == parse("nu_peak") and "J = max[t] I[t]" in repr(peak)
+
+
+def test_sums_over_all_places():
+    def rates(x, u, p, space):
+        new = p.beta * x.S * x.I.sum()
+        return {"S": -new - u.v * x.S, "I": new}
+
+    found = epilib.derive(
+        sir(
+            rates,
+            space=epilib.Grid(2, 3),
+            cost=lambda x, p: 3 * x.I.sum(),
+            final_cost=lambda x, p: jnp.sum(x.I) ** 2,
+        )
+    )
+    assert found.adjoints["I"] == parse("-3 + total(beta*S*(lambda_S - lambda_I))")
+    assert found.transversality["I"] == parse("2*total(I)")
+    J = "J = ∫[0 … t_f] ∑[j] (3·I[j] + v_price·v[j]^2/2)·dt + (∑[j] I[j](t_f))^2"
+    assert J in repr(found)
+
+
+def test_the_text_names_the_population_and_shows_f_and_v_as_matrices():
+    found = epilib.derive(host_vector(), ["Ih", "Iv"], ["beta_h", "beta_v"])
+    lines = [line.strip() for line in repr(found).splitlines()]
+    assert "N_h = S_h + I_h + R_h" in lines and "V = [[γ + μ_h, 0], [0, μ_v]]" in lines
+    assert "dλ_S_v/dt = μ_v·λ_S_v + a·β_v·(1 − u_1)·I_h·(λ_S_v − λ_I_v)/N_h" in lines
+    assert "\\gamma + \\mu_{h} & 0 \\\\[4pt]\n0 & \\mu_{v}" in found.to_latex()
+
+
+def nested(x, u, p, space):
+    rate = x.I
+    for _ in range(500):
+        rate = jnp.sin(rate)
+    return {"S": -rate, "I": rate}
 
 
 def substeps(x, u, p, space):
@@ -281,8 +348,11 @@ def three_groups(x, u, p, space):
 def test_refusals_say_why():
     with pytest.raises(ValueError, match="'dot_general'"):
         epilib.derive(field.ages())
-    with pytest.raises(ValueError, match="too long"):
-        epilib.derive(sir(substeps))
+    for rates in substeps, nested:
+        with pytest.raises(ValueError, match="too long"):
+            epilib.derive(sir(rates))
+    with pytest.raises(ValueError, match=r"give an epilib\.Problem"):
+        epilib.derive(None)
     with pytest.raises(ValueError, match="no closed form"):
         epilib.derive(field.ring(), ["I"], ["beta"])
     contacts = {f"b{i}{j}": 0.5 for i in "123" for j in "123"}  # of rank 1, but only by chance
@@ -297,9 +367,14 @@ def test_a_wrong_formula_is_never_returned(monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ValueError, match="could not be confirmed"):
         patch.setitem(model.OPERATIONS, "sub", "a - 1.00001 * b")
         epilib.derive(sir(vaccination))
-    monkeypatch.setattr("epilib.analysis.derive.group_terms", lambda formula, *_: 1.00001 * formula)
-    with pytest.raises(ValueError, match="a derivative of H or J could not be confirmed"):
-        epilib.derive(sir(vaccination))
+    for owner, name, wrong, role in [
+        (conditions, "group_terms", lambda formula, *_: 1.00001 * formula, "a derivative of H"),
+        (conditions, "factor_terms", lambda price: 1.00001 * price, "the optimal v"),
+        (sympy, "Max", sympy.Min, "the optimal v"),
+    ]:
+        with monkeypatch.context() as patch, pytest.raises(ValueError, match=f"{role} could not"):
+            patch.setattr(owner, name, wrong)
+            epilib.derive(sir(vaccination))
 
 
 def test_greek_names_are_typeset_and_others_stay_text():
@@ -310,6 +385,7 @@ def test_greek_names_are_typeset_and_others_stay_text():
         "contact_rate": r"\mathrm{contact\_rate}",
         "a__b_": r"\mathrm{a\_\_b\_}",
         "input": r"\mathrm{input}",
+        "βmax": r"\mathrm{\beta max}",
         "exp": r"\mathrm{exp}",
         "décès": r"\textrm{décès}",
     }
@@ -340,3 +416,9 @@ def test_the_audit_gives_each_correct_term_in_the_users_sign_convention():
     assert parse(right["the term in other places' costate of S"]) == parse(
         "outflow(S*beta*lambda_S*(1 - v), 1)"
     )
+
+
+def test_the_audit_gives_the_correct_r0_beside_a_wrong_one():
+    definition = {"infected": ["I"], "transmission": ["beta"]}
+    found = epilib.audit(sir(vaccination), r0=lambda p: p.gamma / p.beta, **definition)
+    assert parse(found.terms.detail[0].split("it should be ")[1]) == parse("beta*S/gamma")

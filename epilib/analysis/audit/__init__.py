@@ -94,7 +94,11 @@ def audit(
             found += thresholds.of_equilibria(other, equilibrium, with_sums=is_own)
         return found
 
-    own = audit_thresholds(problem)
+    own, definition = audit_thresholds(problem), (infected, transmission, new_infections)
+    own.terms = [
+        _with_correct_r0(term, problem, *definition) if term.equation == "R₀" else term
+        for term in own.terms
+    ]
     found += own + find_hidden_faults(
         problem, own, lambda other: audit_thresholds(other).errors, is_used=lambda name: False
     )
@@ -119,25 +123,38 @@ def _with_correct_terms(terms: list[Term], problem: Problem, sign: int) -> list[
     """
     from sympy import sstr  # SymPy is imported only once a fault has been found
 
-    from epilib.analysis.derive import Formulas
+    from epilib.analysis.derive import Conditions, SymbolicModel
 
     try:
-        formulas = Formulas(problem)
+        exact = Conditions(SymbolicModel(problem))
     except Exception:  # The findings stand, whatever keeps the formulas from being derived.
         return terms
 
     def correct(term: Term) -> object:
         kind, _, name = term.equation.partition(" of ")
         if kind == "costate":
-            return formulas.split_adjoint(name, sign)[term_labels(formulas.x).index(term.term)]
+            return exact.split_adjoint(name, sign)[term_labels(exact.costates).index(term.term)]
         if kind != "formula":
-            return sign * formulas.transversality[term.term.removeprefix("that of ")]
-        right = formulas.controls[name].subs({z: sign * z for z in formulas.costates.values()})
-        return right if name in formulas.explicit else f"found from ∂H/∂{name} = {right}"
+            return sign * exact.transversality[term.term.removeprefix("that of ")]
+        right = exact.controls[name].subs({z: sign * z for z in exact.costates.values()})
+        return right if name in exact.curvatures else f"found from ∂H/∂{name} = {right}"
 
     return [
         term.with_detail(f"it should be {sstr(correct(term), full_prec=False)}") for term in terms
     ]
+
+
+def _with_correct_r0(term: Term, problem: Problem, *definition: Any) -> Term:
+    """Add the correct formula to a fault in R₀, if there is one. `definition` is as in `derive`."""
+    from sympy import sstr
+
+    from epilib.analysis.derive import SymbolicModel, derive_r0
+
+    try:
+        formula = derive_r0(SymbolicModel(problem), *definition).r0
+    except Exception:  # as for the other terms
+        return term
+    return term.with_detail(f"it should be {sstr(formula, full_prec=False)}")
 
 
 def _audit_rates(derivation: Derivation) -> tuple[PointwiseTest, Findings]:

@@ -1,47 +1,31 @@
-"""A problem's equations and J as formulas, the algebra of such formulas, and their numerical check.
+"""Translate a problem's functions into formulas, by evaluating their JAX operations on symbols."""
 
-One formula stands for all places, and a symbol for its value in a place j, or on a link. Other
-places enter through these functions, in which v has a value per place and a has one per link:
-
-    inflow(v, a)     Σ a_kj · v_k over the links from k into j
-    outflow(v, a)    Σ a_jk · v_k over the links from j to k
-    at_origin(v), at_destination(v)    on a link, the value of v at one of its ends
-
-A condition is a number, 1 where it holds and 0 elsewhere, written with the Heaviside function.
-"""
-
-from collections import Counter
 from collections.abc import Callable
-from functools import lru_cache, partial
-from itertools import product
-from math import prod
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import sympy
-from sympy import Expr, Symbol, factor_terms
+from sympy import Expr, Symbol
 
 from epilib._jax import interpret, placeholder, run_compiled
+from epilib.analysis.derive.algebra import (
+    SUMS,
+    at_destination,
+    divide_among_places,
+    inflow,
+    limit_size,
+    total,
+)
+from epilib.analysis.derive.checking import LINK_WEIGHT, Checker, multiplier_symbol
 from epilib.analysis.dynamics.vector_field import VectorField
 from epilib.core.problem import Problem
-from epilib.core.stepping import Links, Named, call, required_arguments
+from epilib.core.stepping import Named, call, required_arguments
 from epilib.core.terms import ByLink
 
-SAMPLES = 4  # the number of seeded points at which each formula is checked
-# SymPy's work grows with the size of a formula, so these two limits bound it. An equation of a
-# model with ten compartments has about 50 nodes, and 600 nodes fill a third of a page.
-MAX_NODES = 600
-MAX_TERMS = 40  # a product that would give more terms than this is not multiplied out
-MAX_KEPT = 5  # nodes, as in 1 − u; a larger factor, such as 1 − β·I, has a flow to be grouped
-
-SPATIAL = inflow, outflow, at_origin, at_destination = sympy.symbols(
-    "inflow outflow at_origin at_destination", cls=sympy.Function
-)
-
-# The formula for each of JAX's operations, in its operands a, b and c, and the `shape` and
-# `weight` of a SymbolicModel. The numerical check refuses a function of the user's that has one of
-# these names and another meaning.
+# The formula for each of JAX's operations, in its operands a, b and c. The numerical check refuses
+# a function of the user's that has one of these names and another meaning.
 OPERATIONS = {
     "add": "a + b",
     "sub": "a - b",
@@ -76,13 +60,30 @@ OPERATIONS = {
     "select_n": "a * c + (1 - a) * b",
     "convert_element_type": "a",
     "broadcast_in_dim": "a",
-    "inflow": "inflow(a, weight * b) if shape else 0",
-    "outflow": "outflow(a, weight * b) if shape else 0",
 }
 
 
+class Limit(NamedTuple):
+    """One limit of a budget, or the peak."""
+
+    name: str
+    kind: str  # "total", "per_step", "per_place" or "final" as in Budget, or "peak"
+    quantity: Expr  # one place's part of what is limited
+    bound: Expr | None  # None for the peak
+    by_place: bool  # whether it holds in each place, or else for the sum over the places
+
+    @property
+    def multiplier(self) -> Symbol:
+        return multiplier_symbol(self.name)
+
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether it holds at each time, so that its multiplier varies in time."""
+        return self.kind not in ("total", "final")
+
+
 class SymbolicModel:
-    """The equations and the terms of J, each as one formula for all places.
+    """The equations, the terms of J and the limits, each as one formula for all places.
 
     Attributes
     ----------
@@ -90,114 +91,127 @@ class SymbolicModel:
         The symbols of the compartments, controls and parameters. An unused control is a number.
     equations
         Each compartment's rate, or for a stepper its next value.
-    cost, price, final_cost, peak
+    cost, price, final_cost
         One place's part of each term of J. `final_cost` includes the running cost of the last
         state, if the problem counts it.
-    on_links
-        The names that have a value for each link.
+    prices, switches
+        By control, its term of J where it acts, and the test that switches it on.
+    by_place, by_link
+        The symbols that have a value for each place, and for each link.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.field = problem, VectorField(problem)
-        self.objective, self.shape = self.field.objective, problem.space.shape
+        self.objective, self.checker = self.field.objective, Checker(self.field)
         self.example = self.objective.tracer.example[:3]
         self.x, self.u, self.p = ({k: Symbol(k) for k in part} for part in self.example)
-        self.on_links = [k for k, value in problem.parameters.items() if isinstance(value, ByLink)]
-        self.on_links += [k for k, sites in problem.sites.items() if sites.ndim == 2]
-        self.weights = getattr(problem.space, "weights", 1)
-        self.weight = Symbol("link_weight") if np.any(self.weights != 1) else 1
+        self.by_link = {LINK_WEIGHT}
+        self.by_link |= {self.p[k] for k, v in problem.parameters.items() if isinstance(v, ByLink)}
+        self.by_link |= {self.u[k] for k, sites in problem.sites.items() if sites.ndim == 2}
+        arrays = {Symbol(k) for part in self.example for k, value in part.items() if value.shape}
+        self.by_place = arrays - self.by_link
+
         self.prices, self.switches = {}, {}
         for name, control in problem.controls.items():
             if name not in problem.use:
                 self.u[name] = to_formula(control.idle)
-            price = self.p[control.price] if problem.value(control.price).any() else 0
+            price = self.at_sites(name, control.price) if problem.value(control.price).any() else 0
             self.prices[name] = price * (self.u[name] - to_formula(control.free)) ** 2 / 2
-            self.switches[name] = self.translate(name, control.switch)
-        self.price = sum(map(self._sum_links, self.prices.values()))
+            if control.switch and name in problem.use:
+                self.switches[name] = self.translate(f"{name}'s switch", control.switch)
+        self.price = sympy.Add(*map(self._sum_links, self.prices.values()))
+
         self.equations = self.translate("the model", getattr(problem.step, "rates", problem.step))
-        self.cost = self._sum_links(self.translate("cost", problem.cost))
-        self.peak = self.translate("peak", problem.peak)
-        self.final_cost = self.translate("final_cost", problem.final_cost)
+        self.cost = self._translate_summand("cost", problem.cost)
+        self.final_cost = self._translate_summand("final_cost", problem.final_cost)
         if not self.objective.model.cost_sees_controls:
             self.final_cost += self.cost
+        self.limits = self._translate_limits()
 
-    def translate(self, role: str, function: Callable | None) -> Any:
+    def at_sites(self, control: str, parameter: str) -> Expr:
+        """Return a control's bound or price. On a link, a value by place is the destination's."""
+        symbol, is_on_links = self.p[parameter], self.problem.sites[control].ndim == 2
+        return at_destination(symbol) if is_on_links and symbol in self.by_place else symbol
+
+    def with_idle_controls(self, formula: Expr) -> Expr:
+        controls = self.problem.controls.items()
+        return formula.subs({Symbol(k): to_formula(control.idle) for k, control in controls})
+
+    def translate(self, role: str, function: Callable) -> Any:
         """Return a function of (x, p) or (x, u, p, space) as a formula, or as a dict of them.
 
         The result is checked against the function as the solver evaluates it.
         """
-        if function is None:
-            return sympy.S.Zero
-        takes = "x p" if required_arguments(function) == 2 else "x u p space"
-        sums = {name: partial(placeholder, name, self.shape) for name in ("inflow", "outflow")}
+        shape = self.problem.space.shape
+        sums = {name: partial(placeholder, name, shape) for name in ("inflow", "outflow")}
 
         def adapter(*values: dict) -> object:
             x, u, p, space = (Named("formula for space's", part) for part in (*values, sums))
-            return function(x, p) if takes == "x p" else call(role, function, x, u, p, space)
+            arguments = (x, p) if required_arguments(function) == 2 else (x, u, p, space)
+            return call(role, function, *arguments)
 
-        def apply(name: str, operands: list) -> Expr:
-            if name not in OPERATIONS:
-                raise ValueError(
-                    f"{role} uses the operation {name!r} of JAX, for which derive has no formula. "
-                    "It knows arithmetic, exp, log, sqrt, sin, cos, tanh, minimum, maximum, where, "
-                    "space.inflow and space.outflow, but no indexing, stacking or matrices. A "
-                    "cost needs no .sum(), since it is summed over the places anyway"
-                )
-            given = dict(zip("abc", map(to_formula, operands), strict=False))
-            return limit_size(sympy.parse_expr(OPERATIONS[name], given | vars(self)))
-
-        result = interpret(adapter, self.example, (self.x, self.u, self.p), apply)
+        symbols = self.x, self.u, self.p
+        result = interpret(adapter, self.example, symbols, partial(self._apply, role))
         result = jax.tree.map(to_formula, result)
-        trace = self.objective.tracer.trace(role, function, takes, "anything")
-        self.verify(role, result, lambda at, _: run_compiled(trace, "__call__", at))
+        exact = self._exact(role, function)
+        self.checker.verify(role, result, lambda point: exact(point.at))
         return result
 
-    def verify(self, role: str, formulas: Any, exact: Callable) -> None:
-        """Raise a ValueError unless formulas agree with `exact` at seeded points, in every place.
+    def _exact(self, role: str, function: Callable) -> Callable:
+        """Return a user's function as the solver evaluates it."""
+        takes = "x p" if required_arguments(function) == 2 else "x u p space"
+        trace = self.objective.tracer.trace(role, function, takes, "anything")
+        return partial(run_compiled, trace, "__call__")
 
-        `exact(arguments, costates)` gives the true values, nested as the formulas are.
-        """
-        field, random = self.field, np.random.default_rng(0)
-        bounds, links = self.objective.bounds, self.objective.data.links
-        # The formulas have the weights of links as a symbol, so these sums use weights of 1.
-        space = Links(
-            self.shape,
-            links["origin"],
-            links["destination"],
-            np.ones(1) if "weight" in links else None,
-        )
-        formulas = sympy.Tuple(*jax.tree.leaves(formulas))
-        used, functions = (
-            [*formulas.free_symbols],
-            {f.name: getattr(space, f.name) for f in SPATIAL},
-        )
-        evaluate = sympy.lambdify(used, formulas, [functions, "numpy"], dummify=True)
-        for state in field.sample_states(SAMPLES):
-            u = random.random(bounds.idle.shape).clip(bounds.lower, bounds.upper).mean(axis=0)
-            at = field.at_step(random.choice(self.problem.steps), u).arguments
-            x, z = map(field.pure.unflatten, (state, random.normal(size=state.shape)))
-            values = {**x, **at.u, **at.p, "link_weight": self.weights}
-            values |= {f"lambda_{name}": z[name] for name in z}
-            with jax.enable_x64(True), np.errstate(all="ignore"):
-                found = evaluate(*(values[symbol.name] for symbol in used))
-            for a, b in zip(found, jax.tree.leaves(exact(at._replace(x=x), z)), strict=True):
-                # A formula is NaN on a grid's links without a control, which have no one origin.
-                require_agreement(role, np.where(np.isnan(a), b, a), b)
+    def _apply(self, role: str, operation: str, operands: list) -> Expr:
+        """Return the formula for the result of one operation."""
+        if operation not in (*OPERATIONS, "inflow", "outflow", "total"):
+            raise ValueError(
+                f"{role} uses the operation {operation!r} of JAX, for which derive has no formula. "
+                "It knows arithmetic, exp, log, sqrt, sin, cos, tanh, minimum, maximum, where, "
+                "space.inflow, space.outflow and sums over all places, but no indexing, stacking "
+                "or matrices"
+            )
+        values, space = [*map(to_formula, operands)], self.problem.space
+        if operation in OPERATIONS:
+            named = dict(zip("abc", values, strict=False))
+            return limit_size(sympy.parse_expr(OPERATIONS[operation], named))
+        if operation == "total":
+            return total(self._sum_links(values[0]))
+        if not space.shape:  # one population has no links
+            return sympy.S.Zero
+        weight = LINK_WEIGHT if np.any(getattr(space, "weights", 1) != 1) else 1
+        return limit_size(sympy.Function(operation)(values[0], weight * values[1]))
 
-    def _sum_links(self, term: Expr) -> Expr:
-        """Give a cost that has a value per link to the places in which the links end."""
-        is_on_links = term.has(*map(Symbol, self.on_links)) and not term.has(*SPATIAL)
-        return inflow(1, term) if is_on_links else term
+    def _translate_summand(self, role: str, function: Callable | None) -> Expr:
+        """Return one place's part of a function whose values the solver adds up."""
+        if function is None:
+            return sympy.S.Zero
+        formula = self.translate(role, function)
+        is_one_number = not np.ndim(self._exact(role, function)(self.checker.points[0].at))
+        if is_one_number and self.problem.space.shape:
+            return divide_among_places(formula)
+        return self._sum_links(formula)
 
+    def _sum_links(self, formula: Expr) -> Expr:
+        """If a formula has a value for each link, give it to the places in which the links end."""
+        outside_sums = formula.xreplace({part: sympy.Dummy() for part in formula.atoms(*SUMS)})
+        return inflow(1, formula) if outside_sums.has(*self.by_link) else formula
 
-def require_agreement(role: str, found: Any, exact: Any) -> None:
-    """Raise a ValueError unless a formula's values are the exact ones, up to rounding."""
-    if not np.allclose(found, exact, rtol=1e-7, atol=1e-12):
-        raise ValueError(
-            f"the formula for {role} could not be confirmed numerically, so none is given. That "
-            "happens if the model gives one name to two things, such as lambda_S, has a custom "
-            "derivative, or is undefined or has a kink at the states that were tried"
-        )
+    def _translate_limits(self) -> list[Limit]:
+        limits = []
+        for constraint in self.objective.constraints:
+            name, kind = constraint.name, constraint.kind
+            if kind == "peak":
+                quantity = self._translate_summand("peak", self.problem.peak)
+            else:
+                budget = self.problem.budgets[constraint.owner]
+                quantity = self._translate_summand(f"budget {constraint.owner}", budget.spend)
+            if kind == "final":
+                quantity = self.with_idle_controls(quantity)
+            bound = self.p.get(constraint.parameter)
+            limits.append(Limit(name, kind, quantity, bound, constraint.by_place))
+        return limits
 
 
 def to_formula(value: Any) -> Expr:
@@ -215,87 +229,6 @@ def to_formula(value: Any) -> Expr:
         )
     if number % 1 == 0:
         return sympy.Integer(number)
-    return sympy.Float(number) if number % np.pi else round(number / np.pi) * sympy.pi
-
-
-@lru_cache(maxsize=10_000)
-def count_nodes(formula: Expr) -> int:
-    """Return the size of a formula as a tree. Repeated parts are visited only once."""
-    return 1 + sum(map(count_nodes, formula.args))
-
-
-def limit_size(formula: Expr) -> Expr:
-    """Return the formula, after checking that it is small enough to work with and to print."""
-    if count_nodes(formula) > MAX_NODES:
-        raise ValueError(
-            "a formula would be too long to print, as it is for a loop of substeps or for R₀ with "
-            "many linked stages. State rates with epilib.ODE, or get the number from epilib.r0"
-        )
-    return formula
-
-
-def with_sums_fixed(change: Callable, formula: Expr, *arguments: Expr) -> Expr:
-    """Return `change(formula, *arguments)`, with each function of other places as a constant."""
-    hidden = {part: sympy.Dummy() for part in formula.atoms(*SPATIAL)}
-    changed = change(*sympy.Tuple(formula, *arguments).xreplace(hidden))
-    return changed.xreplace({dummy: part for part, dummy in hidden.items()})
-
-
-def differentiate(formula: Expr, symbol: Expr, weight: Expr = 1) -> Expr:
-    """Return the derivative of Σ_j weight_j · formula_j in a symbol's value at one place or link.
-
-    This is the chain rule in reverse mode. Let s = inflow(v, a) be a sum in the formula, and
-    b = weight · ∂formula/∂s. Then the derivative in v is outflow(b, a), which is the next weight,
-    and the derivative in a_kj is v_k · b_j. The derivative of a condition is taken as 0.
-    """
-    result = weight * with_sums_fixed(sympy.diff, formula, symbol)
-    for part in formula.atoms(inflow, outflow):
-        if part.has(symbol) and (b := weight * with_sums_fixed(sympy.diff, formula, part)):
-            v, a = part.args
-            transpose, origin, destination = (
-                (outflow, v, b) if part.func == inflow else (inflow, b, v)
-            )
-            result += differentiate(v, symbol, transpose(b, a))
-            result += a.diff(symbol) * at_origin(origin) * at_destination(destination)
-    return result.replace(sympy.DiracDelta, lambda *_: 0)
-
-
-def group_terms(formula: Expr, *costates: Expr) -> Expr:
-    """Group a formula as authors do, as in β·I·(λ_S − λ_I) + μ·λ_S.
-
-    The formula is multiplied out. The costates that multiply the same flow are added, and then the
-    flows that multiply the same combination of costates, whose common factors are taken out.
-    """
-
-    def split(part: Expr) -> list:
-        """Multiply out, but keep whole a small factor with a number in it, such as 1 − u."""
-        if part.func in SPATIAL:
-            number, values = group_terms(part.args[0], *costates).as_coeff_Mul()
-            return [number * part.func(values, *part.args[1:])]
-        if part.is_Add:
-            return [term for argument in part.args for term in split(argument)]
-        if part.is_Mul:
-            factors = [
-                [f] if f.as_coeff_Add()[0] and count_nodes(f) <= MAX_KEPT else split(f)
-                for f in part.args
-            ]
-            if prod(map(len, factors)) <= MAX_TERMS:
-                return [*map(prod, product(*factors))]
-        return [part]
-
-    by_flow: dict = Counter()
-    by_combination: dict = Counter()
-    for term in split(formula):
-        rest, costate = term.as_independent(*costates, as_Add=False)
-        number, flow = rest.as_coeff_Mul()
-        by_flow[flow, costate == 1] += number * costate
-    for (flow, _), combination in by_flow.items():
-        number, combination = factor_terms(combination).as_coeff_Mul()
-        sign = -1 if combination.could_extract_minus_sign() else 1
-        by_combination[sign * combination] += sign * number * flow
-    result = 0
-    for combination, flows in by_combination.items():
-        common = factor_terms(flows)
-        sign = -1 if combination.is_Add and common.could_extract_minus_sign() else 1
-        result += sign * common * (sign * combination)
-    return result
+    if number % np.pi == 0:
+        return round(number / np.pi) * sympy.pi
+    return sympy.Float(number)
