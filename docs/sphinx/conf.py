@@ -5,6 +5,7 @@ repository and on the site. `contents.md` lists the pages.
 """
 
 import shutil
+from pathlib import Path
 
 import epilib
 
@@ -32,7 +33,7 @@ nb_execution_mode = "off"
 highlight_language = "none"  # for blocks that name no language, such as formulas in docstrings
 smartquotes = False  # it would turn a flag's two hyphens into a dash
 
-templates_path = ["templates"]
+templates_path = [str(Path(__file__).parent / "templates")]
 default_role = "literal"
 autodoc_typehints = "none"  # each docstring gives the types in words
 numpydoc_show_class_members = False
