@@ -15,7 +15,8 @@ from epilib.analysis.dynamics.reproduction import R0
 from epilib.analysis.fit import Fit
 from epilib.core.stepping import Links
 
-METHODS = [Links.inflow, Links.outflow, R0.along, Fit.intervals, Fit.draws, Fit.band]
+METHODS = [Links.inflow, Links.outflow, Links.at_origin, Links.at_destination]
+METHODS += [R0.along, Fit.intervals, Fit.draws, Fit.band]
 PUBLIC = snapshot.public() | {method.__qualname__: method for method in METHODS}
 PUBLIC = {k: v for k, v in PUBLIC.items() if not k.startswith(("audit", "explore"))}
 

@@ -121,8 +121,10 @@ class Problem:
     ... )
     >>> problem
     <Problem: S/I on one population for 100 steps; controls: vaccine>
-    >>> round(epilib.simulate(problem).objective, 2), round(epilib.solve(problem).objective, 2)
-    (8.3, 3.68)
+    >>> round(epilib.simulate(problem).objective, 2)  # J without vaccination
+    8.3
+    >>> round(epilib.solve(problem).objective, 2)
+    3.68
     """
 
     def __init__(

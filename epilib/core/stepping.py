@@ -43,10 +43,10 @@ def by_name(named: Named) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Links:
-    """The `space` of a stepper: it moves values along links.
+    """The `space` that a model's functions receive. It moves values along the links.
 
-    On regions, a value per link has an entry for each link. A grid lists only the links that
-    have a control; one last entry stands for all the others, which a stencil sums.
+    On regions, a value per link has an entry for each link. On a grid it has an entry only for each
+    link that has a control, and one last entry that stands for all the other links.
     """
 
     shape: tuple[int, ...]
@@ -128,11 +128,60 @@ class Links:
         return self._sum_over_links(values, through, self.destination, self.origin)
 
     def at_origin(self, values: Array | float) -> jax.Array:
-        """For each link, the value in its origin. On a grid, for control formulas only."""
+        """Give each link the value in its origin.
+
+        On a grid, this works only in the control formula of an `audit`.
+
+        Parameters
+        ----------
+        values : float or array
+            A number, or a value for each place.
+
+        Returns
+        -------
+        array
+            A value for each link, such as `through=` takes.
+
+        Examples
+        --------
+        A link is closed while its origin has more than 50 infected.
+
+        >>> def step(x, u, p, space):
+        ...     return {"I": x.I + space.inflow(x.I, through=1.0 * (space.at_origin(x.I) <= 50))}
+        >>> towns = epilib.Regions(["Port", "Mill"], [("Port", "Mill"), ("Mill", "Port")])
+        >>> problem = epilib.Problem(step, towns, steps=1, initial={"I": [100, 10]})
+        >>> epilib.simulate(problem).I.sel(time=1).values
+        array([110.,  10.])
+        """
         return self._at(values, self.origin)
 
     def at_destination(self, values: Array | float) -> jax.Array:
-        """For each link, the value in its destination. On a grid, for control formulas only."""
+        """Give each link the value in its destination.
+
+        On a grid, this works only in the control formula of an `audit`.
+
+        Parameters
+        ----------
+        values : float or array
+            A number, or a value for each place.
+
+        Returns
+        -------
+        array
+            A value for each link, such as `through=` takes.
+
+        Examples
+        --------
+        A town closes its borders while it has no more than 50 infected.
+
+        >>> def step(x, u, p, space):
+        ...     is_open = space.at_destination(x.I) > 50
+        ...     return {"I": x.I + space.inflow(x.I, through=1.0 * is_open)}
+        >>> towns = epilib.Regions(["Port", "Mill"], [("Port", "Mill"), ("Mill", "Port")])
+        >>> problem = epilib.Problem(step, towns, steps=1, initial={"I": [100, 10]})
+        >>> epilib.simulate(problem).I.sel(time=1).values
+        array([110.,  10.])
+        """
         return self._at(values, self.destination)
 
     @property
