@@ -110,7 +110,10 @@ def tabulate_values(runs: Runs) -> pd.DataFrame:
     rows = []
     for name, value in values.items():
         status, reason, *printed_instead = paper.sources.get(name, ("printed", ""))
-        printed = _format(value) if status == "printed" else "".join(map(_format, printed_instead))
+        # `value` may be the user's, so the printed one comes from the paper's own record.
+        printed = "".join(
+            map(_format, [paper.parameters[name]] if status == "printed" else printed_instead)
+        )
         if name in runs.given:
             status, reason = "given", "set by the user"
         elif runs.printed and name in paper.reconciled:

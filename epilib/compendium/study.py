@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 
 from epilib.analysis.audit import Audit
 from epilib.compendium import files, parameters, writing
-from epilib.compendium.chart import draw_trials
+from epilib.compendium.chart import SCANS_KEY, draw_scans
 from epilib.compendium.stamping import stamped_png
 from epilib.core.results import is_same_optimum
 from epilib.papers import claims
-from epilib.papers.conclusions import judge_conclusions, run_trials
+from epilib.papers.conclusions import STANDARD, judge_conclusions, run_trials
 from epilib.papers.paper import Keywords, Runs, load_paper
 
 NO_MATHJAX = "tex2jax_ignore mathjax_ignore"  # CSS classes that keep dollar signs as text
@@ -155,26 +155,22 @@ class Study:
         self.table("values", parameters.tabulate_values(self.runs))
 
     def conclusions(self) -> None:
-        """Show the verdict on each conclusion, and a chart of the variations in which it holds."""
-        conclusions = self.paper.module("conclusions").CONCLUSIONS
-        trials = run_trials(conclusions, self.printed, self.reconciled)
-        verdicts = judge_conclusions(conclusions, trials)
-        self.table("trials", trials, show=False)
+        """Show the verdict on each conclusion, and a chart of the range over which it holds."""
+        module = self.paper.module("conclusions")
+        trials = run_trials(module.CONCLUSIONS, self.reconciled)
+        verdicts = judge_conclusions(module.CONCLUSIONS, trials)
+        self.table("trials", trials.drop(columns="effects"), show=False)
         self.table("conclusions", verdicts, show=False)
-        footnotes = []
-        for number, row in enumerate(verdicts.itertuples(), 1):
-            self.say(str(row.reason), lead=f"{number}. {row.conclusion} Verdict: {row.verdict}.")
-            footnotes.append(f"({number})\N{NO-BREAK SPACE}{row.conclusion}")
-        values = "the paper's run uses the values of the numbered figures"
-        if not self.paper.has_printed_values:
-            values = f"ranges are over {len(self.reconciled.stand_ins)} stand-ins"
+        self.say(f"{module.SETTING} {STANDARD}", lead="The paper's setting, as we rebuilt it.")
         self._drawing_code = "compendium/chart.py"
-        self.figure(
-            "conclusions",
-            draw_trials(trials, verdicts, f"{self.paper.citation}: where each conclusion holds"),
-            f"Each test of each conclusion, in the paper's run and beyond it; {values}.",
-            stamp=" ".join(footnotes),
-        )
+        for conclusion, row in zip(module.CONCLUSIONS, verdicts.itertuples(), strict=True):
+            title = f"{row.id}. {row.conclusion}"
+            self.say(f"{row.reason} {row.caveats}", lead=f"{title} Verdict: {row.verdict}.")
+            if conclusion.scans:
+                figure = draw_scans(conclusion, trials[trials.id == row.id], title)
+                # The charts are conclusions.png, conclusions_2.png, and so on.
+                name = f"conclusions_{row.Index + 1}".removesuffix("_1")
+                self.figure(name, figure, str(row.range), stamp=SCANS_KEY)
         self._drawing_code = None
 
     def findings(self) -> None:
@@ -198,7 +194,12 @@ class Study:
             error = max(audit.gradient_error.values())
             rows.append((label, error, J, optimum, float(f"{excess:.4g}")))
         columns = ["problem", "gradient_error", "J_of_printed_sweep", "lowest_J", "relative_excess"]
-        self.say("The printed costates against the exact ones (errors are relative; 1 is 100%):")
+        self.say(
+            "The printed costates against the exact ones. Errors are relative, so 1 is 100%. An "
+            "equation's step error is measured against the change that one step should make, "
+            "which can be tiny. It can therefore be huge while the error of the gradient, which "
+            "decides where the sweep goes, stays small."
+        )
         self.table("audit", pd.DataFrame(rows, columns=columns))
         first = next(iter(audits.values()))
         self.table("audit_equations", first.equations.reset_index())

@@ -10,9 +10,8 @@ import xarray as xr
 
 from epilib.analysis.audit import Audit, audit
 from epilib.analysis.audit.derivation import Derivation
-from epilib.core.results import recorded_optima
 from epilib.papers.blocking import build_and_sweep, infected_in_patch, patch_cells, printed_control
-from epilib.papers.paper import Keywords, Runs
+from epilib.papers.paper import Runs
 from epilib.papers.remarks import (
     Remark,
     backward_pass_without_control,
@@ -62,10 +61,8 @@ def compared(runs: dict[str, xr.Dataset]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def shared_remarks(
-    printed: Runs, audited: dict[str, Audit], scenario: str, two_optima: Keywords
-) -> Iterator[Remark]:
-    """Yield the remarks on both papers. The keywords `two_optima` give J two local minima."""
+def shared_remarks(printed: Runs, audited: dict[str, Audit], scenario: str) -> Iterator[Remark]:
+    """Yield the remarks that apply to both papers. `scenario` names a run with control."""
     problem = printed.problem(cost="printed")
     costates = printed.paper.module("printed").costates
     u, lower_bound = printed[scenario].u, printed.value("u_min")
@@ -88,15 +85,5 @@ def shared_remarks(
         f"{effort.optimum:,.1f}.",
         has_fault(effort, "I", "missing", "other places")
         and effort.fixed_point.objective > effort.optimum,
-    )
-    problem = printed.problem(**two_optima)
-    best = solve(problem, times=[0], progress=False)
-    textbook = solve(problem, times=[0], starts=["none"], method="averaging", progress=False)
-    yield Remark(
-        "The problem that charges for blocking is not convex. With "
-        f"{', '.join(f'{k}={v}' for k, v in two_optima.items())}, the textbook sweep from no "
-        f"intervention converges to J = {textbook.objective:,.1f}, while the best of several "
-        f"starts reaches {best.objective:,.1f}.",
-        len(recorded_optima(best)) == 1 and textbook.objective > best.objective,
     )
     yield remark_on_literal_costates(printed.problem(), costates, patch_cells(problem))

@@ -191,9 +191,12 @@ def at(run: xr.Dataset, name: str, time: int, cells: Cells = None) -> np.ndarray
     return values[rows, columns]
 
 
-def mean_at(run: xr.Dataset, name: str, time: int, cells: Cells = None) -> float:
-    """Return the mean of a compartment at one step, over the listed cells or else all places."""
-    return at(run, name, time, cells).mean()
+def compare_means(name: str, *sides: tuple) -> Computation:
+    """Return a computation of a compartment's mean on each side of an ordering.
+
+    A side is (scenario, step, cells), or (scenario, step) for the mean over all places.
+    """
+    return lambda r: [at(r[scenario], name, *where).mean() for scenario, *where in sides]
 
 
 def change(

@@ -1,146 +1,287 @@
-"""Conclusions, which a paper draws in its abstract or closing section, and the verdicts on them.
+"""Conclusions, which a paper draws from its results, and the two questions that we ask of each.
 
-Each conclusion has one or two tests. A test is run at the paper's own values, and then in a
-one-at-a-time sensitivity analysis: with the printed values, with twice the horizon, with each rate
-moved by a quarter, and with the cost of control moved tenfold. These are the variations.
+1. Does it hold in the setting that the paper describes? Each test measures an effect in every run
+   that the paper shows, at the values that draw our figures. This alone decides the verdict:
 
-    holds              every test passes at the paper's values, and none fails in a variation
-    holds in part      some test passes at the paper's values, but one fails there or in a variation
-    does not hold      no test passes at the paper's values
-    cannot be judged   no test gives a clear outcome at the paper's values
+       holds              every test passes in every run
+       holds in part      some tests or runs pass, and others fail
+       does not hold      every test fails in every run
+       cannot be judged   a test fails, but would pass with other values of something that the
+                          paper does not print, or that our copy of it lacks
+
+2. Over what range does it hold? The effects are measured again along scans of one value at a time.
+
+Every effect is a share, and a larger one favours the paper. The papers do not quantify their words,
+so one margin serves for all of them. A claim that something is lower, higher or better needs an
+effect of at least MARGIN. A claim that something is complete ("everywhere", "safe", "optimal") may
+fall short of 100% by at most MARGIN. No trial is skipped: a run that fails raises its error.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+from itertools import groupby
+from operator import attrgetter
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from epilib.papers.paper import Runs, compute_or_nan, format_range
+from epilib.analysis.audit.derivation import Derivation
+from epilib.papers.paper import Paper, Runs, format_range
+from epilib.solver import simulate, solve
 
-BASELINE = "the paper's run"  # the label of the reconciled values, from which variations start
-
-# The papers do not quantify these words, so the thresholds are ours.
-REDUCED = 0.75  # to "reduce" something is to leave at most this share of it
-RAISED = 1.25  # to "raise" something is to multiply it by at least this
-OPTIMAL_SHARE = 0.99  # a control is "optimal" if it achieves this share of the best decrease in J
+MARGIN = 0.05  # lenient, so that a small effect which a paper does report still counts
+OTHER_MARGINS = (0.01, 0.25)  # a caveat says where one of these would change the verdict
+STANDARD = (
+    f"One standard serves for all papers. A claim of a difference needs an effect of {MARGIN:.0%}, "
+    f"and a claim that something is complete, safe or optimal needs {1 - MARGIN:.0%}."
+)
+NEGLIGIBLE_GAIN = 1e-3  # relative to J; a share of a smaller gain would be mostly rounding error
+DECIMALS = 6  # of an effect; further digits may differ from one machine to another
+BASELINE = "the paper's setting, as we rebuilt it"
+VERDICTS = {"passes": "holds", "passes in part": "holds in part", "fails": "does not hold"}
+RATE_FACTORS = (0.5, 0.6, 0.7, 0.85, 1, 1.2, 1.4, 1.7, 2)
+WEIGHT_FACTORS = (0.1, 0.3, 1, 3, 10)
+SMALL_SHARES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
 
 
 class Test(NamedTuple):
-    """A quantity that is computed from a paper's runs, and the limit that it must meet."""
+    """An effect that is computed from a paper's runs, and must meet the standard.
 
-    label: str  # what is measured, in a few words
-    measure: Callable[[Runs], float]  # returns NaN where the test does not apply
-    sentence: str  # reports the value, which replaces {}
-    at_most: float = np.inf
-    at_least: float = -np.inf
-    template: str = "{:.0%}"  # formats the value and the limit
+    Attributes
+    ----------
+    label
+        What is measured, as a phrase that can follow "the".
+    measure
+        Returns the effect. If the paper shows several runs, it returns one effect for each.
+    is_complete
+        Whether the paper claims that the effect is complete, and not only that there is one.
+    """
 
-    @property
-    def criterion(self) -> str:
-        """The limit as text, such as "≤ 75%"."""
-        sign, limit = ("≤", self.at_most) if self.at_most < np.inf else ("≥", self.at_least)
-        return f"{sign}\N{NO-BREAK SPACE}{self.template.format(limit)}"
+    label: str
+    measure: Callable[[Runs], float | Sequence[float] | Mapping[str, float]]
+    is_complete: bool = False
 
-    def run(self, stand_ins: list[Runs]) -> tuple[str, str]:
-        """Return the value as text, and the outcome, which is undecided if stand-ins disagree."""
-        values = np.array([compute_or_nan(self.measure, runs) for runs in stand_ins], dtype=float)
-        values = values[~np.isnan(values)] + 0.0  # adding 0.0 turns −0.0 into 0.0
-        if not values.size:
-            return "", "does not apply"
-        text = format_range(self.template.format(values.min()), self.template.format(values.max()))
-        passes = (self.at_least <= values) & (values <= self.at_most)
-        if passes.all():
-            return text, "passes"
-        return text, "is undecided" if passes.any() else "fails"
+    def threshold(self, margin: float = MARGIN) -> float:
+        """Return the least effect that passes."""
+        return 1 - margin if self.is_complete else margin
+
+
+class Scan(NamedTuple):
+    """A series of settings that differ from the paper's in one value.
+
+    Attributes
+    ----------
+    vary
+        Takes the runs in the paper's setting and one of `values`, and returns the changed runs.
+    own
+        The one of `values` that is the paper's setting, if any is.
+    template
+        Writes a value as text.
+    """
+
+    label: str
+    values: Sequence
+    vary: Callable[[Runs, Any], Runs]
+    own: object = None
+    template: str = "{}"
 
 
 class Conclusion(NamedTuple):
-    """One of a paper's conclusions, with the tests that decide it."""
+    """One of a paper's conclusions, with the tests that decide it and the scans of its range.
 
-    text: str  # in our words
-    where: str  # the part of the paper that draws it
-    tests: list[Test]
-    note: str = ""
+    Attributes
+    ----------
+    text, where
+        The conclusion in our words, and the part of the paper that draws it.
+    tests
+        One test for each part of the conclusion, by the paper's own measure.
+    reason
+        One or two sentences on the effects in the paper's setting. The tests, alternatives and
+        unknowns are numbered in that order. "{0}" is replaced by the first test's effect, or by
+        its range over the runs, and "{runs[0][corner]:.0%}" by its effect in one run.
+    alternatives
+        Other reasonable measures, each of which could replace the last of `tests`.
+    unknowns
+        The same tests with other values of what is missing from the paper, or from our copy.
+    repeats
+        The id of the conclusion that this one only restates. It is then not counted.
+    """
+
+    text: str
+    where: str
+    tests: Sequence[Test]
+    reason: str
+    scans: Sequence[Scan]
+    alternatives: Sequence[Test] = ()
+    unknowns: Sequence[Test] = ()
+    repeats: str = ""
+
+    @property
+    def scanned_tests(self) -> list[Test]:
+        """The tests and the alternatives, which are measured along the scans too."""
+        return [*self.tests, *self.alternatives]
 
 
-def list_variations(printed: Runs, reconciled: Runs) -> dict[str, Runs]:
-    """Return the baseline and each variation of it, by label."""
-    paper = reconciled.paper
-    variations = {BASELINE: reconciled}
-    values_differ = any(printed.keywords(k) != reconciled.keywords(k) for k in paper.scenarios)
-    if values_differ or paper.controlled_run:
-        variations["the printed values"] = printed
-    variations["twice the horizon"] = reconciled.vary({"steps": 2})
-    for rate, keywords in paper.rates.items():
-        for change, factor in (("−25%", 0.75), ("+25%", 1.25)):
-            variations[f"{rate} {change}"] = reconciled.vary(dict.fromkeys(keywords, factor))
-    for change, factor in (("÷ 10", 0.1), ("× 10", 10.0)):
-        factors = {name: factor**power for name, power in paper.price_exponents.items()}
-        variations[f"price of control {change}"] = reconciled.vary(factors)
-    return variations
+def scan_factor(label: str, keywords: Sequence[str], factors: Sequence = RATE_FACTORS) -> Scan:
+    """Return a scan that multiplies some keywords of the paper's `problem` by each factor."""
+    return Scan(label, factors, lambda r, f: r.vary(dict.fromkeys(keywords, f)), 1, "×{:,}")
 
 
-def run_trials(conclusions: Sequence[Conclusion], printed: Runs, reconciled: Runs) -> pd.DataFrame:
-    """Run every test in every variation, and return a table with a row for each such trial."""
+def scan_bound(keyword: str, own: float) -> Scan:
+    """Return a scan that sets a control's bound to each of SMALL_SHARES, and to its own value."""
+    values = sorted([*SMALL_SHARES, own])
+    return Scan(f"bound {keyword}", values, lambda r, value: r.vary(given={keyword: value}), own)
+
+
+def scan_rates(paper: Paper, factors: Sequence = RATE_FACTORS) -> list[Scan]:
+    """Return a scan of each group in `paper.rates`, starting with transmission."""
+    return [scan_factor(kind, keywords, factors) for kind, keywords in paper.rates.items()]
+
+
+HORIZON = scan_factor("horizon", ["steps"], (1, 2))  # each horizon has to be compiled anew
+# The share of the way from no intervention to full intervention. No paper gives its first guess.
+START = Scan(
+    "starting guess", (0, 0.25, 0.5, 0.75, 1), lambda r, start: r.vary(start=start), 0, "{:.0%}"
+)
+# Only the rates go back to print. The weights and bounds stay, since the paper prints none.
+PRINTED_RATES = Scan(
+    "rates",
+    ("as refitted", "as printed"),
+    lambda r, _: r.vary(given={name: r.paper.defaults[name] for name in r.paper.printed_rates}),
+    "as refitted",
+)
+
+
+def share_of_best_gain(r: Runs, derivation: Derivation, best: float | None = None) -> float:
+    """Return the decrease in J from a paper's own sweep, as a share of the best known decrease.
+
+    The sweep starts from `r.start`. `best` is the lowest known J, which by default `solve` finds.
+    """
+    problem, bounds = derivation.problem, derivation.objective.bounds
+    start = (1 - r.start) * bounds.no_intervention() + r.start * bounds.full_intervention()
+    swept = derivation.sweep(start).objective
+    if best is None:
+        best = solve(problem, times=[0], progress=False).objective
+    uncontrolled = simulate(problem, times=[0], progress=False).objective
+    best_gain = max(uncontrolled - best, NEGLIGIBLE_GAIN * abs(uncontrolled))
+    return 1 - max(swept - best, 0) / best_gain
+
+
+def run_trials(conclusions: Sequence[Conclusion], baseline: Runs) -> pd.DataFrame:
+    """Measure every effect in the paper's setting and along the scans.
+
+    The table has a row for each test in each setting. Its column `effects` holds a Series with the
+    effect in each run.
+    """
+    own_setting = Scan(BASELINE, [""], lambda r, _: r, own="")
+    scans = {scan.label: scan for conclusion in conclusions for scan in conclusion.scans}
+    measure_baseline = cache(lambda test: test.measure(baseline))
     rows = []
-    for variation, runs in list_variations(printed, reconciled).items():
-        stand_ins = runs.each_stand_in()
-        for number, conclusion in enumerate(conclusions, 1):
-            name = f"{runs.paper.key}-C{number}"
-            for test in conclusion.tests:
-                rows.append((name, test.label, test.criterion, variation, *test.run(stand_ins)))
-    columns = ["id", "test", "criterion", "variation", "value", "outcome"]
-    return pd.DataFrame(rows, columns=columns).sort_values("id", kind="stable")
+    for scan in [own_setting, *scans.values()]:
+        for value in scan.values:
+            runs = scan.vary(baseline, value)  # the conclusions share these, to solve each once
+            setting = scan.template.format(value)
+            for number, conclusion in enumerate(conclusions, 1):
+                tests = conclusion.scanned_tests if scan in [own_setting, *conclusion.scans] else []
+                for test in [*tests, *conclusion.unknowns] if scan is own_setting else tests:
+                    measured = measure_baseline(test) if value == scan.own else test.measure(runs)
+                    effects = pd.Series(measured, dtype=float).round(DECIMALS)
+                    row = {
+                        "id": f"{runs.paper.key}-C{number}",
+                        "test": test.label,
+                        "criterion": f"≥\N{NO-BREAK SPACE}{test.threshold():.0%}",
+                        "variation": f"{scan.label} {setting}".strip(),
+                        "value": _format_effects(effects),
+                        "outcome": _outcome(effects >= test.threshold()),
+                        "decides": test in conclusion.tests,
+                        "scan": scan.label,
+                        "setting": setting,
+                        "effects": effects,
+                    }
+                    rows.append(row)
+    return pd.DataFrame(rows).sort_values("id", kind="stable")
 
 
 def judge_conclusions(conclusions: Sequence[Conclusion], trials: pd.DataFrame) -> pd.DataFrame:
-    """Return a table with each conclusion's verdict and its reason, from the table of trials."""
+    """Return a table with the verdict on each conclusion. docs/verification.md has its columns."""
     rows = []
     for conclusion, (name, own) in zip(conclusions, trials.groupby("id"), strict=True):
-        baseline = own[own.variation == BASELINE].set_index("test")
-        varied = own[(own.variation != BASELINE) & (own.outcome != "does not apply")]
-        survives, fails_with = [], []
-        for variation, results in varied.set_index("test").groupby("variation", sort=False):
-            # A test that does not apply in this variation keeps its outcome at the baseline.
-            if (results.outcome.combine_first(baseline.outcome) == "passes").all():
-                survives.append(str(variation))
-            if (results.outcome == "fails").any():
-                fails_with.append(str(variation))
-        outcomes = set(baseline.outcome)
-        if "passes" in outcomes:
-            verdict = "holds" if outcomes == {"passes"} and not fails_with else "holds in part"
-        else:
-            verdict = "does not hold" if "fails" in outcomes else "cannot be judged"
-        rows.append(
-            {
-                "id": name,
-                "paper": str(name).rpartition("-")[0],
-                "conclusion": conclusion.text,
-                "verdict": verdict,
-                "reason": " ".join(_explain(conclusion, baseline, varied)),
-                "where": conclusion.where,
-                "survives": "; ".join(survives),
-                "fails_with": "; ".join(fails_with),
-            }
-        )
+        baseline, scanned = own[own.scan == BASELINE], own[own.scan != BASELINE]
+        effects = baseline.set_index("test").effects
+        deciding = scanned[scanned.decides]
+        passes = (deciding.outcome == "passes").groupby(deciding.variation, sort=False).all()
+        reason = conclusion.reason.format(*baseline.value, runs=list(effects))
+        row = {
+            "id": name,
+            "paper": str(name).rpartition("-")[0],
+            "conclusion": conclusion.text,
+            "verdict": _verdict(conclusion, effects),
+            "reason": reason.replace(" -", " −"),
+            "where": conclusion.where,
+            "survives": "; ".join(passes.index[passes]),
+            "fails_with": "; ".join(passes.index[~passes]),
+            "caveats": " ".join(_list_caveats(conclusion, effects)),
+            "range": " ".join(
+                _describe_range(rows)
+                for _, rows in own.groupby("test", sort=False)
+                if len(rows) > 1
+            ),
+            "repeats": conclusion.repeats,
+        }
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _explain(conclusion: Conclusion, baseline: pd.DataFrame, varied: pd.DataFrame) -> Iterator[str]:
-    """Yield a sentence on each test: its baseline value, and where its outcome changes."""
-    for test in conclusion.tests:
-        outcome, value = baseline.outcome[test.label], baseline.value[test.label]
-        if outcome == "does not apply":
-            continue
-        sentence = f"{test.sentence.format(value)}, which {outcome} ({test.criterion})"
-        trials = varied[varied.test == test.label]
-        changed = trials[trials.outcome != outcome]
-        if changed.empty and len(trials):
-            sentence += f", as in all {len(trials)} variations"
-        for other_outcome, group in changed.groupby("outcome"):
-            listed = ", ".join(f"{row.variation} ({row.value})" for row in group.itertuples())
-            sentence += f"; it {other_outcome} with {listed}"
-        yield f"{sentence}."
-    if conclusion.note:
-        yield conclusion.note
+def _format_effects(effects: pd.Series) -> str:
+    """Return the range of some effects in whole percent, such as "−3% to 40%"."""
+    return format_range(f"{effects.min():z.0%}", f"{effects.max():z.0%}").replace("-", "−")
+
+
+def _outcome(passes: pd.Series) -> str:
+    """Return the outcome of a test, given whether each of its runs meets the standard."""
+    if passes.all():
+        return "passes"
+    return "passes in part" if passes.any() else "fails"
+
+
+def _verdict(conclusion: Conclusion, effects: pd.Series, margin: float = MARGIN) -> str:
+    """Return the verdict, given the effects of each test in the paper's setting, by its label."""
+
+    def combine(tests: Sequence[Test]) -> str:
+        return _outcome(pd.concat(effects[test.label] >= test.threshold(margin) for test in tests))
+
+    outcome = combine(conclusion.tests)
+    if outcome != "passes" and conclusion.unknowns and combine(conclusion.unknowns) == "passes":
+        return "cannot be judged"
+    return VERDICTS[outcome]
+
+
+def _list_caveats(conclusion: Conclusion, effects: pd.Series) -> Iterator[str]:
+    """Yield a sentence for each other margin or measure that would change the verdict."""
+    others = {
+        f"With a margin of {margin:.0%} instead of {MARGIN:.0%}": _verdict(
+            conclusion, effects, margin
+        )
+        for margin in OTHER_MARGINS
+    }
+    for test in conclusion.alternatives:
+        condition = f"Judged by the {test.label} ({_format_effects(effects[test.label])})"
+        others[condition] = _verdict(
+            conclusion._replace(tests=[*conclusion.tests[:-1], test]), effects
+        )
+    for condition, verdict in others.items():
+        if verdict != _verdict(conclusion, effects):
+            yield f"{condition}, the verdict would be “{verdict}”."
+
+
+def _describe_range(trials: pd.DataFrame) -> str:
+    """Return a sentence on one test along the scans. Its first trial is in the paper's setting."""
+    baseline, *scanned = trials.itertuples()
+    changes = []
+    for (scan, outcome), group in groupby(scanned, attrgetter("scan", "outcome")):
+        if outcome != baseline.outcome:
+            settings = [trial.setting for trial in group]
+            changes.append(f"{outcome} with {scan} {format_range(settings[0], settings[-1])}")
+    extent = _format_effects(trials.effects.explode())
+    summary = "; it ".join(changes) or f"{baseline.outcome} throughout"
+    return f"Along the scans, the {baseline.test} is {extent}, and the test {summary}."

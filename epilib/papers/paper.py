@@ -46,10 +46,7 @@ class Paper:
         The scenario whose values appear in the parameters cell of the paper's notebook.
     rates
         The keywords of the most important rates, grouped by kind, such as "transmission". The
-        sensitivity analysis of the conclusions scales one group at a time.
-    price_exponents
-        To multiply the cost of control by c, relative to that of illness, multiply each of these
-        keywords by c to the given power.
+        scans of the conclusions scale one group at a time.
     meanings
         The description and unit of each keyword that is not a parameter of the problem.
     printed_rates
@@ -85,7 +82,6 @@ class Paper:
     sources: Mapping[str, tuple]
     main_scenario: str
     rates: Mapping[str, Sequence[str]]
-    price_exponents: Mapping[str, int]
     meanings: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     printed_rates: Sequence[str] = ()
     stand_ins: Callable[[Keywords], list[Keywords]] | None = None
@@ -142,12 +138,33 @@ class Runs:
         self.requested: set[str] = set()  # scenarios; this reveals what a claim depends on
         self.factors: Mapping[str, float] = {}  # multipliers on keywords; see `vary`
         self.controls_off = False
+        self.start = 0.0
         self.stand_ins = paper.stand_ins(self.given) if paper.stand_ins else [{}]
 
-    def vary(self, factors: Mapping[str, float], controls_off: bool = False) -> "Runs":
-        """Return a copy in which some keywords are multiplied by factors, or no control acts."""
+    def vary(
+        self,
+        factors: Mapping[str, float] = {},
+        controls_off: bool = False,
+        given: Keywords = {},
+        start: float = 0.0,
+    ) -> "Runs":
+        """Return a copy with other values, which has solved nothing yet.
+
+        Parameters
+        ----------
+        factors
+            A multiplier for each of some keywords.
+        controls_off
+            Whether no control acts, even in the scenarios that have control.
+        given
+            New values for some keywords.
+        start
+            The starting guess when the paper's own sweep is tested, from 0 for no intervention to
+            1 for full intervention.
+        """
         other = copy.copy(self)
-        other.factors, other.controls_off = factors, controls_off
+        other.factors, other.controls_off, other.start = factors, controls_off, start
+        other.given = {**self.given, **given}
         other.cache, other.requested = {}, set()
         return other
 

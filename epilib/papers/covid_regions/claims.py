@@ -102,10 +102,10 @@ def dominance_claim(s: int) -> Claim:
     )
 
 
-def cheapest_per_case(r: Runs) -> tuple[float, float]:
+def costs_per_case(table: pd.DataFrame) -> tuple[float, float]:
     """Return the cost per case averted of strategy 3, and the lowest among the others."""
-    per_case = icer_table(r).eval("cost / effect")
-    return per_case["strategy 3"], per_case.drop("strategy 3").min()
+    per_case = table.cost / table.effect  # NaN for no control
+    return per_case[3], per_case.drop(3).min()
 
 
 # The end values of claims 4 to 18, as (strategy, compartment).
@@ -140,7 +140,7 @@ CLAIMS = {
     38: ordering(
         "Conclusion",
         "Cost per case averted: strategy 3, and the best of the others",
-        cheapest_per_case,
+        lambda r: costs_per_case(economics.table_3() if r.printed else economics.solved(r)),
         f"It rests on a cost that only the missing tables could confirm. {SOURCES_NOTE}",
         needs_tables=True,
     ),

@@ -1,95 +1,119 @@
-"""The conclusions in the abstract of covid_regions and in its closing section.
+"""The conclusions in the abstract of covid_regions and in its closing section."""
 
-A test on the paper's Table 3 needs no rates. The others are run with every stand-in, and are
-decided only if all stand-ins agree.
-"""
+from operator import truediv
 
-import math
-from collections.abc import Callable
-
-import pandas as pd
-
-from epilib.papers.conclusions import Conclusion, Test
+from epilib.analysis.audit.derivation import Derivation
+from epilib.papers.conclusions import (
+    HORIZON,
+    START,
+    WEIGHT_FACTORS,
+    Conclusion,
+    Scan,
+    Test,
+    scan_factor,
+    scan_rates,
+    share_of_best_gain,
+)
 from epilib.papers.covid_regions import economics
+from epilib.papers.covid_regions.claims import costs_per_case, final
+from epilib.papers.covid_regions.printed import AVERTED, COSTS, END_VALUES, control, costates
+from epilib.papers.covid_regions.values import PAPER
 from epilib.papers.paper import Runs
 
+SETTING = (
+    "Our copy of the paper lacks its tables of values. We use stand-ins: five sets of rates and "
+    "bounds fitted to the results that it reports, except for the costs of strategies 1 and 3, "
+    "which no fit came near. The first set is marked as the paper's setting."
+)
 
-def share_averted(r: Runs, strategy: int) -> float:
-    """Return the share by which a strategy lowers region 1's final exposed and infected people."""
-    with_control, without = r[f"strategy_{strategy}"], r["strategy_0"]
-    ratio = (with_control.E + with_control.I) / (without.E + without.I)
-    return float(1 - ratio[-1, 0])
-
-
-def effect_ratio(table: pd.DataFrame) -> float:
-    """Return the cases that strategy 3 averts, over the most that another strategy does."""
-    return table.effect[3] / table.effect.drop(3).max()
-
-
-def cost_per_case_ratio(table: pd.DataFrame) -> float:
-    """Return strategy 3's cost per case averted, over the lowest of another strategy."""
-    per_case = (table.cost / table.effect).drop(0)
-    return per_case[3] / per_case.drop(3).min()
+# Beyond these factors, some outflow of the stand-ins would exceed the size of its compartment.
+RATES = scan_rates(PAPER, (0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2))
+BOUNDS = scan_factor(
+    "upper bounds", ["u_max", "v_max", "w_max", "theta_max"], (0.2, 0.4, 0.6, 0.8, 1)
+)
+PRICE = scan_factor("price of control", ["A1", "A2", "A3", "A4"], WEIGHT_FACTORS)
+STAND_IN = Scan("stand-in", range(1, 6), lambda r, number: r.each_stand_in()[number - 1], 1)
+SCANS = [STAND_IN, *RATES[:2], BOUNDS, PRICE, HORIZON]
 
 
-def in_table_3(measure: Callable[[pd.DataFrame], float]) -> Callable[[Runs], float]:
-    """Apply a measure to Table 3. The table is fixed, so it does not apply to varied values."""
-    return lambda r: math.nan if r.factors else measure(economics.table_3())
+def differences(r: Runs) -> dict[str, float]:
+    """Return the difference from no control in each final count that the paper reports.
+
+    Each is a share of the larger count. It is positive if the count moves as the paper says, which
+    is up for the quarantined and down for the others. "E1" is the exposed under strategy 1.
+    """
+    shares = {}
+    for strategy in COSTS:
+        for name in END_VALUES[strategy]:
+            controlled, without = (final(r, f"strategy_{k}", name) for k in (strategy, 0))
+            fall = (without - controlled) / max(without, controlled)
+            shares[f"{name}{strategy}"] = -fall if name == "Q" else fall
+    return shares
 
 
+def gains_of_sweep(r: Runs) -> list[float]:
+    """Return the share of the best gain in J that the paper's sweep reaches in each strategy."""
+    return [
+        share_of_best_gain(
+            r, Derivation(r.problem(k), costates, control, where="1"), r[k].objective
+        )
+        for k in (f"strategy_{strategy}" for strategy in COSTS)
+    ]
+
+
+MOST_COST_EFFECTIVE = Conclusion(
+    "Strategy 3 is the most cost-effective.",
+    "Abstract",
+    [
+        Test(
+            "saving per case with stand-in values",
+            lambda r: 1 - truediv(*costs_per_case(economics.solved(r))),
+        )
+    ],
+    "This follows from the paper's Table 3, where strategy 3 costs {1} less per case averted than "
+    "the next best. We could not check that table, because the paper's parameter values were "
+    "unavailable.",
+    SCANS,
+    unknowns=[
+        Test(
+            "saving per case in Table 3",
+            lambda r: 1 - truediv(*costs_per_case(economics.table_3())),
+        )
+    ],
+)
 CONCLUSIONS = [
     Conclusion(
         "Every strategy makes a marked difference, compared with no control.",
         "Conclusion",
-        [
+        [Test("difference in the final counts", differences)],
+        "With values fitted to the paper's results, the final number of exposed people falls by "
+        "{runs[0][E1]:.0%} under strategy 1 and by {runs[0][E4]:.0%} under strategy 4. All the "
+        "final counts that it reports differ from no control by {0}.",
+        SCANS,
+    ),
+    MOST_COST_EFFECTIVE._replace(
+        text="By cost-effectiveness analysis, strategy 3 is the optimal and most effective one.",
+        where="Conclusion",
+        reason="This restates the conclusion that strategy 3 is the most cost-effective, which "
+        "rests on a table that we could not check. In cases averted alone, that table gives "
+        "strategy 3 {1} of the effect of strategy 4.",
+        alternatives=[
             Test(
-                "fall in people infected, weakest strategy",
-                lambda r: min(share_averted(r, strategy) for strategy in range(1, 5)),
-                "Over the stand-ins, the weakest lowers the exposed and infected by {}",
-                at_least=0.05,
-                template="{:.1%}",
+                "cases averted in Table 3, over strategy 4's",
+                lambda r: AVERTED[3] / AVERTED[4],
+                is_complete=True,
             )
         ],
-        "The paper's own run was a target of the fits, so only the variations are evidence.",
+        scans=[],
+        repeats="covid_regions-C3",
     ),
+    MOST_COST_EFFECTIVE,
     Conclusion(
-        "Strategy 3, without the disposal of animals, is the most effective.",
-        "Conclusion",
-        [
-            Test(
-                "cases averted, 3 over the best other: Table 3",
-                in_table_3(effect_ratio),
-                "In the paper's Table 3 it averts {} of the cases that strategy 4 does",
-                at_least=1,
-            ),
-            Test(
-                "the same: stand-ins",
-                lambda r: effect_ratio(economics.solved(r)),
-                "Over the stand-ins it averts {}",
-                at_least=1,
-            ),
-        ],
-        "A minus sign on the cases averted made the most effective strategy look the least so.",
-    ),
-    Conclusion(
-        "Strategy 3 is the most cost-effective.",
-        "Abstract",
-        [
-            Test(
-                "cost per case, 3 over the best other: Table 3",
-                in_table_3(cost_per_case_ratio),
-                "In Table 3 its cost per case is {} times the next lowest",
-                at_most=1,
-                template="{:.2f}",
-            ),
-            Test(
-                "the same: stand-ins",
-                lambda r: cost_per_case_ratio(economics.solved(r)),
-                "Over the stand-ins, which predict its cost, that is {}",
-                at_most=1,
-                template="{:.2f}",
-            ),
-        ],
-        "The verdict rests on one printed cost, which no stand-in comes near.",
+        "The controls that the paper derives are optimal.",
+        "Abstract and conclusion",
+        [Test("sweep's share of the best gain", gains_of_sweep, is_complete=True)],
+        "With values fitted to the paper's results, its sweep reaches {0} of the best gain in its "
+        "objective J under each of the four strategies.",
+        [STAND_IN, START],
     ),
 ]

@@ -96,7 +96,6 @@ PAPER = Paper(
         "progression": ["alpha1", "alpha2", "alpha3"],
         "deaths": ["mu_h", "mu_a", "delta1", "delta2", "delta3"],
     },
-    price_exponents=dict.fromkeys(["A1", "A2", "A3", "A4"], 1),
     stand_ins=stand_ins,
     other_values=dict(sorted((ASSUMED | load_fitted_values()[0]).items())),
     footnote="Stand-in values, fitted to the paper's results: its Tables 1 and 2 were not at hand",

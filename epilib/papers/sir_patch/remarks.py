@@ -3,32 +3,18 @@
 from collections.abc import Iterator
 
 from epilib.analysis.audit import Audit
-from epilib.papers.blocking import infected_in_patch
 from epilib.papers.blocking_remarks import audits, shared_remarks
-from epilib.papers.claims import READING_TOLERANCE
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark
-from epilib.papers.sir_patch.claims import CLAIMS, NEED_SLOW_RECOVERY, peak_steps
-from epilib.papers.sir_patch.values import SLOW_RECOVERY, SWEEP_WEIGHT
+from epilib.papers.sir_patch.claims import CLAIMS, NEED_SLOW_RECOVERY
+from epilib.papers.sir_patch.values import SLOW_RECOVERY
 
 __all__ = ["audits", "remarks"]
 
 
 def remarks(printed: Runs, reconciled: Runs, audited: dict[str, Audit]) -> Iterator[Remark]:
     """Yield the remarks that the notebook and the report show. `audited` is what `audits` gave."""
-    run = reconciled["corner_controlled"]
-    most_open_link = run.u.max("time").values.argmax()
-    control, infection = (steps[most_open_link] for steps in peak_steps(run))
-    yield Remark(
-        "The paper's controls rise and fall with infection, but its printed problem has a "
-        "constant optimum. Its formula gives that shape once the sign is reversed: with a weight "
-        f"of {SWEEP_WEIGHT:,.0f}, u peaks at {run.u.max():.5f} at step {control:.0f}, "
-        f"infection across that link at step {infection}, and a patch cell has at most "
-        f"{infected_in_patch(run).max():.0f} infected.",
-        abs(control / infection - 1) < READING_TOLERANCE
-        and printed["corner_controlled"].u.std() < 1e-9,
-    )
-    yield from shared_remarks(printed, audited, "corner_controlled", {"source": (6, 5)})
+    yield from shared_remarks(printed, audited, "corner_controlled")
     yield _remark_on_recovery_rate(printed, reconciled)
 
 

@@ -55,7 +55,6 @@ PAPER = Paper(
     main_scenario="corner_controlled",
     notebook_values={"control_weight": SWEEP_WEIGHT, "u_min": 0, "cost": "reversed"},
     rates={"transmission": ["beta"], "recovery": ["gamma"], "deaths": ["alpha"]},
-    price_exponents={"infected_weight": -1},
     printed_rates=["beta", "gamma", "alpha", "d"],
     other_values={
         "control_weight of the sweep": SWEEP_WEIGHT,

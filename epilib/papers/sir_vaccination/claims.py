@@ -1,6 +1,8 @@
 """The claims in section 4 of sir_vaccination, which reads its numbers from maps and curves."""
 
-from functools import partial
+from functools import lru_cache, partial
+
+import xarray as xr
 
 from epilib.papers.claims import (
     Claim,
@@ -11,12 +13,13 @@ from epilib.papers.claims import (
     between,
     block,
     change,
-    mean_at,
+    compare_means,
     ordering,
     quartiles,
     snapshot,
     target,
 )
+from epilib.papers.conclusions import MARGIN
 from epilib.papers.paper import Runs
 from epilib.papers.sir_vaccination.values import TARGET, turning_step
 from epilib.solver import simulate, solve
@@ -32,14 +35,19 @@ VICINITY = block(range(2, 5), range(1, 6), VACCINATED)
 OUTSIDE = block(range(1, 6, 4), range(1, 6))  # rows 1 and 5 touch no vaccinated cell
 
 
-def cases_at_worst_position(r: Runs) -> tuple[float, float]:
-    """Return the target's cases with the least helpful nearby cell vaccinated, and with none."""
-    nearby = block(range(1, 5), range(1, 6), [C23])
-    problems = [r.problem("controlled", vaccinated=[cell]) for cell in nearby]
+@lru_cache(maxsize=1)  # several measures read the same runs
+def runs_by_position(r: Runs) -> list[xr.Dataset]:
+    """Return the optimal run for each of eleven positions of the vaccinated patch.
+
+    Like the paper's, each patch is symmetric about the target's column: a pair of cells, or one
+    cell in that column. Together they cover every cell that shares a neighbour with the target.
+    """
+    patches = [
+        sorted({(row, k), (row, 6 - k)}) for row, k in block(range(1, 5), range(1, 4), [C23])
+    ]
     run = simulate if r.controls_off else partial(solve, starts=["full"])
-    worst = max(run(p, times=[0], progress=False).cases for p in problems)
-    r.requested.add("controlled")  # the claim rests on runs with control, though not on r's own
-    return worst, r["uncontrolled"].cases
+    r.requested.add("controlled")  # the result rests on runs with control, though not on r's own
+    return [run(r.problem("controlled", vaccinated=patch), progress=False) for patch in patches]
 
 
 # fmt: off
@@ -50,29 +58,20 @@ CLAIMS = {
             between(120, 150), quartiles, note="S rises because more people enter than leave."),
     2: snapshot(2, "uncontrolled", "S", 700, SOURCE, "the source", about(50)),
     3: ordering(2, "Mean S: step 700, and step 550",
-            lambda r: (mean_at(r["uncontrolled"], "S", 700), mean_at(r["uncontrolled"], "S", 550))),
+            compare_means("S", ("uncontrolled", 700), ("uncontrolled", 550))),
     4: ordering(2, "Mean S at step 700: the source's neighbours, and cells farther away",
-            lambda r: (
-                mean_at(r["uncontrolled"], "S", 700, NEIGHBOURS),
-                mean_at(r["uncontrolled"], "S", 700, OTHERS),
-            )),
+            compare_means("S", ("uncontrolled", 700, NEIGHBOURS), ("uncontrolled", 700, OTHERS))),
     5: ordering(3, "I in the source: step 0, and step 300",
-            lambda r: (
-                at(r["uncontrolled"], "I", 0, SOURCE),
-                at(r["uncontrolled"], "I", 300, SOURCE),
-            )),
+            compare_means("I", ("uncontrolled", 0, SOURCE), ("uncontrolled", 300, SOURCE))),
     6: snapshot(3, "uncontrolled", "I", 300, NEIGHBOURS, "the source's neighbours", about(25)),
     7: ordering(3, "Mean I at step 300: cells farther away, and the source's neighbours",
-            lambda r: (
-                mean_at(r["uncontrolled"], "I", 300, OTHERS),
-                mean_at(r["uncontrolled"], "I", 300, NEIGHBOURS),
-            )),
+            compare_means("I", ("uncontrolled", 300, OTHERS), ("uncontrolled", 300, NEIGHBOURS))),
     8: snapshot(3, "uncontrolled", "I", 550, INNER, "the middle half of the inner cells",
             between(50, 80), quartiles),
     9: snapshot(3, "uncontrolled", "I", 550, BORDER, "the middle half of the border cells",
             between(0, 40), quartiles),
     10: ordering(3, "Mean I: step 300, and step 550",
-            lambda r: (mean_at(r["uncontrolled"], "I", 300), mean_at(r["uncontrolled"], "I", 550))),
+            compare_means("I", ("uncontrolled", 300), ("uncontrolled", 550))),
     11: snapshot(3, "uncontrolled", "I", 700, SOURCE, "the source", about(120)),
     12: snapshot(3, "uncontrolled", "I", 700, NEIGHBOURS, "the source's neighbours", about(90)),
     13: snapshot(3, "uncontrolled", "I", 700, FARTHER, "the other cells but the three corners",
@@ -85,40 +84,33 @@ CLAIMS = {
     17: snapshot(5, "controlled", "S", 700, VACCINATED, "the vaccinated cells", about(0),
             note="Optimal vaccination fades near the end, and migration refills the cells."),
     18: ordering(5, "S in the source with control: step 700, and step 550",
-            lambda r: (
-                at(r["controlled"], "S", 700, SOURCE),
-                at(r["controlled"], "S", 550, SOURCE),
-            )),
+            compare_means("S", ("controlled", 700, SOURCE), ("controlled", 550, SOURCE))),
     19: ordering(6, "Mean I at step 550 with control: rows 1 and 5, and around the vaccinated",
-            lambda r: [
-                mean_at(r["controlled"], "I", 550, cells) for cells in (OUTSIDE, VICINITY)
-            ]),
+            compare_means("I", ("controlled", 550, OUTSIDE), ("controlled", 550, VICINITY))),
     20: ordering(6, "I at step 700 with control: the higher upper corner, and the mean cell",
             lambda r: (
                 at(r["controlled"], "I", 700, [(1, 1), (1, 5)]).max(),
-                mean_at(r["controlled"], "I", 700),
+                at(r["controlled"], "I", 700).mean(),
             )),
     21: ordering(6, "Mean I in the vaccinated cells at step 700: with control, and without it",
-            lambda r: [mean_at(r[name], "I", 700, VACCINATED) for name in BOTH]),
+            compare_means("I", ("controlled", 700, VACCINATED), ("uncontrolled", 700, VACCINATED))),
     22: ordering(6, "I in the target at step 700: with control, and without it",
-            lambda r: [at(r[name], "I", 700, C23) for name in BOTH]),
+            compare_means("I", ("controlled", 700, C23), ("uncontrolled", 700, C23))),
     23: snapshot(7, "controlled", "R", 100, VACCINATED, "the vaccinated cells", between(100, 150),
             guided_fit=True),
     24: ordering(7, "R in the target at step 100: without control, and with it",
-            lambda r: [at(r[name], "R", 100, C23) for name in ("uncontrolled", "controlled")]),
+            compare_means("R", ("uncontrolled", 100, C23), ("controlled", 100, C23))),
     25: ordering(7, "Mean R with control: step 300, and step 700",
-            lambda r: (mean_at(r["controlled"], "R", 300), mean_at(r["controlled"], "R", 700))),
+            compare_means("R", ("controlled", 300), ("controlled", 700))),
     26: Claim(7, "R in cells that touch no vaccinated cell, steps 300 to 700", about(0),
             lambda r: [at(r["controlled"], "R", time, OUTSIDE) for time in (300, 350, 700)],
             "The removed migrate too."),
     27: ordering(9, "Mean R in the vaccinated cells at step 700: without control, and with it",
-            lambda r: [
-                mean_at(r[name], "R", 700, VACCINATED) for name in ("uncontrolled", "controlled")
-            ]),
+            compare_means("R", ("uncontrolled", 700, VACCINATED), ("controlled", 700, VACCINATED))),
     28: Claim(10, "Step at which S in the target turns down, without control", target(500),
             lambda r: turning_step(r["uncontrolled"].S.sel(TARGET))),
     29: ordering(10, "S in the target with control: step 600, and step 700",
-            lambda r: (at(r["controlled"], "S", 600, C23), at(r["controlled"], "S", 700, C23)),
+            compare_means("S", ("controlled", 600, C23), ("controlled", 700, C23)),
             "Stated as still rising. It rises up to step 600, the last that the text names here."),
     30: snapshot(10, "uncontrolled", "I", 600, C23, "the target without control", target(60)),
     31: Claim(10, "Highest I in the target with control", at_most(20),
@@ -127,8 +119,10 @@ CLAIMS = {
     32: snapshot(10, "uncontrolled", "R", 600, C23, "the target without control", about(0)),
     33: snapshot(10, "controlled", "R", 600, C23, "the target with control", about(48)),
     34: ordering("Section 4.2",
-            "Cases in the target: the worst place for one vaccinated cell within two of "
-            "it, and no control", cases_at_worst_position),
+            "Cases in the target: the worst position of the vaccinated patch, and 95% of those "
+            "without control",
+            lambda r: (max(run.cases for run in runs_by_position(r)), (1 - MARGIN) * r["uncontrolled"].cases),
+            "Conclusion C4 gives the size of the effect."),
 }
 # Each cause of failure, with the claims that it explains.
 FINDINGS = {

@@ -1,69 +1,111 @@
-"""The conclusions in the abstract of sir_vaccination and in its section 5."""
+"""The conclusions of sir_vaccination: in its abstract, its section 5 and the end of section 4.2."""
+
+import xarray as xr
 
 from epilib.analysis.audit.derivation import Derivation
-from epilib.papers.conclusions import OPTIMAL_SHARE, RAISED, REDUCED, Conclusion, Test
+from epilib.papers.conclusions import (
+    HORIZON,
+    PRINTED_RATES,
+    START,
+    WEIGHT_FACTORS,
+    Conclusion,
+    Test,
+    scan_bound,
+    scan_factor,
+    scan_rates,
+    share_of_best_gain,
+)
 from epilib.papers.paper import Runs
+from epilib.papers.sir_vaccination.claims import runs_by_position
 from epilib.papers.sir_vaccination.printed import control, costates
-from epilib.papers.sir_vaccination.values import TARGET, W
+from epilib.papers.sir_vaccination.values import PAPER, TARGET, W
+
+SETTING = (
+    "The printed rates give a faster epidemic than the text describes, so β and α are refitted to "
+    "the paper's Figure 10. The paper gives no weights or bounds, so we inferred or assumed them."
+)
+
+TRANSMISSION = scan_rates(PAPER)[0]
+PRICE = scan_factor("price of control", ["control_weight"], [10**power for power in range(8)])
+REWARD = scan_factor("reward for the removed", ["removed_weight"], WEIGHT_FACTORS)
+SCANS = [TRANSMISSION, PRINTED_RATES, PRICE, REWARD, scan_bound("u_max", 0.9), HORIZON]
 
 
-def peak_ratio(r: Runs) -> float:
-    """Return the target's highest count of infected with vaccination, over that without."""
-    return float(r["controlled"].I.sel(TARGET).max() / r["uncontrolled"].I.sel(TARGET).max())
+def fall_in_peak(r: Runs, run: xr.Dataset) -> float:
+    """Return the share by which vaccination lowers the target's highest count of infected."""
+    return float(1 - run.I.sel(TARGET).max() / r["uncontrolled"].I.sel(TARGET).max())
 
 
-def removed_ratio(r: Runs) -> float:
-    """Return the target's final count of the removed with vaccination, over that without."""
-    ratio = r["controlled"].R / r["uncontrolled"].R
-    return float(ratio.sel(TARGET)[-1])
-
-
-def share_of_best_gain(r: Runs) -> float:
-    """Return the decrease in J from the paper's own sweep, as a share of the best decrease."""
-    swept = Derivation(r.problem("controlled"), costates, control, where=W).sweep().objective
-    uncontrolled, optimum = r["uncontrolled"].objective, r["controlled"].objective
-    return (uncontrolled - swept) / (uncontrolled - optimum)
+def rise_in_removed(r: Runs, run: xr.Dataset) -> float:
+    """Return the further removed in the target at the end, as a share of its first population."""
+    return float((run.R - r["uncontrolled"].R).sel(TARGET)[-1] / r.value("population"))
 
 
 CONCLUSIONS = [
     Conclusion(
         "Vaccinating one patch reduces infection in a neighbouring target patch.",
         "Abstract and section 5",
-        [
+        [Test("fall in the target's highest count", lambda r: fall_in_peak(r, r["controlled"]))],
+        "Within the paper's horizon, vaccinating next door lowers the highest number of infected "
+        "in the target by {0}, and its illness over the whole run by {1}.",
+        SCANS,
+        alternatives=[
             Test(
-                "peak in the target, with over without",
-                peak_ratio,
-                "With vaccination, the target's highest count is {} of that without",
-                at_most=REDUCED,
+                "fall over the whole run",
+                lambda r: 1 - r["controlled"].cases / r["uncontrolled"].cases,
             )
         ],
-        "Vaccination next door delays the target's epidemic; the run ends before its peak.",
     ),
     Conclusion(
         "It raises the number of removed people in the target patch.",
         "Abstract and section 5",
-        [
-            Test(
-                "removed in the target, with over without",
-                removed_ratio,
-                "The target ends with {} times as many removed",
-                at_least=RAISED,
-                template="{:.3g}",
-            )
-        ],
-        "They are vaccinated people who move in.",
+        [Test("rise in the removed", lambda r: rise_in_removed(r, r["controlled"]))],
+        "By the end of the run, vaccinating next door has raised the number of removed in the "
+        "target by {0} of its first population.",
+        SCANS,
     ),
     Conclusion(
         "The vaccination that the paper derives does so at optimal cost.",
         "Abstract",
         [
             Test(
-                "gain reached",
-                share_of_best_gain,
-                "Its sweep reaches {} of the best gain in J",
-                at_least=OPTIMAL_SHARE,
-                template="{:.1%}",
+                "sweep's share of the best gain",
+                lambda r: share_of_best_gain(
+                    r,
+                    Derivation(r.problem("controlled"), costates, control, where=W),
+                    r["controlled"].objective,
+                ),
+                is_complete=True,
             )
         ],
+        "The paper's sweep reaches {0} of the best gain in its objective J.",
+        [*SCANS[1:4], START],
+    ),
+    Conclusion(
+        "Wherever the vaccinated patch lies, if it shares a neighbour with the target, the target "
+        "keeps its susceptible, has fewer infected, and gains many removed.",
+        "Section 4.2",
+        [
+            Test(
+                "fall in the target's highest count",
+                lambda r: [fall_in_peak(r, run) for run in runs_by_position(r)],
+            ),
+            Test(
+                "rise in the removed",
+                lambda r: [rise_in_removed(r, run) for run in runs_by_position(r)],
+            ),
+            Test(
+                "share of the susceptible kept",
+                lambda r: [
+                    float(run.S.sel(TARGET)[-1] / r.value("population"))
+                    for run in runs_by_position(r)
+                ],
+                is_complete=True,
+            ),
+        ],
+        "Depending on where the vaccinated patch lies, the target's highest number of infected "
+        "falls by {0}, and its removed rise by {1} of its first population. It ends with {2} of "
+        "its first number of susceptible.",
+        [TRANSMISSION, PRINTED_RATES],
     ),
 ]

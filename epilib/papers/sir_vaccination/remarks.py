@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from epilib.analysis.audit import Audit, audit
 from epilib.papers.claims import READING_TOLERANCE
-from epilib.papers.conclusions import REDUCED
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import Remark, describe_gradient_errors, remark_on_literal_costates
 from epilib.papers.sir_vaccination.printed import control, costates
@@ -34,10 +33,10 @@ def remarks(printed: Runs, reconciled: Runs, audited: dict[str, Audit]) -> Itera
     longer = reconciled.vary({"steps": 2})
     treated, untreated = (longer[name].I.sel(TARGET) for name in ("controlled", "uncontrolled"))
     yield Remark(
-        "Vaccinating nearby delays the target's epidemic more than it lowers it. Over twice the "
-        f"horizon, the target peaks at {treated.max():.0f} infected with vaccination and "
+        "Vaccinating nearby delays the target's epidemic, and the run ends before its peak. Over "
+        f"twice the horizon, the target peaks at {treated.max():.0f} infected with vaccination and "
         f"{untreated.max():.0f} without, {treated.idxmax() - untreated.idxmax():.0f} steps apart.",
-        treated.max() > REDUCED * untreated.max() and treated.idxmax() > untreated.idxmax(),
+        treated.idxmax() > max(untreated.idxmax(), reconciled.value("steps")),
     )
     one, two = (
         target_curves(Runs(printed.paper, printed=True, given=given))

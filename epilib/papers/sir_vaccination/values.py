@@ -58,7 +58,6 @@ PAPER = Paper(
     meanings=OUTBREAK,
     main_scenario="controlled",
     rates={"transmission": ["beta"], "recovery": ["gamma"], "deaths": ["alpha"]},
-    price_exponents={"control_weight": 1},
     printed_rates=["beta", "gamma", "alpha", "d"],
     reconciled={"beta": 1.03e-5, "alpha": 2e-4, "control_weight": 1},
 )

@@ -1,98 +1,131 @@
 """The conclusions in the abstract of sirs_threshold and in its section 5."""
 
-import math
-from collections.abc import Callable
-
-from epilib.papers.conclusions import OPTIMAL_SHARE, REDUCED, Conclusion, Test
+from epilib.analysis.audit.derivation import Derivation
+from epilib.papers.conclusions import (
+    HORIZON,
+    PRINTED_RATES,
+    SMALL_SHARES,
+    START,
+    WEIGHT_FACTORS,
+    Conclusion,
+    Test,
+    scan_bound,
+    scan_factor,
+    scan_rates,
+    share_of_best_gain,
+)
 from epilib.papers.paper import Runs
 from epilib.papers.sirs_threshold.claims import best_total, total
-from epilib.solver import simulate
+from epilib.papers.sirs_threshold.printed import control, costates
+from epilib.papers.sirs_threshold.values import PAPER
+from epilib.solver import simulate, solve
+
+SETTING = (
+    "The printed rates give almost no epidemic, so β is ten times the printed value and γ and α "
+    "are exchanged, which gives the counts that the text reports. The bounds are fitted to those "
+    "counts too. The paper gives no weights, so we assumed that all are equal."
+)
+STRATEGIES = [f"scenario_{number}" for number in range(1, 5)]
+REPORTED_LEVEL = 10_000  # the paper finds more infected than this in almost every province
+SMALL_REWARD = {"recovered_weight": 0.001}  # plausible, since the recovered are millions
+
+RATES = scan_rates(PAPER)
+PRICE = scan_factor("price of control", ["vaccination_weight", "travel_weight"], WEIGHT_FACTORS)
+REWARD = scan_factor("reward for the recovered", ["recovered_weight"], (*SMALL_SHARES, 1))
+SCANS = [
+    RATES[0],
+    PRINTED_RATES,
+    scan_bound("u_max", 0.23),
+    scan_bound("v_max", 0.9),
+    PRICE,
+    HORIZON,
+]
 
 
-def if_control_acts(measure: Callable[[Runs], float]) -> Callable[[Runs], float]:
-    """Make a measure not apply if no province reaches the threshold for vaccination.
+def falls_in_peak(r: Runs) -> list[float]:
+    """Return the share by which each strategy lowers the peak of the infected in all provinces."""
+    without, *peaks = (float(r[name].I.sum("region").max()) for name in ["scenario_0", *STRATEGIES])
+    return [1 - peak / without for peak in peaks]
 
-    That happens with the printed rates, and the scenarios then hardly differ.
+
+def gains_of_sweep(r: Runs) -> list[float]:
+    """Return the share of the best known gain in the printed J that the sweep gets in each run.
+
+    Solving with free switch times is too slow to scan. The best known J is therefore the lower of
+    a sweep with exact costates, and of full vaccination with no restriction of travel.
     """
-    return lambda r: measure(r) if r["scenario_4"].u.max() > 0 else math.nan
-
-
-def share_of_provinces_reached(r: Runs) -> float:
-    """Return the share of provinces in which the infected ever pass 100 without control."""
-    return float((r["scenario_0"].I.max("time") > 100).mean())
-
-
-def weakest_peak_ratio(r: Runs) -> float:
-    """Return the highest peak of all infected under any strategy, over the peak without control."""
-    without, *controlled = (float(r[f"scenario_{k}"].I.sum("region").max()) for k in range(5))
-    return max(controlled) / without
-
-
-def relative_gain(r: Runs) -> float:
-    """Return the sweep's decrease in J, over that from full vaccination with free travel."""
-    policy = {"u": r.value("u_max")}
-    unrestricted = simulate(r.problem("scenario_4"), policy, times=[0], progress=False).objective
-    uncontrolled = r["scenario_0"].objective
-    swept = r["scenario_4"].objective
-    return (uncontrolled - swept) / (uncontrolled - unrestricted)
+    shares = []
+    for scenario in STRATEGIES:
+        problem = r.problem(scenario, cost="printed")
+        exact = solve(problem, times=[0], progress=False, **PAPER.solver_options)
+        unrestricted = simulate(problem, {"u": r.value("u_max")}, times=[0], progress=False)
+        best = min(exact.objective, unrestricted.objective)
+        shares.append(share_of_best_gain(r, Derivation(problem, costates, control), best))
+    return shares
 
 
 CONCLUSIONS = [
     Conclusion(
         "Without control, the epidemic spreads from Casablanca to every province.",
-        "Section 5",
+        "Sections 4.3 and 5",
         [
             Test(
-                "provinces reached",
-                share_of_provinces_reached,
-                "The infected pass 100 in {} of the provinces",
-                at_least=1,
+                "share of provinces reached",
+                lambda r: float((r["scenario_0"].I.max("time") > REPORTED_LEVEL).mean()),
+                is_complete=True,
             )
         ],
+        f"Without control, the number of infected passes {REPORTED_LEVEL:,}, the level that the "
+        "paper reports, in {0} of the provinces.",
+        [*RATES, PRINTED_RATES],
     ),
     Conclusion(
         "Each of the four strategies is effective.",
         "Section 5",
-        [
-            Test(
-                "peak, weakest strategy over none",
-                if_control_acts(weakest_peak_ratio),
-                "The weakest leaves {} of the peak without control",
-                at_most=REDUCED,
-            )
-        ],
+        [Test("fall in the peak", falls_in_peak)],
+        "With the rates that we refitted to the paper's results, its four strategies lower the "
+        "peak of infection by {runs[0][0]:.1%}, {runs[0][1]:.1%}, {runs[0][2]:.1%} and "
+        "{runs[0][3]:.1%}.",
+        SCANS,
     ),
     Conclusion(
         "Scenario 4, with both low thresholds, gives the fewest infected and the most recovered.",
         "Abstract and section 5",
         [
             Test(
-                "infected, scenario 4 over the next best",
-                if_control_acts(lambda r: total(r, 4, "I") / best_total(r, "I", min)),
-                "It ends with {} of the infected of the next best",
-                at_most=1,
-                template="{:.1%}",
+                "lead in fewer infected", lambda r: 1 - total(r, 4, "I") / best_total(r, "I", min)
             ),
             Test(
-                "recovered, scenario 4 over the next best",
-                if_control_acts(lambda r: total(r, 4, "R") / best_total(r, "R", max)),
-                "It ends with {} of the recovered of the best other scenario",
-                at_least=1,
-                template="{:.1%}",
+                "lead in more recovered", lambda r: total(r, 4, "R") / best_total(r, "R", max) - 1
             ),
+        ],
+        "Scenario 4 ends with {0} fewer infected than the next best scenario. Against the best of "
+        "the others, its recovered differ by {runs[1][0]:.1%} at the end, and by {2} over the whole "
+        "run, which the paper's objective counts.",
+        SCANS,
+        alternatives=[
+            Test(
+                "lead in recovered over the whole run",
+                lambda r: float(
+                    r["scenario_4"].R.sum() / max(r[k].R.sum() for k in STRATEGIES[:3]) - 1
+                ),
+            )
         ],
     ),
     Conclusion(
         "The controls that the thresholds switch on are optimal.",
         "Abstract",
-        [
+        [Test("sweep's share of the best known gain", gains_of_sweep, is_complete=True)],
+        "The answer depends on weights that the paper does not print. In scenario 4 its sweep "
+        "reaches {runs[0][3]:.0%} of the best known gain if a recovered person counts as much as an "
+        "infected one, and {runs[1][3]:.0%} if a thousandth as much.",
+        [REWARD, START],
+        unknowns=[
             Test(
-                "gain, over that of never restricting travel",
-                if_control_acts(relative_gain),
-                "In scenario 4 the sweep gains {} of what never restricting travel gains in J",
-                at_least=OPTIMAL_SHARE,
+                "share with a small reward for the recovered",
+                lambda r: gains_of_sweep(r.vary(given=SMALL_REWARD)),
+                is_complete=True,
             )
         ],
-        "J rewards the vaccinated, so it pays to let infection reach the threshold sooner.",
     ),
 ]

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from epilib.analysis.audit import Audit, audit
-from epilib.core.results import CYCLING
 from epilib.papers.claims import READING_TOLERANCE, TARGET_TOLERANCE
 from epilib.papers.paper import Runs
 from epilib.papers.remarks import (
@@ -14,7 +13,7 @@ from epilib.papers.remarks import (
 )
 from epilib.papers.sirs_threshold.printed import control, costates
 from epilib.papers.sirs_threshold.provinces import BORDERS, borders_in_outlines
-from epilib.solver import simulate, solve
+from epilib.solver import simulate
 
 LABEL = "scenario 4, reconciled values, printed J"
 
@@ -43,43 +42,23 @@ def remarks(printed: Runs, reconciled: Runs, audited: dict[str, Audit]) -> Itera
         f"scenario 1 at {peak_of_1:,.0f}, far below the stated 14,000.",
         abs(end.I[3] / 1200 - 1) < READING_TOLERANCE and peak_of_1 < 7000,
     )
-    J = {}  # in millions: the paper's sweep, no travel restriction, and free switch times
-    fixed_switching = reconciled.paper.solver_options
-    for cost in ("always", "printed"):
-        problem = reconciled.problem("scenario_4", cost=cost)
-        runs = (
-            solve(problem, times=[0], progress=False, **fixed_switching),
-            simulate(problem, {"u": reconciled.value("u_max")}, times=[0]),
-            solve(problem, times=[0], progress=False),
-        )
-        J[cost] = [run.objective / 1e6 for run in runs]
-    text = {cost: [f"{j:,.0f}".replace("-", "−") for j in three] for cost, three in J.items()}
-    yield Remark(
-        "It pays to let infection cross the threshold sooner, because J rewards the vaccinated. "
-        "The paper's sweep holds the switch times fixed, and cannot see this. In scenario 4 it "
-        f"rests at J = {text['always'][0]} million; never restricting travel gives "
-        f"{text['always'][1]} million, and a search that moves the switch times finds "
-        f"{text['always'][2]} million. The printed J, which counts a province only while a "
-        f"switch is on, does the same ({', '.join(text['printed'])}).",
-        all(moved <= unrestricted < swept for swept, unrestricted, moved in J.values()),
-    )
-    problem = reconciled.problem("scenario_1", travel_weight=1e4)
-    run = solve(problem, progress=False, **fixed_switching)
-    yield Remark(
-        "Switch times can cycle from sweep to sweep. With travel_weight=10,000, scenario 1 ends "
-        f"with the status '{run.status}' and the best run is kept. A control is exactly "
-        "0 while its switch is off.",
-        run.status == CYCLING and not run.v.where(run.I < 1000).max(),
-    )
     result = audited[LABEL]
+    swept = result.fixed_point.objective
+    problem = reconciled.problem("scenario_4", cost="printed")
+    unrestricted = simulate(problem, {"u": reconciled.value("u_max")}).objective
+    yield Remark(
+        "With the equal weights that we assumed, it pays to let infection cross the threshold "
+        "sooner, because J rewards the vaccinated. The paper's sweep holds the switch times fixed, "
+        f"and cannot see this. In scenario 4 it rests at J = −{-swept / 1e6:.0f} million, and "
+        f"never restricting travel gives −{-unrestricted / 1e6:.0f} million.",
+        unrestricted < swept < 0,
+    )
     yield Remark(
         "The printed costates are 0 while a province's switches are off, treat N as constant, "
         "and leave out how a province infects its neighbours. Their gradient is off by "
-        f"{describe_gradient_errors(result)}. With these weights the controls rest on their "
-        "bounds, so the sweep ends at the same J as one with exact costates.",
+        f"{describe_gradient_errors(result)}.",
         has_fault(result, "I", "missing", "other places")
-        and has_fault(result, "R", "missing", "the costate of I")
-        and abs(result.fixed_point.objective / 1e6 / J["printed"][0] - 1) < 1e-5,
+        and has_fault(result, "R", "missing", "the costate of I"),
     )
     borders = borders_in_outlines()
     yield Remark(

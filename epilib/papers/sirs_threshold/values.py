@@ -66,7 +66,6 @@ PAPER = Paper(
     },
     main_scenario="scenario_4",
     rates={"transmission": ["beta"], "recovery": ["gamma"], "deaths": ["alpha"]},
-    price_exponents={"vaccination_weight": 1, "travel_weight": 1},
     printed_rates=["beta", "gamma", "alpha", "d", "theta"],
     reconciled={"beta": 1e-2, "gamma": 1e-4, "alpha": 1e-5, "u_max": 0.23},
     solver_options={"starts": ("none", "full"), "move_switches": False},  # the paper's own sweep

@@ -1,34 +1,69 @@
 """The conclusions in the abstract of sis_cell and at the end of its section 4."""
 
-from epilib.papers.blocking_conclusions import BLOCKING_IS_OPTIMAL, peak_test
-from epilib.papers.conclusions import Conclusion, Test
+from epilib.papers.blocking import infected_in_patch
+from epilib.papers.blocking_conclusions import OPTIMAL_AT_A_PRICE, build_optimality_test
+from epilib.papers.conclusions import (
+    HORIZON,
+    START,
+    Conclusion,
+    Test,
+    scan_bound,
+    scan_factor,
+    scan_rates,
+)
 from epilib.papers.paper import Runs
+from epilib.papers.sis_cell.values import PAPER
+
+SETTING = (
+    "The rates are the printed ones. The paper gives no weights or bounds, so we assumed them."
+)
+
+RATES = scan_rates(PAPER)
+PRICE = scan_factor("price of control", ["control_weight"], (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 7, 10))
+# The starting guess is scanned at a price at which the sweep from no intervention fails.
+START_AT_HIGHER_PRICE = START._replace(
+    label="starting guess (price ×3)",
+    vary=lambda r, start: r.vary({"control_weight": 3}, start=start),
+    own=None,
+)
 
 
 def share_of_cells_reached(r: Runs) -> float:
     """Return the share of cells in which the infected ever pass a tenth of the population."""
-    run = r["uncontrolled"]
-    population = (run.S + run.I).isel(time=0)
-    return float((run.I.max("time") > 0.1 * population).mean())
+    return float((r["uncontrolled"].I.max("time") > 0.1 * r.value("population")).mean())
+
+
+def fall_in_peak(r: Runs) -> float:
+    """Return the share by which blocking lowers the highest count of infected in the cell."""
+    return float(
+        1 - infected_in_patch(r["controlled"]).max() / infected_in_patch(r["uncontrolled"]).max()
+    )
 
 
 CONCLUSIONS = [
     Conclusion(
         "Travel between neighbouring cells carries the infection across the whole grid.",
-        "Abstract",
-        [
-            Test(
-                "cells reached",
-                share_of_cells_reached,
-                "Infection passes a tenth of the people in {} of the cells",
-                at_least=0.9,
-            )
-        ],
+        "Abstract and section 4.2",
+        [Test("share of cells reached", share_of_cells_reached, is_complete=True)],
+        "Starting from one corner, the infection reaches more than a tenth of the people in {0} of "
+        "the cells.",
+        RATES,
     ),
     Conclusion(
         "Blocking travel into a cell keeps it almost free of infection.",
         "Abstract and section 4.3",
-        [peak_test("controlled", "uncontrolled", "cell", at_most=0.1)],
+        [Test("fall in the cell's peak", fall_in_peak, is_complete=True)],
+        "Blocking lowers the highest number of infected in the protected cell by {runs[0][0]:.1%}, "
+        "if a blocked link lets through as little contact as we assumed.",
+        [*RATES, scan_bound("u_min", 0.0001), PRICE, HORIZON],
     ),
-    BLOCKING_IS_OPTIMAL,
+    Conclusion(
+        "The blocking that the paper derives is optimal.",
+        "Abstract and section 3",
+        [build_optimality_test(["controlled"])],
+        "The paper's sweep reaches {0} of the best gain in its objective J, which charges nothing "
+        "for blocking. If blocking has the price that we assumed, the sweep reaches {1}.",
+        [PRICE, START_AT_HIGHER_PRICE],
+        alternatives=[OPTIMAL_AT_A_PRICE],
+    ),
 ]

@@ -16,7 +16,7 @@ __all__ = ["audits", "remarks"]
 
 def remarks(printed: Runs, reconciled: Runs, audited: dict[str, Audit]) -> Iterator[Remark]:
     """Yield the remarks that the notebook and the report show. `audited` is what `audits` gave."""
-    yield from shared_remarks(printed, audited, "controlled", {"control_weight": 3})
+    yield from shared_remarks(printed, audited, "controlled")
     # An inner cell is infected from nine cells, itself included, so there 9βSI = θI.
     equilibrium = printed.value("theta") / (9 * printed.value("beta"))
     S = float(printed["uncontrolled"].S.sel(time=900, row=5, column=5))

@@ -36,7 +36,6 @@ PAPER = Paper(
     meanings=blocking.KEYWORD_MEANINGS,
     main_scenario="controlled",
     rates={"transmission": ["beta"], "recovery": ["theta"], "deaths": ["alpha"]},
-    price_exponents={"control_weight": 1},
     printed_rates=["beta", "theta", "alpha", "d"],
     other_values={"control_weight of the sweep": SWEEP_WEIGHT},
 )
