@@ -107,13 +107,13 @@ def tabulate_values(runs: Runs) -> pd.DataFrame:
             keyword = name.removesuffix("_others").partition(" of Figures")[0]
             if keyword not in runs.given:
                 values[name] = value
-    rows = []
+    rows, own_values = [], paper.parameters
     for name, value in values.items():
         status, reason, *printed_instead = paper.sources.get(name, ("printed", ""))
-        # `value` may be the user's, so the printed one comes from the paper's own record.
-        printed = "".join(
-            map(_format, [paper.parameters[name]] if status == "printed" else printed_instead)
-        )
+        if status == "printed" and own_values[name] is not None:
+            printed = _format(own_values[name])  # and not `value`, which may be the user's
+        else:
+            printed = "".join(map(_format, printed_instead))
         if name in runs.given:
             status, reason = "given", "set by the user"
         elif runs.printed and name in paper.reconciled:

@@ -9,8 +9,10 @@ import pandas as pd
 
 from epilib.analysis.audit import percent
 from epilib.compendium import files
+from epilib.compendium.chart import chart_name
 from epilib.papers import KEYS
 from epilib.papers.claims import count_verdicts
+from epilib.papers.conclusions import STANDARD
 from epilib.papers.paper import load_paper
 
 # The report lists the versions of these, which can affect its numbers and figures.
@@ -52,7 +54,9 @@ def write(folder: Path, earlier: Path) -> None:
     environment.filters |= {"percent": percent, "for_display": files.format_for_display}
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     versions = {"Python": platform.python_version()} | {name: version(name) for name in PACKAGES}
-    page = environment.from_string(template).render(sections=sections, versions=versions)
+    page = environment.from_string(template).render(
+        sections=sections, standard=STANDARD, versions=versions
+    )
     (folder / "index.html").write_text(page, encoding="utf-8", newline="\n")
 
 
@@ -81,7 +85,8 @@ def _build_section(key: str, results: Path, report_folder: Path) -> dict:
     for where in dict.fromkeys([*figure_files, *distinct["where"]]):
         if rows := distinct[distinct["where"] == where].to_dict("records"):
             groups.append({"where": where, "file": figure_files.get(where), "claims": rows})
-    placed_figures = ["conclusions.png", *(group["file"] for group in groups)]
+    charts = [f"{chart_name(row + 1)}.png" for row in tables["conclusions"].index]
+    placed_figures = [*charts, *(group["file"] for group in groups)]
 
     notebook = f"../notebooks/{key}.ipynb"
     if not (report_folder / notebook).is_file():  # outside a clone, link to the executed copy
@@ -90,6 +95,8 @@ def _build_section(key: str, results: Path, report_folder: Path) -> dict:
     return {
         "paper": paper,
         "tables": tables,
+        "setting": paper.module("conclusions").SETTING,
+        "conclusions": tables["conclusions"].assign(chart=charts).to_dict("records"),
         "counts": count_verdicts(claims),
         "also_printed": len(distinct.query(also_printed)),
         "findings": claims[claims.finding != ""].groupby("finding", sort=False).id.agg(list),

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from epilib.analysis.audit import Audit
 from epilib.compendium import files, parameters, writing
-from epilib.compendium.chart import SCANS_KEY, draw_scans
+from epilib.compendium.chart import SCANS_KEY, chart_name, draw_scans
 from epilib.compendium.stamping import stamped_png
 from epilib.core.results import is_same_optimum
 from epilib.papers import claims
@@ -163,14 +163,12 @@ class Study:
         self.table("conclusions", verdicts, show=False)
         self.say(f"{module.SETTING} {STANDARD}", lead="The paper's setting, as we rebuilt it.")
         self._drawing_code = "compendium/chart.py"
-        for conclusion, row in zip(module.CONCLUSIONS, verdicts.itertuples(), strict=True):
-            title = f"{row.id}. {row.conclusion}"
+        for number, row in enumerate(verdicts.itertuples(), 1):
+            conclusion, title = module.CONCLUSIONS[number - 1], f"C{number}. {row.conclusion}"
             self.say(f"{row.reason} {row.caveats}", lead=f"{title} Verdict: {row.verdict}.")
             if conclusion.scans:
                 figure = draw_scans(conclusion, trials[trials.id == row.id], title)
-                # The charts are conclusions.png, conclusions_2.png, and so on.
-                name = f"conclusions_{row.Index + 1}".removesuffix("_1")
-                self.figure(name, figure, str(row.range), stamp=SCANS_KEY)
+                self.figure(chart_name(number), figure, str(row.range), stamp=SCANS_KEY)
         self._drawing_code = None
 
     def findings(self) -> None:

@@ -19,7 +19,7 @@ def gain_of_sweep(r: Runs, scenario: str, cost: str) -> float:
 def build_optimality_test(scenarios: Sequence[str]) -> Test:
     """Return the test that the paper's sweep minimises the printed J in each of the scenarios."""
     return Test(
-        "sweep's share of the best gain",
+        "sweep's share of the best decrease in J",
         lambda r: [gain_of_sweep(r, scenario, "printed") for scenario in scenarios],
         is_complete=True,
     )
@@ -27,7 +27,7 @@ def build_optimality_test(scenarios: Sequence[str]) -> Test:
 
 # The papers speak of the cost of blocking, but their J has none. This J is our reading of them.
 OPTIMAL_AT_A_PRICE = Test(
-    "sweep's share if blocking has a price",
+    "sweep's share when blocking has a price",
     lambda r: gain_of_sweep(r, r.paper.main_scenario, "effort"),
     is_complete=True,
 )

@@ -1,7 +1,8 @@
 """Conclusions, which a paper draws from its results, and the two questions that we ask of each.
 
 1. Does it hold in the setting that the paper describes? Each test measures an effect in every run
-   that the paper shows, at the values that draw our figures. This alone decides the verdict:
+   that the paper shows. If its printed rates do not give the results that it reports, both those
+   rates and our refitted ones count as its setting. This question alone decides the verdict:
 
        holds              every test passes in every run
        holds in part      some tests or runs pass, and others fail
@@ -17,6 +18,7 @@ effect of at least MARGIN. A claim that something is complete ("everywhere", "sa
 fall short of 100% by at most MARGIN. No trial is skipped: a run that fails raises its error.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import groupby
@@ -32,8 +34,9 @@ from epilib.solver import simulate, solve
 MARGIN = 0.05  # lenient, so that a small effect which a paper does report still counts
 OTHER_MARGINS = (0.01, 0.25)  # a caveat says where one of these would change the verdict
 STANDARD = (
-    f"One standard serves for all papers. A claim of a difference needs an effect of {MARGIN:.0%}, "
-    f"and a claim that something is complete, safe or optimal needs {1 - MARGIN:.0%}."
+    f"The pass marks are ours, and are the same for all papers. A claim that something is lower or "
+    f"higher needs an effect of {MARGIN:.0%}, and a claim that it is complete, safe or optimal "
+    f"needs {1 - MARGIN:.0%}."
 )
 NEGLIGIBLE_GAIN = 1e-3  # relative to J; a share of a smaller gain would be mostly rounding error
 DECIMALS = 6  # of an effect; further digits may differ from one machine to another
@@ -98,11 +101,12 @@ class Conclusion(NamedTuple):
     reason
         One or two sentences on the effects in the paper's setting. The tests, alternatives and
         unknowns are numbered in that order. "{0}" is replaced by the first test's effect, or by
-        its range over the runs, and "{runs[0][corner]:.0%}" by its effect in one run.
+        its range over the runs, "{runs[0][1]:.0%}" by its effect in the second run, and
+        "{at[horizon ×2][0]}" by its effect at one setting of a scan.
     alternatives
         Other reasonable measures, each of which could replace the last of `tests`.
     unknowns
-        The same tests with other values of what is missing from the paper, or from our copy.
+        The same tests with other values for what is missing from the paper, or from our copy.
     repeats
         The id of the conclusion that this one only restates. It is then not counted.
     """
@@ -116,10 +120,11 @@ class Conclusion(NamedTuple):
     unknowns: Sequence[Test] = ()
     repeats: str = ""
 
-    @property
-    def scanned_tests(self) -> list[Test]:
-        """The tests and the alternatives, which are measured along the scans too."""
-        return [*self.tests, *self.alternatives]
+    def tests_along(self, scan: Scan) -> list[Test]:
+        """Return the tests that are measured along a scan, which may be another conclusion's."""
+        if scan.label == BASELINE:
+            return [*self.tests, *self.alternatives, *self.unknowns]
+        return [*self.tests, *self.alternatives] if scan in self.scans else []
 
 
 def scan_factor(label: str, keywords: Sequence[str], factors: Sequence = RATE_FACTORS) -> Scan:
@@ -162,9 +167,12 @@ def share_of_best_gain(r: Runs, derivation: Derivation, best: float | None = Non
     swept = derivation.sweep(start).objective
     if best is None:
         best = solve(problem, times=[0], progress=False).objective
-    uncontrolled = simulate(problem, times=[0], progress=False).objective
-    best_gain = max(uncontrolled - best, NEGLIGIBLE_GAIN * abs(uncontrolled))
-    return 1 - max(swept - best, 0) / best_gain
+    if swept <= best:
+        return 1.0
+    # The printed J of the blocking papers charges for open links. Avoiding that is no gain.
+    run = simulate(problem, times=[0], progress=False)
+    uncontrolled = run.objective - run.spending
+    return 1 - (swept - best) / max(uncontrolled - best, NEGLIGIBLE_GAIN * abs(uncontrolled))
 
 
 def run_trials(conclusions: Sequence[Conclusion], baseline: Runs) -> pd.DataFrame:
@@ -182,8 +190,7 @@ def run_trials(conclusions: Sequence[Conclusion], baseline: Runs) -> pd.DataFram
             runs = scan.vary(baseline, value)  # the conclusions share these, to solve each once
             setting = scan.template.format(value)
             for number, conclusion in enumerate(conclusions, 1):
-                tests = conclusion.scanned_tests if scan in [own_setting, *conclusion.scans] else []
-                for test in [*tests, *conclusion.unknowns] if scan is own_setting else tests:
+                for test in conclusion.tests_along(scan):
                     measured = measure_baseline(test) if value == scan.own else test.measure(runs)
                     effects = pd.Series(measured, dtype=float).round(DECIMALS)
                     row = {
@@ -198,6 +205,8 @@ def run_trials(conclusions: Sequence[Conclusion], baseline: Runs) -> pd.DataFram
                         "setting": setting,
                         "effects": effects,
                     }
+                    if effects.isna().any():
+                        raise ValueError(f"the {test.label} is NaN with {row['variation']}")
                     rows.append(row)
     return pd.DataFrame(rows).sort_values("id", kind="stable")
 
@@ -206,26 +215,27 @@ def judge_conclusions(conclusions: Sequence[Conclusion], trials: pd.DataFrame) -
     """Return a table with the verdict on each conclusion. docs/verification.md has its columns."""
     rows = []
     for conclusion, (name, own) in zip(conclusions, trials.groupby("id"), strict=True):
-        baseline, scanned = own[own.scan == BASELINE], own[own.scan != BASELINE]
-        effects = baseline.set_index("test").effects
-        deciding = scanned[scanned.decides]
+        baseline = own[own.scan == BASELINE]
+        described = own[own.scan.isin([BASELINE, PRINTED_RATES.label])]
+        deciding = own[own.decides & (own.scan != BASELINE)]
         passes = (deciding.outcome == "passes").groupby(deciding.variation, sort=False).all()
-        reason = conclusion.reason.format(*baseline.value, runs=list(effects))
+        reason = conclusion.reason.format(
+            *baseline.value,
+            runs=list(baseline.effects),
+            at=own.groupby("variation").value.agg(list),
+        )
+        by_test = [group for _, group in own.groupby("test", sort=False) if len(group) > 1]
         row = {
             "id": name,
             "paper": str(name).rpartition("-")[0],
             "conclusion": conclusion.text,
-            "verdict": _verdict(conclusion, effects),
+            "verdict": _verdict(conclusion, described),
             "reason": reason.replace(" -", " −"),
             "where": conclusion.where,
             "survives": "; ".join(passes.index[passes]),
             "fails_with": "; ".join(passes.index[~passes]),
-            "caveats": " ".join(_list_caveats(conclusion, effects)),
-            "range": " ".join(
-                _describe_range(rows)
-                for _, rows in own.groupby("test", sort=False)
-                if len(rows) > 1
-            ),
+            "caveats": " ".join(_list_caveats(conclusion, described)),
+            "range": " ".join(map(_describe_range, by_test)),
             "repeats": conclusion.repeats,
         }
         rows.append(row)
@@ -244,11 +254,15 @@ def _outcome(passes: pd.Series) -> str:
     return "passes in part" if passes.any() else "fails"
 
 
-def _verdict(conclusion: Conclusion, effects: pd.Series, margin: float = MARGIN) -> str:
-    """Return the verdict, given the effects of each test in the paper's setting, by its label."""
+def _verdict(conclusion: Conclusion, trials: pd.DataFrame, margin: float = MARGIN) -> str:
+    """Return the verdict, given the conclusion's trials in the paper's setting."""
 
     def combine(tests: Sequence[Test]) -> str:
-        return _outcome(pd.concat(effects[test.label] >= test.threshold(margin) for test in tests))
+        passes = (
+            trials.effects[trials.test == test.label].explode() >= test.threshold(margin)
+            for test in tests
+        )
+        return _outcome(pd.concat(passes))
 
     outcome = combine(conclusion.tests)
     if outcome != "passes" and conclusion.unknowns and combine(conclusion.unknowns) == "passes":
@@ -256,32 +270,40 @@ def _verdict(conclusion: Conclusion, effects: pd.Series, margin: float = MARGIN)
     return VERDICTS[outcome]
 
 
-def _list_caveats(conclusion: Conclusion, effects: pd.Series) -> Iterator[str]:
-    """Yield a sentence for each other margin or measure that would change the verdict."""
+def _list_caveats(conclusion: Conclusion, trials: pd.DataFrame) -> Iterator[str]:
+    """Yield a sentence for each other reading, pass mark or measure that changes the verdict."""
     others = {
-        f"With a margin of {margin:.0%} instead of {MARGIN:.0%}": _verdict(
-            conclusion, effects, margin
-        )
-        for margin in OTHER_MARGINS
+        "With the refitted rates alone": _verdict(conclusion, trials[trials.scan == BASELINE])
     }
-    for test in conclusion.alternatives:
-        condition = f"Judged by the {test.label} ({_format_effects(effects[test.label])})"
-        others[condition] = _verdict(
-            conclusion._replace(tests=[*conclusion.tests[:-1], test]), effects
+    for margin in OTHER_MARGINS:
+        changes = dict.fromkeys(
+            f"{test.threshold(margin):.0%} in place of {test.threshold():.0%}"
+            for test in conclusion.tests
         )
+        others[f"With a pass mark of {' and of '.join(changes)}"] = _verdict(
+            conclusion, trials, margin
+        )
+    for test in conclusion.alternatives:
+        replaced = conclusion._replace(tests=[*conclusion.tests[:-1], test])
+        value = trials.value[trials.test == test.label].iloc[0]
+        others[f"Judged by the {test.label} ({value})"] = _verdict(replaced, trials)
     for condition, verdict in others.items():
-        if verdict != _verdict(conclusion, effects):
+        if verdict != _verdict(conclusion, trials):
             yield f"{condition}, the verdict would be “{verdict}”."
 
 
 def _describe_range(trials: pd.DataFrame) -> str:
-    """Return a sentence on one test along the scans. Its first trial is in the paper's setting."""
+    """Return a few sentences on one test along the scans. Its first trial is the paper's setting."""
     baseline, *scanned = trials.itertuples()
-    changes = []
+    changes = defaultdict(list)
     for (scan, outcome), group in groupby(scanned, attrgetter("scan", "outcome")):
         if outcome != baseline.outcome:
             settings = [trial.setting for trial in group]
-            changes.append(f"{outcome} with {scan} {format_range(settings[0], settings[-1])}")
-    extent = _format_effects(trials.effects.explode())
-    summary = "; it ".join(changes) or f"{baseline.outcome} throughout"
-    return f"Along the scans, the {baseline.test} is {extent}, and the test {summary}."
+            changes[outcome].append(f"with {scan} {format_range(settings[0], settings[-1])}")
+    exceptions = "".join(f" It {outcome} {', or '.join(at)}." for outcome, at in changes.items())
+    where = "in the paper's setting" if changes else "throughout"
+    return (
+        f"Across the scans, the {baseline.test} is {_format_effects(trials.effects.explode())}. "
+        f"This test {baseline.outcome} {where}."
+        f"{exceptions}"
+    )

@@ -145,7 +145,7 @@ class Runs:
         self,
         factors: Mapping[str, float] = {},
         controls_off: bool = False,
-        given: Keywords = {},
+        given: Mapping[str, Any] = {},
         start: float = 0.0,
     ) -> "Runs":
         """Return a copy with other values, which has solved nothing yet.

@@ -6,7 +6,6 @@ from epilib.analysis.audit.derivation import Derivation
 from epilib.papers.conclusions import (
     HORIZON,
     START,
-    WEIGHT_FACTORS,
     Conclusion,
     Scan,
     Test,
@@ -26,12 +25,12 @@ SETTING = (
     "which no fit came near. The first set is marked as the paper's setting."
 )
 
-# Beyond these factors, some outflow of the stand-ins would exceed the size of its compartment.
-RATES = scan_rates(PAPER, (0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2))
+# With much larger factors, more people would leave a compartment in one step than it holds.
+RATES = scan_rates(PAPER, (0.5, 0.6, 0.7, 0.85, 1, 1.2, 1.4))
 BOUNDS = scan_factor(
     "upper bounds", ["u_max", "v_max", "w_max", "theta_max"], (0.2, 0.4, 0.6, 0.8, 1)
 )
-PRICE = scan_factor("price of control", ["A1", "A2", "A3", "A4"], WEIGHT_FACTORS)
+PRICE = scan_factor("price of control", ["A1", "A2", "A3", "A4"], [10**power for power in range(5)])
 STAND_IN = Scan("stand-in", range(1, 6), lambda r, number: r.each_stand_in()[number - 1], 1)
 SCANS = [STAND_IN, *RATES[:2], BOUNDS, PRICE, HORIZON]
 
@@ -70,9 +69,9 @@ MOST_COST_EFFECTIVE = Conclusion(
             lambda r: 1 - truediv(*costs_per_case(economics.solved(r))),
         )
     ],
-    "This follows from the paper's Table 3, where strategy 3 costs {1} less per case averted than "
-    "the next best. We could not check that table, because the paper's parameter values were "
-    "unavailable.",
+    "In the paper's Table 3, strategy 3 costs {1} less per case averted than the next best. We "
+    "could not check that table, because our copy lacks the paper's parameter values, and the "
+    "values that we fitted in their place miss its costs of strategies 1 and 3.",
     SCANS,
     unknowns=[
         Test(
@@ -86,9 +85,10 @@ CONCLUSIONS = [
         "Every strategy makes a marked difference, compared with no control.",
         "Conclusion",
         [Test("difference in the final counts", differences)],
-        "With values fitted to the paper's results, the final number of exposed people falls by "
-        "{runs[0][E1]:.0%} under strategy 1 and by {runs[0][E4]:.0%} under strategy 4. All the "
-        "final counts that it reports differ from no control by {0}.",
+        "The final number of exposed people falls by {runs[0][E1]:.0%} under strategy 1 and by "
+        "{runs[0][E4]:.0%} under strategy 4, and all the counts that the paper reports change by "
+        "{0}. Our values were fitted to these counts, so this shows only that the model can give "
+        "them.",
         SCANS,
     ),
     MOST_COST_EFFECTIVE._replace(
@@ -111,9 +111,10 @@ CONCLUSIONS = [
     Conclusion(
         "The controls that the paper derives are optimal.",
         "Abstract and conclusion",
-        [Test("sweep's share of the best gain", gains_of_sweep, is_complete=True)],
-        "With values fitted to the paper's results, its sweep reaches {0} of the best gain in its "
-        "objective J under each of the four strategies.",
-        [STAND_IN, START],
+        [Test("sweep's share of the best decrease in J", gains_of_sweep, is_complete=True)],
+        "With values fitted to the paper's results, its forward-backward sweep achieves {0} of "
+        "the best decrease in J under each strategy. The controls stay on their fitted bounds "
+        "almost throughout, so the errors in the printed costates have little effect.",
+        [STAND_IN, PRICE, START],
     ),
 ]

@@ -5,8 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from epilib.papers.blocking import infected_at_origins
+from epilib.analysis.audit.derivation import Derivation
+from epilib.papers.blocking import REVERSED_SWEEP_KEYWORDS, infected_at_origins, reversed_control
 from epilib.papers.blocking_conclusions import OPTIMAL_AT_A_PRICE, build_optimality_test
+from epilib.papers.claims import at
 from epilib.papers.conclusions import (
     HORIZON,
     PRINTED_RATES,
@@ -17,6 +19,7 @@ from epilib.papers.conclusions import (
     scan_bound,
     scan_factor,
     scan_rates,
+    share_of_best_gain,
 )
 from epilib.papers.paper import Runs
 from epilib.papers.sir_patch.claims import (
@@ -29,8 +32,9 @@ from epilib.papers.sir_patch.claims import (
     SECOND_PATCH,
 )
 from epilib.papers.sir_patch.model import P
-from epilib.papers.sir_patch.values import PAPER
-from epilib.solver import simulate, solve
+from epilib.papers.sir_patch.printed import costates
+from epilib.papers.sir_patch.values import PAPER, SWEEP_WEIGHT
+from epilib.solver import solve
 
 SETTING = (
     "The runs with control use the printed rates. Their controls come from the paper's formula "
@@ -60,14 +64,13 @@ def falls_in_peak(r: Runs, scenarios: list[str], cells: tuple = P) -> list[float
     ]
 
 
-def falls_in_second_patch(r: Runs) -> list[float]:
-    """Return the fall in the peak of the one-cell patch P′, for each of the two sources."""
-    return falls_in_peak(r, TWO_PATCHES, (SECOND_PATCH,))
+def shares_spared(r: Runs) -> list[float]:
+    """Return the share of the patch's people who escape infection, in each run with blocking.
 
-
-def falls_in_each_patch(r: Runs) -> list[float]:
-    """Return the fall in the peak of P in each of the four runs, and then that of P′."""
-    return falls_in_peak(r, ONE_PATCH + TWO_PATCHES) + falls_in_second_patch(r)
+    That is the final S, over what would remain of it with only deaths from other causes.
+    """
+    survivors = r.value("population") * (1 - r.value("d")) ** r.value("steps")
+    return [at(r[k], "S", -1, P).mean() / survivors for k in ONE_PATCH + TWO_PATCHES]
 
 
 def excess_from_centre(r: Runs, summarise: Callable) -> float:
@@ -88,13 +91,16 @@ def rise_with_infection(run: xr.Dataset) -> float:
 
 
 def gains_of_figures(r: Runs) -> list[float]:
-    """Return the share of the best gain in J that the controls behind the figures reach.
+    """Return the share of the best decrease in J that the sweep behind the figures achieves.
 
-    With u_min = 0 the printed J is 0 under complete blocking, so the best gain is the whole cost
-    of the uncontrolled epidemic.
+    Its lower bound is u = 0. Complete blocking then gives the printed J its least value, 0.
     """
+    problems = (
+        r.problem(k, **REVERSED_SWEEP_KEYWORDS, control_weight=SWEEP_WEIGHT) for k in ONE_PATCH
+    )
     return [
-        1 - r[k].objective / simulate(r.problem(k), progress=False).objective for k in ONE_PATCH
+        share_of_best_gain(r, Derivation(problem, costates, reversed_control, where=P), best=0)
+        for problem in problems
     ]
 
 
@@ -107,20 +113,23 @@ CONCLUSIONS = [
     Conclusion(
         "Blocking travel into a patch is effective, and keeps it safe from major infection.",
         "Section 5",
-        [Test("fall in a patch's peak", falls_in_each_patch, is_complete=True)],
+        [
+            Test("fall in the patch's peak", lambda r: falls_in_peak(r, ONE_PATCH + TWO_PATCHES)),
+            Test("share of its people who escape infection", shares_spared, is_complete=True),
+        ],
         "Blocking lowers the peak of infection in the four-cell patch by {runs[0][0]:.0%} if the "
-        "outbreak starts in the corner, and by {runs[0][1]:.0%} if it starts near the centre. In "
-        "the one-cell patch the peak falls by {runs[0][4]:.1%} and {runs[0][5]:.1%}.",
+        "outbreak starts in a corner, and by {runs[0][1]:.0%} if it starts near the centre. Even "
+        "so, only {runs[1][0]:.0%} and {runs[1][1]:.0%} of its people escape infection.",
         SCANS,
-        alternatives=[Test("same fall, if “safe” only means fewer infected", falls_in_each_patch)],
     ),
     Conclusion(
-        "An outbreak near the centre is more severe, in the number of infected, than one in a corner.",
+        "An outbreak near the centre is more severe, in the number of infected, than one in a "
+        "corner.",
         "Section 5",
         [Test("excess of infected at step 300", lambda r: excess_from_centre(r, lambda I: I[300]))],
         "An outbreak near the centre has {0} more infected at step 300, which we take to be the "
-        "instant that the paper compares. Its peak is {1} higher, and over the whole run it causes "
-        "{2} more illness.",
+        "instant that the paper compares. Much of that is a head start: its peak is {1} higher, "
+        "and over the whole run it causes {2} more illness.",
         [*RATES, PRINTED_RATES],
         alternatives=[
             Test("excess at the peak", lambda r: excess_from_centre(r, np.max)),
@@ -139,8 +148,9 @@ CONCLUSIONS = [
             )
         ],
         "The controls that minimise the paper's objective rise by {0} as the infection next door "
-        "goes from its lowest to its peak. With the sign of the paper's formula reversed, they rise "
-        "by {1} of their highest value, as the paper describes.",
+        "grows to its peak, because they block as much as they can throughout. The shapes that the "
+        "paper shows appear if the sign of its formula is reversed, but those controls are not "
+        "optimal.",
         SCANS[:2],
         alternatives=[
             Test(
@@ -158,18 +168,16 @@ CONCLUSIONS = [
                 "share of the patch infected at step 600",
                 lambda r: infected(r[ONE_OPEN])[600] / (len(P) * r.value("population")),
             ),
-            Test(
-                "illness left over the whole run", lambda r: share_left(r, np.sum), is_complete=True
-            ),
+            Test("share of the illness left", lambda r: share_left(r, np.sum), is_complete=True),
         ],
-        "With one cell open, {0} of the patch's people are infected at step 600, which the paper "
-        "shows. Compared with no control, the other controls leave {1} of the illness over the "
-        "whole run, which the paper's objective counts, and {2} of the peak.",
+        "With one cell open, {0} of the patch's people are infected at step 600, so the other "
+        "controls do not stop the infection. They do reduce it somewhat: compared with no control, "
+        "they leave {1} of the illness over the whole run, and {2} of the peak.",
         SCANS,
         alternatives=[
-            Test("peak left", lambda r: share_left(r, np.max), is_complete=True),
+            Test("share of the peak left", lambda r: share_left(r, np.max), is_complete=True),
             Test(
-                "infected left at step 600",
+                "share left at step 600",
                 lambda r: share_left(r, lambda I: I[600]),
                 is_complete=True,
             ),
@@ -180,20 +188,27 @@ CONCLUSIONS = [
         "Abstract and section 3",
         [
             build_optimality_test(ONE_PATCH),
-            Test("share that the figures' controls reach", gains_of_figures, is_complete=True),
+            Test("share that the figures' controls achieve", gains_of_figures, is_complete=True),
         ],
-        "The paper's sweep reaches {0} of the best gain in its objective J, which charges nothing "
-        "for blocking, and the controls behind its figures, as we rebuilt them, reach {1}. If "
-        "blocking has the price that we assumed, the sweep reaches {runs[2][0]:.1%}.",
+        "The paper's forward-backward sweep achieves {0} of the best decrease in its objective J, "
+        "in which blocking is free, but the controls that we rebuilt from its figures achieve {1}. "
+        "If blocking is charged for, at the price that we assumed, the sweep achieves "
+        "{runs[2][0]:.1%}.",
         [WEIGHT, START],
         alternatives=[OPTIMAL_AT_A_PRICE],
     ),
     Conclusion(
         "A patch of one cell stays almost free of infection, wherever the outbreak starts.",
         "Section 4.4",
-        [Test("fall in the one-cell patch's peak", falls_in_second_patch, is_complete=True)],
-        "Blocking lowers the peak in the one-cell patch by {runs[0][0]:.1%} if the outbreak starts "
-        "in the corner, and by {runs[0][1]:.1%} if it starts near the centre.",
+        [
+            Test(
+                "fall in the one-cell patch's peak",
+                lambda r: falls_in_peak(r, TWO_PATCHES, (SECOND_PATCH,)),
+                is_complete=True,
+            )
+        ],
+        "Blocking lowers the peak of infection in the one-cell patch by {runs[0][0]:.1%} if the "
+        "outbreak starts in a corner, and by {runs[0][1]:.1%} if it starts near the centre.",
         SCANS,
     ),
 ]

@@ -1,6 +1,6 @@
 """The claims in section 4 of sir_vaccination, which reads its numbers from maps and curves."""
 
-from functools import lru_cache, partial
+from functools import partial
 
 import xarray as xr
 
@@ -35,19 +35,22 @@ VICINITY = block(range(2, 5), range(1, 6), VACCINATED)
 OUTSIDE = block(range(1, 6, 4), range(1, 6))  # rows 1 and 5 touch no vaccinated cell
 
 
-@lru_cache(maxsize=1)  # several measures read the same runs
 def runs_by_position(r: Runs) -> list[xr.Dataset]:
     """Return the optimal run for each of eleven positions of the vaccinated patch.
 
     Like the paper's, each patch is symmetric about the target's column: a pair of cells, or one
     cell in that column. Together they cover every cell that shares a neighbour with the target.
     """
-    patches = [
-        sorted({(row, k), (row, 6 - k)}) for row, k in block(range(1, 5), range(1, 4), [C23])
-    ]
     run = simulate if r.controls_off else partial(solve, starts=["full"])
     r.requested.add("controlled")  # the result rests on runs with control, though not on r's own
-    return [run(r.problem("controlled", vaccinated=patch), progress=False) for patch in patches]
+    runs = []
+    for row, column in block(range(1, 5), range(1, 4), [C23]):
+        patch = sorted({(row, column), (row, 6 - column)})
+        name = f"vaccination in {patch}"
+        if name not in r.cache:
+            r.cache[name] = run(r.problem("controlled", vaccinated=patch), progress=False)
+        runs.append(r.cache[name])
+    return runs
 
 
 # fmt: off
@@ -119,10 +122,13 @@ CLAIMS = {
     32: snapshot(10, "uncontrolled", "R", 600, C23, "the target without control", about(0)),
     33: snapshot(10, "controlled", "R", 600, C23, "the target with control", about(48)),
     34: ordering("Section 4.2",
-            "Cases in the target: the worst position of the vaccinated patch, and 95% of those "
-            "without control",
-            lambda r: (max(run.cases for run in runs_by_position(r)), (1 - MARGIN) * r["uncontrolled"].cases),
-            "Conclusion C4 gives the size of the effect."),
+            "Cases in the target: the worst position of the vaccinated patch, and "
+            f"{1 - MARGIN:.0%} of those without control",
+            lambda r: (
+                max(run.cases for run in runs_by_position(r)),
+                (1 - MARGIN) * r["uncontrolled"].cases,
+            ),
+            "This is one part of the sentence that conclusion C4 tests in full."),
 }
 # Each cause of failure, with the claims that it explains.
 FINDINGS = {

@@ -37,7 +37,7 @@ def fall_in_peak(r: Runs, run: xr.Dataset) -> float:
 
 
 def rise_in_removed(r: Runs, run: xr.Dataset) -> float:
-    """Return the further removed in the target at the end, as a share of its first population."""
+    """Return the further removed in the target at the end, as a share of its initial population."""
     return float((run.R - r["uncontrolled"].R).sel(TARGET)[-1] / r.value("population"))
 
 
@@ -46,30 +46,31 @@ CONCLUSIONS = [
         "Vaccinating one patch reduces infection in a neighbouring target patch.",
         "Abstract and section 5",
         [Test("fall in the target's highest count", lambda r: fall_in_peak(r, r["controlled"]))],
-        "Within the paper's horizon, vaccinating next door lowers the highest number of infected "
-        "in the target by {0}, and its illness over the whole run by {1}.",
+        "Vaccinating next door lowers the highest number of infected in the target by {0} with our "
+        "refitted rates, and by {at[rates as printed][0]} with the printed ones. Its illness over "
+        "the whole run falls by {1} and {at[rates as printed][1]}.",
         SCANS,
         alternatives=[
             Test(
-                "fall over the whole run",
+                "fall in its illness over the whole run",
                 lambda r: 1 - r["controlled"].cases / r["uncontrolled"].cases,
             )
         ],
     ),
     Conclusion(
-        "It raises the number of removed people in the target patch.",
+        "Vaccinating one patch raises the number of removed people in the target patch.",
         "Abstract and section 5",
         [Test("rise in the removed", lambda r: rise_in_removed(r, r["controlled"]))],
         "By the end of the run, vaccinating next door has raised the number of removed in the "
-        "target by {0} of its first population.",
+        "target by {0} of its initial population, because vaccinated people move in.",
         SCANS,
     ),
     Conclusion(
-        "The vaccination that the paper derives does so at optimal cost.",
+        "The vaccination that the paper derives achieves this at optimal cost.",
         "Abstract",
         [
             Test(
-                "sweep's share of the best gain",
+                "sweep's share of the best decrease in J",
                 lambda r: share_of_best_gain(
                     r,
                     Derivation(r.problem("controlled"), costates, control, where=W),
@@ -78,7 +79,8 @@ CONCLUSIONS = [
                 is_complete=True,
             )
         ],
-        "The paper's sweep reaches {0} of the best gain in its objective J.",
+        "The paper's forward-backward sweep achieves {0} of the best decrease in its objective J, "
+        "with the weights and bounds that we chose.",
         [*SCANS[1:4], START],
     ),
     Conclusion(
@@ -103,9 +105,10 @@ CONCLUSIONS = [
                 is_complete=True,
             ),
         ],
-        "Depending on where the vaccinated patch lies, the target's highest number of infected "
-        "falls by {0}, and its removed rise by {1} of its first population. It ends with {2} of "
-        "its first number of susceptible.",
+        "With our refitted rates, the target's highest number of infected falls by {0}, and its "
+        "removed rise by {1} of its initial population, depending on the position. Vaccinating "
+        "the two upper corners lowers that number by only {runs[0][0]:.0%}, and leaves the target "
+        "{runs[2][0]:.0%} of its initial susceptible.",
         [TRANSMISSION, PRINTED_RATES],
     ),
 ]

@@ -158,7 +158,8 @@ CLAIMS = {
             2, "I", [1, 2, 3, 6, 7, 8, 9]),
     35: at_end(17, "I at step 200, provinces 1, 3, 8 and 9", about(0),
             2, "I", [1, 3, 8, 9],
-            note="The heading's threshold of 100 is used, which spares no province; the prose says 0."),
+            note="The heading's threshold of 100 is used, which spares no province; the prose "
+            "says 0."),
     36: scenario_ordering(16, "I", 2, 0),
     37: scenario_ordering(18, "R", 2, 0),
     38: at_end(18, "R at step 200, Casablanca", target(8),

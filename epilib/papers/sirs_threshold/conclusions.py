@@ -75,17 +75,18 @@ CONCLUSIONS = [
                 is_complete=True,
             )
         ],
-        f"Without control, the number of infected passes {REPORTED_LEVEL:,}, the level that the "
-        "paper reports, in {0} of the provinces.",
+        "With the rates that we refitted to the paper's results, the number of infected passes "
+        f"{REPORTED_LEVEL:,}, the level that it reports, in {{0}} of the provinces. With its "
+        "printed rates, that happens in {at[rates as printed][0]} of them.",
         [*RATES, PRINTED_RATES],
     ),
     Conclusion(
         "Each of the four strategies is effective.",
         "Section 5",
         [Test("fall in the peak", falls_in_peak)],
-        "With the rates that we refitted to the paper's results, its four strategies lower the "
-        "peak of infection by {runs[0][0]:.1%}, {runs[0][1]:.1%}, {runs[0][2]:.1%} and "
-        "{runs[0][3]:.1%}.",
+        "With the rates that we refitted to the paper's results, the four strategies lower the "
+        "peak of infection by {runs[0][0]:.1%} to {runs[0][3]:.1%}. With its printed rates there "
+        "is almost no epidemic, and they lower the peak by {at[rates as printed][0]}.",
         SCANS,
     ),
     Conclusion(
@@ -99,9 +100,9 @@ CONCLUSIONS = [
                 "lead in more recovered", lambda r: total(r, 4, "R") / best_total(r, "R", max) - 1
             ),
         ],
-        "Scenario 4 ends with {0} fewer infected than the next best scenario. Against the best of "
-        "the others, its recovered differ by {runs[1][0]:.1%} at the end, and by {2} over the whole "
-        "run, which the paper's objective counts.",
+        "With the refitted rates, scenario 4 ends with {0} fewer infected than the next best "
+        "scenario. It does not have the most recovered: against scenario 3, they differ by "
+        "{runs[1][0]:.1%} at the end, and by {2} over the whole run.",
         SCANS,
         alternatives=[
             Test(
@@ -115,11 +116,11 @@ CONCLUSIONS = [
     Conclusion(
         "The controls that the thresholds switch on are optimal.",
         "Abstract",
-        [Test("sweep's share of the best known gain", gains_of_sweep, is_complete=True)],
-        "The answer depends on weights that the paper does not print. In scenario 4 its sweep "
-        "reaches {runs[0][3]:.0%} of the best known gain if a recovered person counts as much as an "
-        "infected one, and {runs[1][3]:.0%} if a thousandth as much.",
-        [REWARD, START],
+        [Test("sweep's share of the best decrease in J", gains_of_sweep, is_complete=True)],
+        "In scenario 4, the paper's forward-backward sweep achieves {runs[0][3]:.0%} of the best "
+        "known decrease in J if a recovered person counts as much as an infected one, and "
+        "{runs[1][3]:.0%} if a thousandth as much. The paper does not print these weights.",
+        [REWARD, PRINTED_RATES, START],
         unknowns=[
             Test(
                 "share with a small reward for the recovered",

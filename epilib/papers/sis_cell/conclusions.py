@@ -22,7 +22,7 @@ RATES = scan_rates(PAPER)
 PRICE = scan_factor("price of control", ["control_weight"], (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 7, 10))
 # The starting guess is scanned at a price at which the sweep from no intervention fails.
 START_AT_HIGHER_PRICE = START._replace(
-    label="starting guess (price ×3)",
+    label="starting guess (at price ×3)",
     vary=lambda r, start: r.vary({"control_weight": 3}, start=start),
     own=None,
 )
@@ -53,16 +53,19 @@ CONCLUSIONS = [
         "Blocking travel into a cell keeps it almost free of infection.",
         "Abstract and section 4.3",
         [Test("fall in the cell's peak", fall_in_peak, is_complete=True)],
-        "Blocking lowers the highest number of infected in the protected cell by {runs[0][0]:.1%}, "
-        "if a blocked link lets through as little contact as we assumed.",
+        "Blocking lowers the peak of infection in the protected cell by {runs[0][0]:.1%}. That "
+        "depends on how much contact a blocked link lets through, which the paper does not print: "
+        "we assumed 0.01%, and at 1% the peak falls by {at[bound u_min 0.01][0]}.",
         [*RATES, scan_bound("u_min", 0.0001), PRICE, HORIZON],
     ),
     Conclusion(
         "The blocking that the paper derives is optimal.",
         "Abstract and section 3",
         [build_optimality_test(["controlled"])],
-        "The paper's sweep reaches {0} of the best gain in its objective J, which charges nothing "
-        "for blocking. If blocking has the price that we assumed, the sweep reaches {1}.",
+        "The paper's forward-backward sweep achieves {0} of the best decrease in its objective J, "
+        "in which blocking is free. If blocking is charged for, the sweep achieves {1} at the "
+        "price that we assumed, but only {at[price of control ×3][1]} at three times that price, "
+        "unless it starts from strong blocking.",
         [PRICE, START_AT_HIGHER_PRICE],
         alternatives=[OPTIMAL_AT_A_PRICE],
     ),
