@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from epilib.papers.conclusions import Conclusion
 from epilib.plot.style import COLOURS, Figure, legend, panels, with_style
 
-WIDTH, ROW_HEIGHT = 4.4, 1.45  # inches
+WIDTH, ROW_HEIGHT = 4.4, 1.55  # inches
 TICK_LETTERS = 24  # how many fit below a panel, spaces included
 SCANS_KEY = (
     "The grey bar marks the paper's setting, as we rebuilt it. A dotted line is a pass mark, and a "
@@ -30,7 +30,7 @@ def draw_scans(conclusion: Conclusion, trials: pd.DataFrame, title: str) -> Figu
     """Draw a panel for each scan of one conclusion, with a curve for each of its tests."""
     count = len(conclusion.scans)
     size = (WIDTH, 0.6 + ROW_HEIGHT * math.ceil(count / 2))
-    figure, grid = panels(count, 2, size, title, sharey=True)
+    figure, grid = panels(count, 2, size, title, sharey=True, gridspec_kw={"hspace": 0.1})
     for axes, scan in zip(grid, conclusion.scans, strict=True):
         for test, colour in zip(conclusion.tests_along(scan), COLOURS, strict=False):
             points = trials[(trials.scan == scan.label) & (trials.test == test.label)]

@@ -293,7 +293,7 @@ def _list_caveats(conclusion: Conclusion, trials: pd.DataFrame) -> Iterator[str]
 
 
 def _describe_range(trials: pd.DataFrame) -> str:
-    """Return a few sentences on one test along the scans. Its first trial is the paper's setting."""
+    """Describe one test along the scans. Its first trial is in the paper's setting."""
     baseline, *scanned = trials.itertuples()
     changes = defaultdict(list)
     for (scan, outcome), group in groupby(scanned, attrgetter("scan", "outcome")):
@@ -301,7 +301,7 @@ def _describe_range(trials: pd.DataFrame) -> str:
             settings = [trial.setting for trial in group]
             changes[outcome].append(f"with {scan} {format_range(settings[0], settings[-1])}")
     exceptions = "".join(f" It {outcome} {', or '.join(at)}." for outcome, at in changes.items())
-    where = "in the paper's setting" if changes else "throughout"
+    where = "in the setting that we rebuilt" if changes else "throughout"
     return (
         f"Across the scans, the {baseline.test} is {_format_effects(trials.effects.explode())}. "
         f"This test {baseline.outcome} {where}."

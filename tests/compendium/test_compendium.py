@@ -28,11 +28,12 @@ import epilib
 from epilib.cli import main
 from epilib.compendium import Study, files, report, writing
 from epilib.compendium.files import is_ours
+from epilib.compendium.parameters import tabulate_values
 from epilib.compendium.stamping import read_record, stamped_png
 from epilib.compendium.verify import differences
 from epilib.papers import KEYS
 from epilib.papers.claims import PASSING_VERDICTS
-from epilib.papers.paper import load_paper
+from epilib.papers.paper import Runs, load_paper
 from epilib.solver import Objective
 
 ROOT = Path(__file__).parents[2]
@@ -70,10 +71,40 @@ def test_every_figure_is_there_and_codecheck_lists_the_outputs(stored):
     assert notebooks + sum(map(len, contents(stored).values())) < 25e6
 
 
-def test_the_readme_has_the_verdicts_and_every_remark_is_borne_out():
+@pytest.mark.parametrize("key", KEYS)
+def test_the_readme_counts_a_papers_verdicts_and_quotes_one_of_its_reasons(key):
     readme = (ROOT / "README.md").read_text("utf-8")
-    for row in pd.read_csv(RESULTS / "conclusions.csv").itertuples():
-        assert f"{row.conclusion} | **{row.verdict}** |" in readme
+    item = re.search(rf"^- \*\*\[{re.escape(load_paper(key).citation)}.*(\n  .*)*", readme, re.M)
+    line = " ".join(item.group().split())
+    table = pd.read_csv(RESULTS / key / "conclusions.csv", keep_default_na=False)
+    counts = table.verdict[table.repeats == ""].value_counts()
+    plurals = {
+        "holds": "hold",
+        "holds in part": "hold in part",
+        "does not hold": "do not hold",
+        "cannot be judged": "cannot be judged",
+    }
+    tally = [f"{counts[k]} {k if counts[k] == 1 else plurals[k]}" for k in plurals if k in counts]
+    start = f"{load_paper(key).question}** Of {counts.sum()} conclusions, {', '.join(tally)}. "
+    assert line.partition(start)[2] in list(table.reason)
+
+
+def test_a_report_can_hold_the_verdicts_of_an_earlier_release(stored):
+    path = stored / "sis_cell/conclusions.csv"
+    pd.read_csv(path).loc[:, :"fails_with"].to_csv(path, index=False)
+    report.write(stored, stored)
+    assert (stored / "index.html").read_text("utf-8").count("An earlier release computed") == 1
+
+
+def test_the_printed_column_never_shows_the_users_value():
+    given = {"vaccinated": "[(1,1),(1,5)]", "d": 2e-4, "beta": 3e-5, "u_max": 0.5}
+    runs = Runs(load_paper("sir_vaccination"), False, given)
+    table = tabulate_values(runs).set_index("name").loc[list(given)]
+    assert list(table.value) == ["[(1, 1), (1, 5)]", "0.0002", "3e-05", "0.5"]
+    assert list(table.printed) == ["[(3, 2), (3, 4)]", "0.0001", "2e-05", ""]
+
+
+def test_every_remark_is_borne_out_and_every_pass_holds_in_the_figures():
     for key in KEYS:
         assert pd.read_csv(RESULTS / key / "remarks.csv").shown.all()
     ledger = pd.read_csv(RESULTS / "claims.csv")

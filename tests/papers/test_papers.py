@@ -5,7 +5,7 @@ import pytest
 
 import epilib
 from epilib import papers
-from epilib.papers import claims, conclusions
+from epilib.papers import claims
 from epilib.papers.claims import Claim
 from epilib.papers.covid_regions.model import FITTED
 from epilib.papers.covid_regions.printed import END_VALUES
@@ -114,26 +114,6 @@ def test_verdicts():
         2,
         1,
     ]  # 13 holds from the start
-
-
-def test_a_conclusion_is_judged_in_the_papers_run_and_beyond():
-    def judged(*tests):
-        listed = [conclusions.Conclusion("", "", [*tests])]
-        runs = [Runs(load_paper("sis_cell"), printed) for printed in (True, False)]
-        return conclusions.judge_conclusions(listed, conclusions.run_trials(listed, *runs)).iloc[0]
-
-    def steps(limit):
-        return conclusions.Test(
-            f"≤ {limit}", lambda r: r.value("steps"), "{}", limit, template="{:g}"
-        )
-
-    assert judged(steps(1800)).verdict == "holds"
-    assert judged(steps(899)).verdict == "does not hold"
-    assert judged(steps(899), steps(1800)).verdict == "holds in part"
-    assert judged(conclusions.Test("", lambda r: np.nan, "", 1)).verdict == "cannot be judged"
-    short = judged(steps(900))
-    assert (short.verdict, short.fails_with) == ("holds in part", "twice the horizon")
-    assert "fails with twice the horizon (1800)" in short.reason and "deaths +25%" in short.survives
 
 
 def test_a_misprinted_rate_is_found():

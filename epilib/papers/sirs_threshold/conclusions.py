@@ -101,7 +101,7 @@ CONCLUSIONS = [
             ),
         ],
         "With the refitted rates, scenario 4 ends with {0} fewer infected than the next best "
-        "scenario. It does not have the most recovered: against scenario 3, they differ by "
+        "scenario. It does not have the most recovered: its count differs from scenario 3's by "
         "{runs[1][0]:.1%} at the end, and by {2} over the whole run.",
         SCANS,
         alternatives=[
