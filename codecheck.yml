@@ -26,7 +26,11 @@ manifest:
 - file: results/sis_cell/conclusions.csv
   comment: Abouelkheir et al. (2017), conclusions and their verdicts
 - file: results/sis_cell/conclusions.png
-  comment: Abouelkheir et al. (2017), where each conclusion holds
+  comment: Abouelkheir et al. (2017), the range over which conclusion 1 holds
+- file: results/sis_cell/conclusions_2.png
+  comment: Abouelkheir et al. (2017), the range over which conclusion 2 holds
+- file: results/sis_cell/conclusions_3.png
+  comment: Abouelkheir et al. (2017), the range over which conclusion 3 holds
 - file: results/sis_cell/effort_controls.png
   comment: Abouelkheir et al. (2017), optimal controls when blocking has a price
 - file: results/sis_cell/fig01.png
@@ -70,7 +74,17 @@ manifest:
 - file: results/sir_patch/conclusions.csv
   comment: Zakary et al. (2017), conclusions and their verdicts
 - file: results/sir_patch/conclusions.png
-  comment: Zakary et al. (2017), where each conclusion holds
+  comment: Zakary et al. (2017), the range over which conclusion 1 holds
+- file: results/sir_patch/conclusions_2.png
+  comment: Zakary et al. (2017), the range over which conclusion 2 holds
+- file: results/sir_patch/conclusions_3.png
+  comment: Zakary et al. (2017), the range over which conclusion 3 holds
+- file: results/sir_patch/conclusions_4.png
+  comment: Zakary et al. (2017), the range over which conclusion 4 holds
+- file: results/sir_patch/conclusions_5.png
+  comment: Zakary et al. (2017), the range over which conclusion 5 holds
+- file: results/sir_patch/conclusions_6.png
+  comment: Zakary et al. (2017), the range over which conclusion 6 holds
 - file: results/sir_patch/effort_controls.png
   comment: Zakary et al. (2017), optimal controls when blocking has a price
 - file: results/sir_patch/fig02.png
@@ -144,7 +158,13 @@ manifest:
 - file: results/sir_vaccination/conclusions.csv
   comment: Bidah et al. (2021), conclusions and their verdicts
 - file: results/sir_vaccination/conclusions.png
-  comment: Bidah et al. (2021), where each conclusion holds
+  comment: Bidah et al. (2021), the range over which conclusion 1 holds
+- file: results/sir_vaccination/conclusions_2.png
+  comment: Bidah et al. (2021), the range over which conclusion 2 holds
+- file: results/sir_vaccination/conclusions_3.png
+  comment: Bidah et al. (2021), the range over which conclusion 3 holds
+- file: results/sir_vaccination/conclusions_4.png
+  comment: Bidah et al. (2021), the range over which conclusion 4 holds
 - file: results/sir_vaccination/controls.png
   comment: Bidah et al. (2021), the optimal controls
 - file: results/sir_vaccination/fig02.png
@@ -194,7 +214,13 @@ manifest:
 - file: results/sirs_threshold/conclusions.csv
   comment: Boutayeb et al. (2021), conclusions and their verdicts
 - file: results/sirs_threshold/conclusions.png
-  comment: Boutayeb et al. (2021), where each conclusion holds
+  comment: Boutayeb et al. (2021), the range over which conclusion 1 holds
+- file: results/sirs_threshold/conclusions_2.png
+  comment: Boutayeb et al. (2021), the range over which conclusion 2 holds
+- file: results/sirs_threshold/conclusions_3.png
+  comment: Boutayeb et al. (2021), the range over which conclusion 3 holds
+- file: results/sirs_threshold/conclusions_4.png
+  comment: Boutayeb et al. (2021), the range over which conclusion 4 holds
 - file: results/sirs_threshold/controls.png
   comment: Boutayeb et al. (2021), the optimal controls
 - file: results/sirs_threshold/fig02.png
@@ -290,7 +316,11 @@ manifest:
 - file: results/covid_regions/conclusions.csv
   comment: Khajji et al. (2020), conclusions and their verdicts
 - file: results/covid_regions/conclusions.png
-  comment: Khajji et al. (2020), where each conclusion holds
+  comment: Khajji et al. (2020), the range over which conclusion 1 holds
+- file: results/covid_regions/conclusions_3.png
+  comment: Khajji et al. (2020), the range over which conclusion 3 holds
+- file: results/covid_regions/conclusions_4.png
+  comment: Khajji et al. (2020), the range over which conclusion 4 holds
 - file: results/covid_regions/controls.png
   comment: Khajji et al. (2020), the optimal controls
 - file: results/covid_regions/fig03.png
