@@ -12,6 +12,7 @@ from epilib.papers.conclusions import Conclusion
 from epilib.plot.style import COLOURS, Figure, legend, panels, with_style
 
 WIDTH, ROW_HEIGHT = 4.4, 1.55  # inches
+TITLE_LETTERS = 260  # how many fill one inch of height
 TICK_LETTERS = 24  # how many fit below a panel, spaces included
 SCANS_KEY = (
     "The grey bar marks the paper's setting, as we rebuilt it. A dotted line is a pass mark, and a "
@@ -29,14 +30,15 @@ def chart_name(number: int) -> str:
 def draw_scans(conclusion: Conclusion, trials: pd.DataFrame, title: str) -> Figure:
     """Draw a panel for each scan of one conclusion, with a curve for each of its tests."""
     count = len(conclusion.scans)
-    size = (WIDTH, 0.6 + ROW_HEIGHT * math.ceil(count / 2))
+    size = (WIDTH, 0.35 + len(title) / TITLE_LETTERS + ROW_HEIGHT * math.ceil(count / 2))
     figure, grid = panels(count, 2, size, title, sharey=True, gridspec_kw={"hspace": 0.1})
     for axes, scan in zip(grid, conclusion.scans, strict=True):
         for test, colour in zip(conclusion.tests_along(scan), COLOURS, strict=False):
             points = trials[(trials.scan == scan.label) & (trials.test == test.label)]
             low, high = points.effects.map(min), points.effects.map(max)
             style = "o-" if test in conclusion.tests else ".--"
-            axes.plot(points.setting, low, style, color=colour, markersize=3, label=test.label)
+            label = f"{test.label} (needs {test.threshold():.0%})"
+            axes.plot(points.setting, low, style, color=colour, markersize=3, label=label)
             axes.fill_between(points.setting, low, high, color=colour, alpha=0.15, linewidth=0)
             axes.axhline(test.threshold(), color="0.3", linestyle=":", linewidth=1)
         own = 0 if scan.own is None else scan.values.index(scan.own)

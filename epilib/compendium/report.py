@@ -9,7 +9,7 @@ import pandas as pd
 
 from epilib.analysis.audit import percent
 from epilib.compendium import files
-from epilib.compendium.chart import chart_name
+from epilib.compendium.chart import SCANS_KEY, chart_name
 from epilib.papers import KEYS
 from epilib.papers.claims import count_verdicts
 from epilib.papers.conclusions import STANDARD
@@ -52,11 +52,10 @@ def write(folder: Path, earlier: Path) -> None:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"percent": percent, "for_display": files.format_for_display}
+    environment.globals |= {"standard": STANDARD, "scans_key": SCANS_KEY}
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     versions = {"Python": platform.python_version()} | {name: version(name) for name in PACKAGES}
-    page = environment.from_string(template).render(
-        sections=sections, standard=STANDARD, versions=versions
-    )
+    page = environment.from_string(template).render(sections=sections, versions=versions)
     (folder / "index.html").write_text(page, encoding="utf-8", newline="\n")
 
 

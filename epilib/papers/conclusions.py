@@ -13,9 +13,9 @@
 2. Over what range does it hold? The effects are measured again along scans of one value at a time.
 
 Every effect is a share, and a larger one favours the paper. The papers do not quantify their words,
-so one margin serves for all of them. A claim that something is lower, higher or better needs an
-effect of at least MARGIN. A claim that something is complete ("everywhere", "safe", "optimal") may
-fall short of 100% by at most MARGIN. No trial is skipped: a run that fails raises its error.
+so one margin serves for all of them. To be lower, higher or better takes an effect of at least
+MARGIN, and what is called complete ("everywhere", "safe", "optimal") may fall short of 100% by at
+most MARGIN. No trial is skipped: a run that fails raises its error.
 """
 
 from collections import defaultdict
@@ -34,9 +34,9 @@ from epilib.solver import simulate, solve
 MARGIN = 0.05  # lenient, so that a small effect which a paper does report still counts
 OTHER_MARGINS = (0.01, 0.25)  # a caveat says where one of these would change the verdict
 STANDARD = (
-    f"The pass marks are ours, and are the same for all papers. A claim that something is lower or "
-    f"higher needs an effect of {MARGIN:.0%}, and a claim that it is complete, safe or optimal "
-    f"needs {1 - MARGIN:.0%}."
+    f"We call something lower or higher if the effect is at least {MARGIN:.0%}, and complete, safe "
+    f"or optimal if it is at least {1 - MARGIN:.0%}. These pass marks are ours, and are the same "
+    "for all papers."
 )
 NEGLIGIBLE_GAIN = 1e-3  # relative to J; a share of a smaller gain would be mostly rounding error
 DECIMALS = 6  # of an effect; further digits may differ from one machine to another
@@ -57,7 +57,7 @@ class Test(NamedTuple):
     measure
         Returns the effect. If the paper shows several runs, it returns one effect for each.
     is_complete
-        Whether the paper claims that the effect is complete, and not only that there is one.
+        Whether the paper says that the effect is complete, and not only that there is one.
     """
 
     label: str

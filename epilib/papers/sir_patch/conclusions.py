@@ -119,7 +119,8 @@ CONCLUSIONS = [
         ],
         "Blocking lowers the peak of infection in the four-cell patch by {runs[0][0]:.0%} if the "
         "outbreak starts in a corner, and by {runs[0][1]:.0%} if it starts near the centre. Even "
-        "so, only {runs[1][0]:.0%} and {runs[1][1]:.0%} of its people escape infection.",
+        "so, only {runs[1][0]:.0%} and {runs[1][1]:.0%} of its people escape infection, and "
+        "{at[horizon ×2][1]} over twice the horizon.",
         SCANS,
     ),
     Conclusion(

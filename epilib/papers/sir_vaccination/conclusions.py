@@ -46,9 +46,10 @@ CONCLUSIONS = [
         "Vaccinating one patch reduces infection in a neighbouring target patch.",
         "Abstract and section 5",
         [Test("fall in the target's highest count", lambda r: fall_in_peak(r, r["controlled"]))],
-        "Vaccinating next door lowers the highest number of infected in the target by {0} with our "
-        "refitted rates, and by {at[rates as printed][0]} with the printed ones. Its illness over "
-        "the whole run falls by {1} and {at[rates as printed][1]}.",
+        "Vaccinating next door lowers the target's highest number of infected by {0} and its "
+        "illness over the whole run by {1} with our refitted rates, or by "
+        "{at[rates as printed][0]} and {at[rates as printed][1]} with the printed ones. Much of "
+        "this is delay: over twice the horizon, the peak falls by {at[horizon ×2][0]}.",
         SCANS,
         alternatives=[
             Test(
