@@ -18,7 +18,6 @@ from epilib.core.stepping import Links
 METHODS = [Links.inflow, Links.outflow, Links.at_origin, Links.at_destination]
 METHODS += [R0.along, Fit.intervals, Fit.draws, Fit.band]
 PUBLIC = snapshot.public() | {method.__qualname__: method for method in METHODS}
-PUBLIC = {k: v for k, v in PUBLIC.items() if not k.startswith(("audit", "explore"))}
 
 
 def section(docstring, title):

@@ -1,6 +1,7 @@
 """Tables as LaTeX that pdflatex compiles with the booktabs package. All text is escaped here."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -41,6 +42,7 @@ HEADERS = {  # any other column is headed by its own name
 UNITLESS = ("index", "elasticity", "prcc", "lower", "upper", "p_value", "explained")
 # The options of pandas' `to_latex` that say nothing about how cells are written.
 LAYOUT_OPTIONS = {"caption", "label", "position", "column_format", "longtable", "index", "escape"}
+PAGE_WIDTH = 65  # digits; about as many fit across the text of LaTeX's article class
 
 
 def typeset_symbol(name: str) -> str | None:
@@ -58,15 +60,17 @@ def typeset_symbol(name: str) -> str | None:
     return f"${letter}_{{{subscript}}}$" if subscript else f"${letter}$"
 
 
-def to_latex(table: pd.DataFrame, buf: object = None, **options: Any) -> str | None:
+def to_latex(table: pd.DataFrame, buf: Any = None, **options: Any) -> str | None:
     """Return the table as LaTeX for a paper, or write that to the file `buf`.
 
     The index is written too, if it has a name. `options` are those of pandas. Its `caption` and
     `label` are LaTeX, and are not escaped. With an option that concerns the cells, such as
-    `float_format`, the result is pandas' own.
+    `float_format`, the result is pandas' own. The further option `rows` chooses rows, as
+    `table[rows]` does with a slice or a mask. A table that may be too wide for the page is scaled
+    to fit, which needs the graphicx package.
     """
     table = pd.DataFrame(table)
-    table = table[options.pop("columns", table.columns)]
+    table = table[options.pop("rows", slice(None))][options.pop("columns", table.columns)]
     if options.keys() - LAYOUT_OPTIONS:
         return table.to_latex(buf, **options)
     if "icer" in table and "status" in table:  # As in papers, a status stands for a missing ICER.
@@ -80,7 +84,29 @@ def to_latex(table: pd.DataFrame, buf: object = None, **options: Any) -> str | N
         cells[header] = [_format_cell(value, name) for value in values]
     alignment = "".join("l" if pd.api.types.is_string_dtype(table[k]) else "r" for k in table)
     options = {"column_format": alignment, **options, "index": False, "escape": False}
-    return pd.DataFrame(cells).to_latex(buf, **options)
+    text = pd.DataFrame(cells).to_latex(**options)
+    if sum(_width([header, *column]) for header, column in cells.items()) > PAGE_WIDTH:
+        text = _scale_to_page(text)
+    if buf is None:
+        return text
+    if hasattr(buf, "write"):
+        buf.write(text)
+    else:
+        Path(buf).expanduser().write_text(text, encoding="utf-8")
+    return None
+
+
+def _width(column: list[str]) -> int:
+    """Return about how many digits wide a column is, with the space around it."""
+    return 2 + max(len(re.sub(r"\\[a-zA-Z]+|[${}]", "", cell)) for cell in column)
+
+
+def _scale_to_page(text: str) -> str:
+    """Have TeX shrink the table if it is wider than the line."""
+    width = r"\ifdim\width>\linewidth\linewidth\else\width\fi"
+    opening = rf"\resizebox{{{width}}}{{!}}{{% needs \usepackage{{graphicx}}" + "\n"
+    text = text.replace(r"\begin{tabular}", opening + r"\begin{tabular}")
+    return text.replace(r"\end{tabular}", r"\end{tabular}}")
 
 
 def _format_cell(value: Any, column: str) -> str:

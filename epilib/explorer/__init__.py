@@ -97,13 +97,14 @@ class Explorer:
 
         Parameters
         ----------
-        figure
+        figure : str or path, optional
             A file for the charts and maps, such as "charts.pdf", "charts.svg" or "charts.png".
             Without it, `result` is saved under a new name in the explorer's folder.
 
-        Examples
-        --------
-        >>> epilib.explore(problem).keep(figure="charts.pdf")
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
         """
         if figure is None:
             return export.save_result(self._session)
@@ -133,18 +134,46 @@ def explore(
 
     Parameters
     ----------
-    problem
-        The problem to begin with.
-    ranges
-        By a slider's name: (low, high), or (low, high, "log" or "linear"), or None to hide it.
-    compartment, place
-        What the maps and the curves show at first.
-    folder
+    problem : Problem
+        The problem to begin with. Its `meanings` give the panel's words and units.
+    ranges : dict, optional
+        By a slider's name: (low, high), or (low, high, "log" or "linear"), or None to hide it. By
+        default a positive number ranges from a tenth to ten times its value.
+    compartment : str, optional
+        The compartment that the maps and the curves show at first. By default it is `I`, if the
+        model has one.
+    place : tuple of int or str, optional
+        The cell or the region whose curves are shown at first. By default it is a protected or
+        controlled place, or else the place of the outbreak.
+    folder : str or path, default "runs"
         Where runs and animations are saved.
-    solver
+    solver : dict, optional
         Keywords for `solve`, such as {"max_sweeps": 200}.
-    infected, transmission
-        The arguments of `epilib.r0`. With them, the panel shows R₀.
+    infected : list of str, optional
+        The compartments that carry the infection. With this and `transmission`, the panel shows R₀.
+    transmission : list of str, optional
+        Names of parameters. The new infections are the terms that vanish when these are 0.
+
+    Returns
+    -------
+    Explorer
+        A notebook shows it as the panel. `.problem`, `.result` and `.code` follow what is on show,
+        and `.keep()` and `.animate()` save it.
+
+    Examples
+    --------
+    >>> import epilib
+    >>> problem = epilib.Problem(
+    ...     lambda x, u, p, space: {"I": (1 + p.r - u.v) * x.I},
+    ...     steps=10,
+    ...     initial={"I": 1},
+    ...     parameters={"r": 0.2},
+    ...     controls={"v": epilib.Control(price=10)},
+    ...     cost=lambda x, p: x.I,
+    ... )
+    >>> explorer = epilib.explore(problem, ranges={"r": (0.1, 0.5)})
+    >>> explorer.result.attrs["status"]
+    'converged'
     """
     return Explorer(
         Session(problem, ranges, compartment, place, folder, solver, infected, transmission)

@@ -136,12 +136,33 @@ def other_optimum(problem: Problem, number: int = 1, **options: Any) -> xr.Datas
 
     Parameters
     ----------
-    problem
+    problem : Problem
         The problem that was solved.
-    number
+    number : int, default 1
         The optimum's position in the `other_optima` of solve's result, counted from 1.
     **options
         Keywords of `solve`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The run at that optimum, in the form that `solve` gives.
+
+    Examples
+    --------
+    This cost is lowest at v = 1, and has another local minimum at v = 0.
+
+    >>> import epilib
+    >>> problem = epilib.Problem(
+    ...     lambda x, u, p, space: {"I": u.v},
+    ...     steps=1,
+    ...     initial={"I": 0},
+    ...     controls={"v": epilib.Control(price=0.1)},
+    ...     final_cost=lambda x, p: -((x.I - 0.4) ** 2),
+    ... )
+    >>> from epilib.explorer import other_optimum
+    >>> float(epilib.solve(problem).v[0]), float(other_optimum(problem).v[0])
+    (1.0, 0.0)
     """
     refuse_unknown(options, SOLVER_DEFAULTS)
     options = SOLVER_DEFAULTS | options

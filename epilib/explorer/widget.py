@@ -11,6 +11,7 @@ from typing import Any
 import anywidget
 import traitlets
 
+from epilib.analysis.derive import equations_html
 from epilib.core.values import choice
 from epilib.explorer import export, messages
 from epilib.explorer.session import Session
@@ -22,7 +23,7 @@ EDITS = ["set", "click", "use_preset", "reset", "open_example"]
 EDITS += ["select_compartment", "select_place", "set_per_head"]
 SOLVED_EDITS = ["pin", "select_optimum", "compute_r0"]  # these need the settings solved first
 # The browser sends these without the user's doing, so they leave the last message in place.
-BACKGROUND_EDITS = ["compare", "compute_r0", "still"]
+BACKGROUND_EDITS = ["compare", "compute_r0", "equations", "still"]
 ERRORS = Exception, KeyboardInterrupt  # a user's stepper may raise anything
 DOWNLOADS: dict[str, Callable[..., str | bytes]] = {
     "figure": export.figure_file,
@@ -48,6 +49,7 @@ class Widget(anywidget.AnyWidget):
     charts = traitlets.Dict().tag(sync=True)
     run = traitlets.Int().tag(sync=True)  # counts the runs that have been on show
     table = traitlets.Dict().tag(sync=True)  # of cost-effectiveness
+    equations = traitlets.Dict().tag(sync=True)  # their HTML, and the run that they belong to
     saved = traitlets.Dict().tag(sync=True)  # the file that was last saved
     download = traitlets.Dict().tag(sync=True)  # a CSV or PDF file for the browser to save
     message = traitlets.Unicode().tag(sync=True)  # an error or a warning
@@ -62,6 +64,7 @@ class Widget(anywidget.AnyWidget):
             "keep": lambda: self._report_file(export.save_result(session)),
             "animate": lambda: self._report_file(export.save_animation(session)),
             "compare": self._compare,
+            "equations": self._write_equations,
             "download": self._download,
             "still": redraw,
         }
@@ -69,6 +72,7 @@ class Widget(anywidget.AnyWidget):
         self._failure = ""
         self._made_from: dict[str, list[object]] = {}
         self._publish()
+        self._write_equations()
         self.message = self._solver_message()
         self.on_msg(lambda _widget, request, _buffers: self.answer(request))
 
@@ -116,6 +120,10 @@ class Widget(anywidget.AnyWidget):
         content = DOWNLOADS[choice("the table", what, DOWNLOADS)](self._session, *arguments)
         name = f"{self._session.inputs.guide.name}-{what}"
         self.download = {"request": self._request, "name": name, "content": content}
+
+    def _write_equations(self) -> None:
+        """This takes longer than many a solve, so the browser asks only while it shows them."""
+        self.equations = {"run": self.run, "html": equations_html(self._session.shown.problem)}
 
     def _compare(self, combined: bool) -> None:
         table = {"run": self.run, "combined": combined, "rows": [], "message": ""}

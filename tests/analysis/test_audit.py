@@ -89,6 +89,15 @@ def test_the_printed_costates_miss_the_neighbours():
     assert "costate of I: off by" in repr(found)
 
 
+def test_stepper_costates_that_are_zero_for_a_while_are_not_taken_for_rates():
+    def switched(x, u, z, p, space):
+        return {name: (x.I > 1) * value for name, value in right(x, u, z, p, space).items()}
+
+    found = epilib.audit(small("sis_cell"), switched)
+    assert (found.equations.step_error > 1).all() and "epilib.ODE" not in repr(found)
+    assert f"costate of S: off by {found.equations.error['costate of S']:.0%}" in repr(found)
+
+
 def test_bad_input():
     with pytest.raises(ValueError, match="costate_step returns no 'I'"):
         epilib.audit(small("sis_cell"), lambda x, u, z, p, space: {"S": z.S})

@@ -44,6 +44,12 @@ def test_it_stays_a_dataframe_with_the_options_of_pandas(table, tmp_path):
     assert type(table) is pd.DataFrame
 
 
+def test_rows_can_be_chosen_and_only_a_wide_table_is_scaled(table):
+    narrow = table.to_latex(rows=table.cost < 500)
+    assert "none & $0$" in narrow and "worse" not in narrow and "resizebox" not in narrow
+    assert "worse" in table.to_latex(rows=slice(2, None)) and "resizebox" in table.to_latex()
+
+
 def test_parameters_are_symbols_and_numbers_are_typeset():
     names = pd.Index(["beta_h", "alpha12", "u_max", "contact_rate"], name="parameter")
     values = {"value": [2.5e-7, -1e15, np.inf, 0.123456], "p_value": [1e-9, 0.04, -1e-9 + 1, 0.5]}

@@ -323,6 +323,15 @@ def test_covid_explains_its_cost_names_its_controls_in_full_and_downloads_a_figu
     assert download.value.path().read_bytes().startswith(b"%PDF")
 
 
+def test_the_equations_follow_the_settings(notebook):
+    panel = fresh(notebook, 3)
+    press(panel, "Equations")
+    equations = panel.locator(".equations")
+    expect(equations).to_contain_text("= 30, minimise")
+    type_in(panel, "steps", "40")  # of half a day each
+    expect(equations).to_contain_text("= 20, minimise")
+
+
 def test_reset_restores_a_stretched_range(notebook):
     panel = fresh(notebook, 2)
     type_in(panel, "distance_price", "1e9")

@@ -45,29 +45,70 @@ def audit(
 ) -> Audit:
     """Find which of a manuscript's equations are wrong, and by how much. Give any of them.
 
-    The equations are compared with the exact ones at seeded points, which cover the model's runs,
-    every time step and both sides of each condition, and then at other values of the parameters.
-    If a branch is never reached, or an equation is right for this problem only, the result says so.
+    For a J that is minimised, the exact costate equations are::
+
+        dz/dt = −∂H/∂x     with H = cost + z · rates,        under epilib.ODE
+        z[i] = ∂H/∂x[i]    with H = cost + z[i+1] · step,    for a stepper
+
+    The manuscript's equations are compared with the exact ones at seeded points, which cover the
+    model's runs, every time step and both sides of each condition, and then at other values of the
+    parameters. The opposite sign convention is recognised. If a branch is never reached, or an
+    equation is right for this problem only, the result says so.
 
     Parameters
     ----------
-    costate_step
-        A function of (x, u, z, p, space) that returns the costate equations by compartment, for a
-        J that is minimised. Under `epilib.ODE` they give dz/dt = −∂H/∂x, with H = cost + z · rates.
-        For a stepper they give z[i] = ∂H/∂x[i], with H = cost + z[i+1] · step, and `z` holds
-        z[i+1]. The opposite sign convention is recognised.
-    control_formula
+    problem : Problem
+        The model and the objective for which the equations were derived. To audit costates, it must
+        have no budgets or peak, and at most 3,000 compartments × places.
+    costate_step : callable, optional
+        A function of (x, u, z, p, space) that returns the costate equations by compartment. Under
+        `epilib.ODE` they give dz/dt. For a stepper they give z[i], and `z` holds z[i+1].
+    control_formula : callable, optional
         A function of (x, u, z, p, space) that returns each control by name, clipped or not.
-    final_costate
-        A function of (x, p) that returns the transversality conditions.
-    where
+    final_costate : callable, optional
+        A function of (x, p) that returns the transversality conditions by compartment.
+    where : list of places, optional
         The places for which costates were derived. Elsewhere they count as 0.
-    r0
+    r0 : float or callable, optional
         A number, a formula of (p), or a formula of (x, p) where x is the disease-free state.
-    infected, transmission, new_infections
-        As `epilib.r0` takes them. An audit of `r0` needs the first, and one of the other two.
-    equilibrium
+    infected : list of str, optional
+        The compartments that carry the infection. An audit of `r0` needs them.
+    transmission : list of str, optional
+        Names of parameters. The new infections are the terms that vanish when these are 0. An audit
+        of `r0` needs either this or `new_infections`.
+    equilibrium : dict, callable or list, optional
         A dict of compartments, a formula of (p) that returns one, or a list of these.
+    new_infections : callable, optional
+        A function of (x, u, p, space) that returns a dict of the new infections by compartment.
+
+    Returns
+    -------
+    Audit
+        `.passed` says whether no error was found. `.equations` has the error of each equation, and
+        `.terms` each faulty term with the correct one. For a stepper, `.gradient_error`,
+        `.fixed_point` and `.optimum` show how much the faults matter.
+
+    See Also
+    --------
+    derive : Write out the correct equations.
+    check : Test a result in place of a derivation.
+
+    Examples
+    --------
+    >>> import epilib
+    >>> problem = epilib.Problem(
+    ...     epilib.ODE(lambda x, u, p, space: {"I": (p.r - u.v) * x.I}, dt=0.1),
+    ...     steps=20,
+    ...     initial={"I": 1},
+    ...     parameters={"r": 0.2},
+    ...     controls={"v": epilib.Control()},
+    ...     cost=lambda x, p: x.I,
+    ... )
+    >>> found = epilib.audit(problem, lambda x, u, z, p, space: {"I": -1 - p.r * z.I})
+    >>> found.passed
+    False
+    >>> print(found.terms.detail[0])
+    it should be lambda_I*(-r + v)
     """
     found, runs = Findings(), None
     if costate_step or control_formula or final_costate:

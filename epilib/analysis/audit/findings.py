@@ -16,6 +16,10 @@ MIN_TESTED = 3  # values; fewer are too few to test an equation
 # A note that begins with one of these qualifies the verdict on the equations that it names.
 NOT_TESTED = "Not fully tested"
 ONLY_AT_THESE_VALUES = "Right at these values of the parameters, but not at others"
+STEPPER_SIZES = (
+    "A costate's percentage is the error that builds up over a run. The size of a faulty term "
+    "is its error in one step, as a multiple of the costate's change in that step."
+)
 
 
 class Term(NamedTuple):
@@ -56,20 +60,22 @@ class Audit:
 
     Attributes
     ----------
-    equations
-        A row for each equation, which says whether it is `right`. For a stepper, `step_error` is
-        the error of one step from the exact costates, relative to the costate's change in that
-        step, so it points to the equation at fault. `error` is what builds up over the run. For
-        other equations the two are equal.
-    terms
+    equations : pandas.DataFrame
+        A row for each equation, which says whether it is `right`. For a stepper's costates, `error`
+        is what builds up over a run, relative to the costate. A right equation can inherit it from
+        a wrong one. `step_error` is the error of one step from the exact costates, relative to the
+        costate's change in that step, so it points to the equation at fault. For other equations
+        the two are equal.
+    terms : pandas.DataFrame
         The terms that are missing, extra or wrong, with sizes that are measured like `step_error`.
-    notes
+        The column `detail` gives the correct term, if `derive` can find it.
+    notes : tuple of str
         What else a reader should know, such as a sign convention or a branch that was not tested.
-    gradient_error
-        For a stepper, the error in ∂J/∂u in each of the runs, without the price's term.
-    optimum
+    gradient_error : dict of float
+        For a stepper, the error in ∂J/∂u in each of three runs, without the price's term.
+    optimum : float
         For a stepper, the J that `solve` finds.
-    fixed_point
+    fixed_point : xarray.Dataset
         For a stepper, the run at which the forward-backward sweep ends with the user's equations.
     """
 
@@ -86,23 +92,24 @@ class Audit:
         return bool(self.equations.right.all())
 
     def __repr__(self) -> str:
-        in_one_step = " in one step" if self.gradient_error else ""
-        errors = self.equations.step_error[~self.equations.right]
-        lines = [f"  {k}: off by {percent(error)}{in_one_step}" for k, error in errors.items()]
+        wrong = self.equations.index[~self.equations.right]
+        lines = [f"  {equation}: {self._verdict_on(equation)}" for equation in wrong]
         for row in self._format_terms().to_dict("records"):
             detail = f"; {row['detail']}" if row.get("detail") else ""
             lines += ["  {equation}: {term} is {fault} ({size})".format(**row) + detail]
         return "\n".join([self._verdict(), *lines, *self._remarks()])
 
     def _repr_html_(self) -> str:
-        errors, verdicts = self.equations.step_error, []
-        for equation, error in errors.items():
-            is_qualified = any(str(equation) in note for note in self._qualifications())
-            right = "no error found; see the notes" if is_qualified else "right"
-            verdicts.append(f"off by {percent(error)}" if error else right)
-        table = pd.DataFrame({"verdict": verdicts}, errors.index)
+        names = self.equations.index
+        table = pd.DataFrame({"verdict": [*map(self._verdict_on, names)]}, names)
         remarks = "\n".join(self._remarks())
         return display.card(self._verdict(), table, self._format_terms(), remarks)
+
+    def _verdict_on(self, equation: str) -> str:
+        if not self.equations.right[equation]:
+            return f"off by {percent(self.equations.error[equation])}"
+        is_qualified = any(equation in note for note in self._qualifications())
+        return "no error found; see the notes" if is_qualified else "right"
 
     def _qualifications(self) -> list[str]:
         return [note for note in self.notes if note.startswith((NOT_TESTED, ONLY_AT_THESE_VALUES))]
@@ -118,17 +125,27 @@ class Audit:
 
     def _format_terms(self) -> pd.DataFrame:
         terms = self.terms.sort_values("size", ascending=False, kind="stable")
-        return terms.assign(size=[*map(percent, terms["size"])])
+        sizes = [
+            f"{size:.3g} × the change in a step"
+            if self.gradient_error and equation.startswith("costate")
+            else percent(size)
+            for equation, size in zip(terms.equation, terms["size"], strict=True)
+        ]
+        return terms.assign(size=sizes)
 
     def _remarks(self) -> list[str]:
+        """Say what the numbers measure and, for a stepper, how much the faults matter."""
         if not self.gradient_error:
             return list(self.notes)
         end = self.fixed_point.attrs
-        J = end["objective"]
-        settles = "settles" if end["settled"] else "does not settle, and stops"
+        J, optimum = map(display.format_number, (end["objective"], self.optimum))
+        outcome = "converges to" if end["settled"] else "does not converge, and stops at"
         return [
-            f"The gradient is off by up to {percent(max(self.gradient_error.values()))}.",
-            f"The sweep {settles} at J = {J:.8g}; the optimum is {self.optimum:.8g}.",
+            *([STEPPER_SIZES] if len(self.terms) else []),
+            "With these equations, the gradient of J in the controls is off by at most "
+            f"{percent(max(self.gradient_error.values()))} on the runs that were tested.",
+            f"The forward-backward sweep with them {outcome} J = {J}. The lowest J that `solve` "
+            f"finds is {optimum}.",
             *self.notes,
         ]
 

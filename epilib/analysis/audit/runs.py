@@ -26,9 +26,17 @@ NOT_CONVERGED = "`solve` did not converge, so its best run stands for the optimu
 AT_KINK = "A run meets a kink exactly. No derivative exists there, so the {} may take either side."
 OFF_THE_RUNS = "The fault in the {} does not arise along the runs, but only at other states."
 AS_RATES = (
-    "Each equation has its own costate wrong. If they give dλ/dt, state the problem's rates with "
-    "epilib.ODE; for a stepper they must give the costates of the step before."
+    "In every equation, the term in its own costate is far off at nearly all steps. If the "
+    "equations give dλ/dt, state the problem's rates with epilib.ODE; for a stepper they must give "
+    "the costates of the step before."
 )
+SWITCH_TIMES = (
+    "Unlike `solve`, the sweep does not search over the times at which controls switch on, so it "
+    "can end at a higher J even with correct equations."
+)
+# Equations that give rates in place of costates are seldom near the exact costates. So they are not
+# suspected of that if more than this share of their values has at most this relative error.
+NEAR = 0.1
 
 
 class Runs:
@@ -69,13 +77,14 @@ class Runs:
         self.step_errors: dict[str, float] = {}
         self.total_errors: dict[str, float] = {}
         self.terms: list[Term] = []
+        self.is_often_near = False  # whether one step often gives nearly the exact costates
         self.gradient_errors = {name: self._measure(u) for name, u in policies.items()}
         by_size = sorted(self.terms, key=lambda term: term.size)
         self.terms = [*{(term.equation, term.term): term for term in by_size}.values()]
 
     def findings(self) -> Findings:
         """Let the sampled points decide what is wrong, and the runs say how much it matters."""
-        found, test = Findings(notes=[*self.notes]), self.test
+        found, test, off_the_runs = Findings(notes=[*self.notes]), self.test, []
         has_branches = any(comparison.conditions for comparison in test.found.values())
         for equation, error in self.step_errors.items():
             terms = [term for term in self.terms if term.equation == equation]
@@ -88,14 +97,20 @@ class Runs:
                 found.notes += [] if is_formula else [AT_KINK.format(equation)]
             if not error:
                 found += test.describe(equation)
-                found.notes += [OFF_THE_RUNS.format(equation)] if found.errors[equation] else []
+                off_the_runs += [equation] if found.errors[equation] else []
                 continue
             if not terms:  # it is no costate equation, or the fault is between the SPLIT_STEPS
                 terms = test.describe(equation).terms
             found += Findings({equation: error}, terms)
         found.terms.sort()
+        if off_the_runs:
+            found.notes.append(OFF_THE_RUNS.format(" and the ".join(off_the_runs)))
         own = [t for t in self.terms if t.term == f"the term in the {t.equation}" and t.size > 1]
-        return found + Findings(notes=[AS_RATES] if len(own) == len(self.names) else [])
+        if len(own) == len(self.names) and not self.is_often_near:
+            found.notes.append(AS_RATES)
+        if self.objective.model.has_switches and found.terms:
+            found.notes.append(SWITCH_TIMES)
+        return found
 
     def fixed_point(self) -> xr.Dataset:
         """Return the better end of the sweep from no intervention and from full intervention."""
@@ -114,6 +129,7 @@ class Runs:
 
         exact, noise = z[:, :-1], ROUNDING * norm(z)
         in_one_step, in_total = self._stack(single_steps) - exact, self._stack(whole) - exact
+        self.is_often_near |= np.mean(abs(in_one_step) < NEAR * abs(exact)) > NEAR
         for row, size in enumerate(_sizes(np.diff(z, axis=1), noise)):
             self._record(
                 f"costate of {self.names[row]}",

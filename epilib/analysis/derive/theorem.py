@@ -43,11 +43,11 @@ class Page:
             self.show(" = ".join(zeros), "0")
 
     def state_problem(self) -> None:
-        """State the equations, J, the limits, and where and when the controls act."""
+        """State J, the equations, the limits, and where and when the controls act."""
         model, write = self.model, self.now.write
-        places = ", and in each place $j$" if self.problem.space.shape else ""
-        end = f"{self.problem.times[-1]:.10g}"
-        self.say(f"For $t$ from 0 to ${self.t_f}$ = {end}{places}, the model is")
+        self.say(f"For $t$ from 0 to ${self.t_f}$ = {self.problem.times[-1]:.10g}, minimise")
+        self.show(self.markup.letter("J"), self._objective())
+        self.say("In each place $j$, the model is" if self.problem.space.shape else "The model is")
         for name, x in model.x.items():
             left = self._rate(x) if self.problem.dt else self.now.where(time="t+1").write(x)
             self.show(left, write(model.equations[name]))
@@ -61,13 +61,12 @@ class Page:
                 "A sum over $k→j$ is over the links from any place $k$ into $j$, and one over",
                 "$j→k$ is over the links out of $j$.",
             )
-        self._state_objective()
         for limit in model.limits:
             if limit.bound is not None:
                 self._state_limit(limit)
         self._state_where_controls_act()
 
-    def _state_objective(self) -> None:
+    def _objective(self) -> str:
         model, markup = self.model, self.markup
         running = self._over_time(model.cost + model.price)
         terms = [running, self._over_places(self.at_end, model.final_cost)]
@@ -75,8 +74,7 @@ class Page:
             if limit.kind == "peak":
                 height = self._over_places(self.now, limit.quantity)
                 terms.append(markup.operator(markup.function("max"), "t") + height)
-        self.say("The objective, which is minimised, is")
-        self.show(markup.letter("J"), add(terms))
+        return add(terms)
 
     def _state_limit(self, limit: Limit) -> None:
         printer = self.at_end if limit.kind == "final" else self.now

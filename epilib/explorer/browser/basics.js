@@ -1,5 +1,6 @@
 // Helpers for elements, numbers and axes.
-// Text only ever enters the page as text nodes, never as markup.
+// Text enters the page as text nodes, never as markup. The one exception is the HTML of the
+// equations, which the kernel makes from numbers and escaped Python identifiers.
 
 function populate(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {

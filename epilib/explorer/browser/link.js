@@ -3,7 +3,7 @@
 
 const SLOW_ANSWER_MS = 10000; // after this long, the status says that there is no answer yet
 const CHECK_CONNECTION_MS = 500;
-const BACKGROUND_EDITS = ["compare", "compute_r0", "still"]; // the user need not wait for these
+const BACKGROUND_EDITS = ["compare", "compute_r0", "equations", "still"]; // nobody waits for these
 // The status to show while an edit is pending, and the edits that call for it.
 const BUSY = [
   ["saving…", ["keep", "animate", "download"]],

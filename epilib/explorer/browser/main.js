@@ -92,6 +92,7 @@ function render({ model, el }) {
   const [header, economics] = [headerView(first, link.send), economicsView(first, () => requestFollowUps())];
   const [message, saved] = [html("p", { class: "message", role: "alert" }), html("span")];
   const [code, pinned] = [html("pre", { tabindex: 0 }), html("div", { class: "pinned" })];
+  const equations = html("div", { class: "equations", tabindex: 0 });
   const [stage, side] = [html("div", { class: "stage" }), html("fieldset", { class: "inputs" })];
   const kernelButton = (text, ...edit) => button(text, () => link.send(...edit), { class: "needs-kernel" });
   const codePage = html(
@@ -114,6 +115,7 @@ function render({ model, el }) {
       ["curves", first.space ? "Maps and curves" : "Curves"],
       first.hasLimits && ["limits", "Limits"],
       first.controls.length > 0 && ["strategies", "Cost-effectiveness"],
+      model.get("equations").html && ["equations", "Equations"],
       ["code", "Code and files"],
     ].filter(Boolean),
     (name) => {
@@ -159,7 +161,7 @@ function render({ model, el }) {
   );
 
   function showTab(name) {
-    const pages = { curves: view.element, limits: view.limits, strategies: economics.element };
+    const pages = { curves: view.element, limits: view.limits, strategies: economics.element, equations };
     tabs.press((tab = name));
     setChildren(stage, pages[name] ?? codePage);
   }
@@ -181,7 +183,8 @@ function render({ model, el }) {
     settings.show(model.get("requested"));
   }
 
-  // When no edit is pending, request what follows a solve: the ICER table, R₀ or a new still.
+  // When no edit is pending, request what follows a solve: the ICER table, the equations, R₀ or
+  // a new still.
   let inStill = null;
   function requestFollowUps() {
     const [run, frames, charts] = ["run", "frames", "charts"].map((name) => model.get(name));
@@ -191,6 +194,7 @@ function render({ model, el }) {
     clearTimeout(timer);
     if (!link.idle()) return;
     if (tab === "strategies" && !economics.isUpToDate(run)) link.send("compare", economics.combined());
+    else if (tab === "equations" && model.get("equations").run !== run) link.send("equations");
     else if (first.hasR0 && !first.space && !model.get("summary").r0)
       later(R0_AFTER_MS, () => link.send("compute_r0"));
     else if (inStill[0] !== frames || inStill[1] !== charts)
@@ -204,7 +208,7 @@ function render({ model, el }) {
   const seen = { download: model.get("download") };
   // Update the parts whose data the kernel has changed.
   function refresh() {
-    const names = ["setup", "summary", "frames", "charts", "table", "download"];
+    const names = ["setup", "summary", "frames", "charts", "table", "equations", "download"];
     const fresh = Object.fromEntries(names.map((name) => [name, seen[name] !== model.get(name)]));
     names.forEach((name) => (seen[name] = model.get(name)));
     const [requested, { run, file }] = [model.get("requested"), model.get("saved")];
@@ -225,6 +229,7 @@ function render({ model, el }) {
     }
     setChildren(saved, run === model.get("run") && ["Saved ", html("code", {}, file)]);
     if (fresh.table && seen.table.combined === economics.combined()) economics.load(seen.table);
+    if (fresh.equations) equations.innerHTML = seen.equations.html;
     if (fresh.download && link.owns(seen.download.request)) download(seen.download);
     // An answer to an earlier edit must not pull a slider back from under the pointer.
     if (!link.hasPendingEdit()) {
