@@ -34,7 +34,7 @@ def test_a_problem_shows_its_values_controls_and_limits():
 
 def test_a_problem_shows_its_equations_and_objective_if_they_can_be_derived():
     shown = words(field.overflow()._repr_html_().replace("&#8239;", " "))
-    assert "10 max(0, I t − beds)" in shown and "which is minimised" in shown
+    assert "10 · max(0, I t − beds)" in shown and "minimise J =" in shown
     shown = words(field.ages()._repr_html_())  # it multiplies by a matrix
     assert "minimised" not in shown and "150 steps" in shown
 

@@ -20,6 +20,7 @@ from epilib.analysis.derive.model import SymbolicModel
 from epilib.display.latex import GREEK
 
 INDICES = "jklmn"  # for a place, its neighbours, theirs, and so on; later ones get primes
+CONSTANTS = {sympy.pi: "π", sympy.E: "e", sympy.oo: "∞", -sympy.oo: "−∞"}
 GREEK_LETTERS = {name: c for c, name in LATEX_COMMANDS.items() if name in GREEK.split("|")}
 # One letter, followed by its labels, as in beta1, mu_h or u1_upper. Sh is S with the label h.
 LETTER_WITH_LABELS = re.compile(rf"({GREEK}|[a-zA-ZΑ-ω])(\d*|(?<=[A-Z])[a-z])((?:_[^\W_]+)*)")
@@ -115,11 +116,12 @@ class FormulaPrinter(Printer):
     def _print_Atom(self, number: Expr) -> str:
         if number.is_Rational and not number.is_Integer:
             return self._print_Mul(number)
-        constants = {sympy.pi: "π", sympy.E: "e", sympy.oo: "∞", -sympy.oo: "−∞"}
-        digits, _, exponent = (constants.get(number) or f"{float(number):.10g}").partition("e-")
+        if number in CONSTANTS:
+            return CONSTANTS[number]
+        digits, _, exponent = f"{float(number):.10g}".partition("e")
         if exponent:
-            digits += " × " + self.markup.power("10", f"−{int(exponent)}")
-        return digits.replace("-", "−")
+            digits += " × " + self.markup.power("10", str(int(exponent)).replace("-", "−"))
+        return re.sub("^-", "−", digits)
 
     def _print_Add(self, formula: Expr) -> str:
         """Write the terms without a costate first, then the positive ones, and the short ones."""
@@ -183,8 +185,7 @@ class FormulaPrinter(Printer):
         """Write factors in the usual order. A sum needs brackets unless it is the last one."""
         ordered = sorted(factors, key=self._rank)
         return [
-            self._enclose(f) if f.func in algebra.SUMS and f != ordered[-1] else self.factor(f)
-            for f in ordered
+            self._enclose(f) if _is_sum(f) and f != ordered[-1] else self.factor(f) for f in ordered
         ]
 
     def _rank(self, factor: Expr) -> tuple:
@@ -207,6 +208,12 @@ def add(terms: Iterable[str]) -> str:
 
 def _is_negative(formula: Expr) -> bool:
     return bool(formula.as_coeff_Mul()[0] < 0)
+
+
+def _is_sum(formula: Expr) -> bool:
+    """Whether a formula is written with a sum sign in front."""
+    inside = formula.args[0] if formula.func in algebra.LINK_ENDS else formula
+    return inside.func in algebra.SUMS
 
 
 def _is_tall(formula: Expr) -> bool:

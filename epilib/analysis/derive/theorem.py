@@ -165,6 +165,7 @@ class Page:
         formula, symbol = conditions.controls[name], f"${self.now.name(name)}$"
         if name in conditions.curvatures:
             is_convex = conditions.curvatures[name] == self.model.at_sites(name, control.price)
+            is_convex &= bool(self.problem.at_sites(name, control.price).all())
             proviso = "" if is_convex else ", where $ℋ$ is strictly convex in it,"
             self.say(f"The optimal {symbol}{proviso} is")
             left = self.markup.power(self.now.write(u), "*")
