@@ -33,10 +33,10 @@ def test_a_problem_shows_its_values_controls_and_limits():
 
 
 def test_a_problem_shows_its_equations_and_objective_if_they_can_be_derived():
-    shown = words(field.overflow()._repr_html_().replace("&#8239;", " "))
+    shown = words(field.overflow()._repr_html_())
     assert "10 · max(0, I t − beds)" in shown and "minimise J =" in shown
     shown = words(field.ages()._repr_html_())  # it multiplies by a matrix
-    assert "minimised" not in shown and "150 steps" in shown
+    assert "minimise" not in shown and "150 steps" in shown
 
 
 def test_regions_show_their_names_and_how_they_were_read():
