@@ -180,10 +180,10 @@ def test_a_grid_has_the_equations_of_the_paper():
     found = epilib.derive(epilib.papers.sis_cell.problem())
     exposure = "S*(lambda_I - lambda_S)"
     assert found.adjoints["I"].has(parse(f"outflow({exposure}, u)"))
-    latex = found.to_latex().replace(r"\allowbreak", "")
+    latex = found.to_latex().replace(r"\*", "")
     assert r"\sum_{k\to j} \beta\,u_{kj,t}\,I_{k,t}" in latex
     assert r"\sum_{j\to k} u_{jk,t}\,S_{k,t}\left(\lambda_{I,k,t+1} - \lambda_{S,k,t+1}" in latex
-    assert r"1 - \frac{\beta\,S_{j,t}\,I_{k,t}\left(\lambda_{I,j,t+1} - \lambda_{S,j,t+1}" in latex
+    assert r"1 + \frac{\beta\,S_{j,t}\,I_{k,t}\left(\lambda_{S,j,t+1} - \lambda_{I,j,t+1}" in latex
 
 
 @pytest.mark.parametrize("key", ["sir_patch", "sir_vaccination", "sirs_threshold", "covid_regions"])
@@ -223,6 +223,15 @@ def test_nested_sums_on_weighted_one_way_links():
     latex = found.to_latex().replace(r"\mathrm{link\_weight}", "w").replace(r" \cdot ", " ")
     assert r"\sum_{j\to k} w_{jk} \sum_{l\to k} w_{lk} \left(1 - v_{lk}\right) I_{l}" in latex
     assert r"\sum_{k\to j} 3\,v_{kj}" in latex and r"v_{\mathrm{price},j}" in latex
+
+
+def test_a_control_on_migration_compares_the_costates_at_both_ends():
+    def rates(x, u, p, space):
+        return {k: space.inflow(x[k], u.v) - x[k] * space.outflow(1.0, u.v) for k in "SI"}
+
+    space = epilib.Regions("abc", [("a", "b"), ("b", "c")])
+    found = epilib.derive(sir(rates, space=space, controls={"v": Control(links="all", price=0)}))
+    assert "∂ℋ/∂v[kj] = S[k]·(λ_S[j] − λ_S[k]) + I[k]·(λ_I[j] − λ_I[k])" in repr(found)
 
 
 def test_jax_numpy_time_and_unused_controls():

@@ -119,6 +119,9 @@ def differentiate(formula: Expr, symbol: Expr, weight: Expr = 1) -> Expr:
 
 
 def _at_end(end: Callable, value: Expr) -> Expr:
+    """Return a value at one end of a link. A number needs no end, and a power stays outside."""
+    if value.is_Pow and value.exp.is_Number:
+        return _at_end(end, value.base) ** value.exp
     return value if value.is_number else end(value)
 
 
@@ -168,13 +171,12 @@ def _multiply_out(formula: Expr, costates: tuple[Expr, ...]) -> list[list[Expr]]
 
     A small factor with a number in it, such as 1 − u, stays whole.
     """
-    if formula.func in SPATIAL:
+    if formula.func in SUMS:
         number, values = group_terms(formula.args[0], *costates).as_coeff_Mul()
-        if formula.func in SUMS:
-            return [[number, formula.func(values, *formula.args[1:])]]
-        # At the end of a link, each factor stands alone, so that S_k·λ_j − S_k·λ_k can be grouped.
-        powers = [f.args if f.is_Pow and f.exp.is_Number else (f, 1) for f in Mul.make_args(values)]
-        return [[number, *(_at_end(formula.func, base) ** n for base, n in powers)]]
+        return [[number, formula.func(values, *formula.args[1:])]]
+    if formula.func in LINK_ENDS:  # Each factor stands alone, so S_k·λ_j − S_k·λ_k can be grouped.
+        terms = _multiply_out(formula.args[0], costates)
+        return [[_at_end(formula.func, factor) for factor in term] for term in terms]
     if formula.is_Add:
         return [term for part in formula.args for term in _multiply_out(part, costates)]
     if formula.is_Mul:

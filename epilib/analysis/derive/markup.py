@@ -154,7 +154,7 @@ class Latex(Text):
     LAYOUT = r"\leftskip=4em\lineskip=4pt\lineskiplimit=4pt\binoppenalty=-5\hspace*{-2em}%"
 
     def width(self, written: str) -> int:
-        return len(re.sub(r"\\[a-zA-Z]+|[\\{}_^,]", "", written))
+        return len(re.sub(r"\\[a-zA-Z]+|[\\{}_^,*]", "", written))
 
     def can_stack(self, above: str, below: str) -> bool:
         return self.fits(above, below)
@@ -195,7 +195,8 @@ class Latex(Text):
     def product(self, factors: Sequence[str]) -> str:
         if any(factor.startswith((r"\mathrm", r"\textrm")) for factor in factors):
             return r" \cdot ".join(factors)  # A thin space would run two words together.
-        space = r"\," if self.fits("".join(factors)) else r"\,\allowbreak "
+        # TeX may break a wide product at \*, and then prints a multiplication sign there.
+        space = r"\," if self.fits("".join(factors)) else r"\*\,"
         written = space.join(factors)  # Brackets bring their own space.
         return written.replace(r"\,\left(", r"\left(").replace(r"\right)\,", r"\right) ")
 
