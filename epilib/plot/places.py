@@ -16,6 +16,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 from shapely import MultiPolygon, Polygon
 
 from epilib.core.spaces import Grid, OnePopulation, Regions, Space
@@ -38,12 +39,13 @@ from epilib.plot.style import (
 # Regions without outlines are drawn as square tiles. These limits keep the labels legible.
 MAX_NAMED_TILES = 64
 MAX_TILES_AT_NORMAL_SIZE = 25  # maps with more named tiles than this are drawn larger
-MAX_NUMBERED_REGIONS = 20  # in a layout, where the legend lists them
+MAX_NUMBERED_REGIONS = 20  # regions with outlines get numbers, which the legend explains
 MAX_SIDE_WITH_VALUES = 6  # the cells of a grid this small have their values written in them
 MAX_SIDE_WITH_LINES = 40  # in a layout, lines between more cells would hide the cells
 OUTLINE_POINTS = 500  # a ring with more points is thinned, as a map this small cannot show them
 LABEL_BOX = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "boxstyle": "round,pad=0.15"}
 LABEL_STYLE: dict[str, Any] = {"ha": "center", "va": "center", "bbox": LABEL_BOX}
+WHITE_EDGE = withStroke(linewidth=1.5, foreground="white")  # keeps text legible on any colour
 MARK_WIDTH = 1.3  # of the outline around a marked place, in points
 MARK_COLOURS = ["#000000", "#C51B8A", "#0072B2", "#009E73"]
 
@@ -145,6 +147,7 @@ def outline(axes: Axes, space: Space, places: object, colour: str) -> Patch:
     """Draw a coloured line around each of some places, and return its symbol for a legend."""
     chosen = space.indices("marks", places)
     style: dict[str, Any] = {"facecolor": "none", "edgecolor": colour, "linewidth": MARK_WIDTH}
+    style["path_effects"] = [withStroke(linewidth=2 * MARK_WIDTH, foreground="white")]
     if isinstance(space, Regions):
         paths = region_paths(space)
         axes.add_collection(PathCollection([paths[i] for i in chosen], **style))
@@ -226,7 +229,7 @@ def maps(
     headings, snapshots = [], []
     quantity, clock = str(words.meaning(first, name)), words.meaning(first, "time")
     for label, run in runs.items():
-        values = words.variable(run, name).values
+        values = words.variable(run, name).transpose("time", *space.dims).values
         if per_head:
             values, quantity = values_per_head(run, name, space)
         for time in times:
@@ -247,20 +250,33 @@ def maps(
         handles = [
             outline(axes, space, *mark) for mark in zip(marks.values(), MARK_COLOURS, strict=False)
         ]
-        # The values are written as whole numbers, which tell nothing on a scale below 10.
-        if isinstance(space, Grid) and max(space.shape) <= MAX_SIDE_WITH_VALUES and top >= 10:
+        if isinstance(space, Grid) and max(space.shape) <= MAX_SIDE_WITH_VALUES and top >= 0.1:
+            decimals = max(1 - math.floor(math.log10(top)), 0)  # two digits at the top of the scale
             for (row, column), value in np.ndenumerate(values):
-                ink = "white" if scale(value) > 0.6 else "black"
-                axes.text(
-                    column + 1, row + 1, f"{value:.0f}", ha="center", va="center", size=7, color=ink
-                )
+                ink, text = "white" if scale(value) > 0.6 else "black", f"{value:.{decimals}f}"
+                axes.text(column + 1, row + 1, text, ha="center", va="center", size=7, color=ink)
     if isinstance(space, Grid):
         set_labels(grid[(rows - 1) * columns], x="column", y="row")
     label = words.wrap(quantity, int(LETTERS_PER_INCH * figure.get_figheight()))
     figure.colorbar(artist, ax=ax or grid, label=label, format=format_tick, shrink=0.8, aspect=28)
-    if marks:
-        legend(ax or figure, handles, [*marks][: len(handles)], below=True)
+    entries = dict(zip(marks, handles, strict=False))
+    if not ax:
+        entries |= _number_regions(grid[0], space, size=6.5, path_effects=[WHITE_EDGE])
+    if entries:
+        legend(ax or figure, entries.values(), entries, below=True)
     return figure
+
+
+def _number_regions(axes: Axes, space: Space, **style: Any) -> dict[str, Patch]:
+    """Number the outlines of a few regions, and return the legend's entries that name them."""
+    if not (isinstance(space, Regions) and space.outlines and space.size <= MAX_NUMBERED_REGIONS):
+        return {}
+    entries = {}
+    for index, path in enumerate(region_paths(space)):
+        x, y = centroid(path)
+        axes.text(x, y, str(index + 1), weight="bold", ha="center", va="center", **style)
+        entries[f"{index + 1}  {words.region_names(space)[index]}"] = Patch(visible=False)
+    return entries
 
 
 def _arrange_maps(space: Space, runs: int, times: int) -> tuple[int, int, float, float]:
@@ -345,12 +361,9 @@ def layout(
         axes.add_collection(links)
         handles.append(Line2D([], [], color=COLOURS[0], linewidth=0.7))
         labels.append("link")
-        if space.outlines and space.size <= MAX_NUMBERED_REGIONS:
-            for number, name in enumerate(words.region_names(space), 1):
-                x, y = centres[number - 1]
-                axes.text(x, y, str(number), size=8, weight="bold", **LABEL_STYLE)
-                handles.append(Patch(visible=False))
-                labels.append(f"{number}  {name}")
+        numbered = _number_regions(axes, space, size=8, bbox=LABEL_BOX)
+        handles += numbered.values()
+        labels += numbered
     else:
         rows, columns = space.shape
         set_labels(axes, x="column", y="row")

@@ -34,6 +34,7 @@ MAX_DESTINATIONS = 6  # a control on links gets a panel for each destination, up
 MAX_LEGEND_ENTRIES = 16  # a longer legend would be taller than the panels
 # Strategies often share a stretch on a bound, where only their dashes tell them apart.
 DASHES = ["-", "--", "-.", ":"]
+COINCIDENT = 0.03  # lines coincide if they never differ by more than this share of their height
 HIGHLIGHTED = 6  # if a panel has too many lines to name, this many of the highest are named
 
 
@@ -285,17 +286,22 @@ def _draw_lines(axes: Axes, panel: Panel, named: list[str], dashed: bool) -> dic
     """Draw a panel's lines, the named ones in colour and the others in grey, and return them."""
     palette: Any = COLOURS
     if len(named) > len(COLOURS):
-        palette = colormaps["viridis"](np.linspace(0, 0.95, len(named)))
-    handles = {}
+        palette = colormaps["turbo"](np.linspace(0, 1, len(named)))
+    handles: dict[str, Line2D] = {}
     for entry, series in panel.lines.items():
         line_style: Any = {"color": "0.8", "linewidth": 0.7, "zorder": 1}
         if entry in named:
             rank = named.index(entry)
-            line_style = {
-                "color": palette[rank],
-                "linestyle": DASHES[rank % len(DASHES)] if dashed else "-",
-            }
+            # A line that would hide earlier ones is broken, so that they show through it.
+            hidden = sum(_coincide(series, panel.lines[k]) for k in handles if k in named)
+            dashes = DASHES[(rank if dashed else hidden) % len(DASHES)]
+            line_style = {"color": palette[rank], "linestyle": dashes}
         (handles[entry],) = axes.plot(series.time, series, **line_style)
     format_time_series(axes)
     axes.grid(axis="y", color="0.92")
     return handles
+
+
+def _coincide(a: xr.DataArray, b: xr.DataArray) -> bool:
+    """Return whether two lines are too close together to be told apart."""
+    return a.shape == b.shape and np.allclose(a, b, rtol=0, atol=COINCIDENT * abs(a.values).max())

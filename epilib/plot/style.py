@@ -44,6 +44,7 @@ CJK_FONTS = [
     "Malgun Gothic",
 ]
 LETTERS_PER_INCH = 12  # of a title, for wrapping it
+TITLE_LINE = 0.2  # inches that a figure gains for each further line of its title
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -115,9 +116,11 @@ def panels(
     `options` go to `subplots`.
     """
     if ax is None:
-        figure = Figure(figsize=size, layout="constrained")
+        title = wrap(title or "", int(LETTERS_PER_INCH * size[0]))
+        height = size[1] + TITLE_LINE * title.count("\n")
+        figure = Figure(figsize=(size[0], height), layout="constrained")
         if title:
-            figure.suptitle(wrap(title, int(LETTERS_PER_INCH * size[0])))
+            figure.suptitle(title)
         grid = figure.subplots(math.ceil(count / columns), columns, squeeze=False, **options)
         for axes in grid.flat[count:]:
             axes.remove()

@@ -158,3 +158,26 @@ def test_every_name_of_a_paper_has_a_meaning_and_a_unit(key):
     problem = small(key)
     names = {*problem.parameters, *problem.controls, *problem.initial, "cases", "spending"}
     assert {name for name, meaning in problem.meanings.items() if all(meaning)} == names
+
+
+def test_a_line_that_would_hide_another_is_dashed():
+    run = epilib.simulate(epilib.papers.sir_vaccination.problem())
+    lines = plot.curves(run, "I", [(1, 1), (4, 5), (5, 4)]).axes[0].lines  # the last two are equal
+    assert [line.get_linestyle() for line in lines] == ["-", "-", "--"]
+
+
+def test_small_values_are_written_with_decimals():
+    run = epilib.simulate(epilib.papers.sir_vaccination.problem())
+    written = [float(text.get_text()) for text in plot.maps(run, "R", [700]).axes[0].texts]
+    assert written == pytest.approx(run.R[-1].values.ravel(), abs=0.05 * run.R.values.max())
+    assert len(set(written)) > 5
+
+
+def test_outlines_are_numbered_and_time_need_not_be_the_first_dimension():
+    problem = epilib.papers.sirs_threshold.problem()
+    run = epilib.simulate(problem)
+    run["fall"] = run.S[0] - run.S
+    figure = plot.maps(run, "fall", [200], space=problem.space)
+    np.testing.assert_array_equal(figure.axes[0].collections[0].get_array(), run.fall[:, -1])
+    assert [text.get_text() for text in figure.axes[0].texts] == list("123456789")
+    assert figure.legends[0].texts[3].get_text() == "4  Casablanca"
