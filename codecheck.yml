@@ -135,6 +135,10 @@ manifest:
   comment: Zakary et al. (2017), key numbers of each run
 - file: results/sir_patch/readings.csv
   comment: Zakary et al. (2017), the three readings of the control problem
+- file: results/sir_patch/like_for_like_I.png
+  comment: Zakary et al. (2017), the infected without and with control at the same rates
+- file: results/sir_patch/like_for_like_R.png
+  comment: Zakary et al. (2017), the removed without and with control at the same rates
 - file: results/sir_patch/readings.png
   comment: Zakary et al. (2017), the three readings
 - file: results/sir_patch/remarks.csv
@@ -287,6 +291,8 @@ manifest:
   comment: Boutayeb et al. (2021), a sentence for each figure
 - file: results/sirs_threshold/numbers.csv
   comment: Boutayeb et al. (2021), key numbers of each run
+- file: results/sirs_threshold/scenarios.png
+  comment: Boutayeb et al. (2021), all scenarios on one scale
 - file: results/sirs_threshold/printed_and_reconciled.png
   comment: Boutayeb et al. (2021), printed and reconciled values, side by side
 - file: results/sirs_threshold/provinces.png

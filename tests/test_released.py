@@ -80,6 +80,7 @@ def test_a_notebook_that_was_copied_from_the_release_runs(name, tmp_path, monkey
     if name != "sis_cell":  # the slowest parts are the same code in every notebook
         monkeypatch.setattr(study.Study, "findings", lambda self: None)
         monkeypatch.setattr(study, "stamped_png", lambda *_: b"")
+        monkeypatch.setattr(study, "preview_jpeg", lambda _: b"")
     namespace = {}
     for cell in json.loads((DATA / "notebooks_0.1.0.json").read_text("utf-8"))[name]:
         exec(cell, namespace)

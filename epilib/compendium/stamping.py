@@ -23,6 +23,7 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 DPI = 150
+SCREEN_DPI = 96
 RECORD_KEY = "epilib record"
 # Applied to a float32, this mask keeps 14 of the 23 bits of the mantissa. That is a relative
 # precision of 6e-5, well within the tolerance of `verify`, and the rest would not compress.
@@ -37,9 +38,9 @@ class Record(NamedTuple):
 
 
 def stamped_png(figure: Figure, *notes: str) -> bytes:
-    """Return the figure as a PNG with the notes below it. 256 colours keep the file small."""
+    """Return the figure as a PNG in full colour, with the notes below it."""
     pixels = np.vstack([_render(figure), _render(_draw_footnotes(notes, figure.get_figwidth()))])
-    image = Image.fromarray(pixels).quantize(256, Image.Quantize.MAXCOVERAGE)
+    image = Image.fromarray(pixels)
     series: list[np.ndarray] = [
         np.ma.asarray(part, float).filled(np.nan).ravel() for part in _find_numbers(figure)
     ]
@@ -52,6 +53,16 @@ def stamped_png(figure: Figure, *notes: str) -> bytes:
     info, file = PngInfo(), io.BytesIO()
     info.add_text(RECORD_KEY, json.dumps(record), zip=True)
     image.save(file, "png", dpi=(DPI, DPI), pnginfo=info)
+    return file.getvalue()
+
+
+def preview_jpeg(png: bytes) -> bytes:
+    """Return a stamped PNG as a JPEG at a screen's resolution, which keeps a notebook small."""
+    file = io.BytesIO()
+    with Image.open(io.BytesIO(png)) as image:
+        size = image.width * SCREEN_DPI // DPI, image.height * SCREEN_DPI // DPI
+        smaller = image.resize(size, Image.Resampling.HAMMING)
+    smaller.save(file, "jpeg", quality=80, subsampling=0, optimize=True)
     return file.getvalue()
 
 

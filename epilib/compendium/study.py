@@ -3,8 +3,7 @@
 import base64
 import html
 import os
-from collections.abc import Iterable, Sequence
-from importlib import import_module
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -13,16 +12,18 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from epilib.analysis.audit import Audit
-from epilib.compendium import files, parameters, writing
+from epilib.analysis.scan.digests import is_same_problem
+from epilib.compendium import files, parameters, released, writing
 from epilib.compendium.chart import SCANS_KEY, chart_name, draw_scans
-from epilib.compendium.stamping import stamped_png
-from epilib.core.results import is_same_optimum
+from epilib.compendium.stamping import preview_jpeg, stamped_png
+from epilib.core.problem import Problem
+from epilib.core.results import is_same_optimum, recorded_inputs
 from epilib.papers import claims
 from epilib.papers.conclusions import STANDARD, judge_conclusions, run_trials
 from epilib.papers.paper import Keywords, Runs, load_paper
+from epilib.solver import simulate
 
 NO_MATHJAX = "tex2jax_ignore mathjax_ignore"  # CSS classes that keep dollar signs as text
-CSS_PIXELS_PER_INCH = 96
 
 
 class Study:
@@ -43,7 +44,7 @@ class Study:
     Attributes
     ----------
     runs
-        The scenarios under the notebook's parameters. `study[name]` is `study.runs[name]`.
+        The scenarios under the notebook's parameters. `study[name]` is one scenario's run.
     printed, reconciled
         The scenarios at the paper's own values, on which the verdicts always rest.
     """
@@ -66,6 +67,8 @@ class Study:
         self._files: dict[str, bytes] = {}  # the content of each file, by name
         self._captions: dict[str, str] = {}
         self._drawing_code: str | None = None  # the file that is drawing, if not the notebook
+        self._edited: dict[str, xr.Dataset] = {}  # runs of problems that are not the paper's
+        self._released_namespace: dict[str, object] = {}
 
     def _own_runs(self, printed: bool) -> Runs:
         """Return the runs at the paper's values. If `self.runs` are those, they are solved once."""
@@ -73,17 +76,41 @@ class Study:
         return self.runs if is_same else Runs(self.paper, printed)
 
     def __getitem__(self, scenario: str) -> xr.Dataset:
-        return self.runs[scenario]
+        return self._edited[scenario] if scenario in self._edited else self.runs[scenario]
+
+    def parameters(self, scenario: str) -> Keywords:
+        """Return the values of the parameters cell, with the changes that define a scenario.
+
+        A value that the user has set overrides those changes, and `printed` is applied.
+        """
+        paper, runs = self.paper, self.runs
+        values = {**paper.defaults, **runs.keywords(scenario)}
+        if paper.controlled_run and paper.scenarios[scenario].controlled:
+            is_optimum = runs.printed or "cost" in runs.given  # as in `blocking.run_for_figure`
+            values |= {"cost": "printed"} if is_optimum else paper.notebook_values
+        return values | runs.given
+
+    def keep(self, scenario: str, problem: Problem, run: xr.Dataset) -> None:
+        """Keep the notebook's run of a scenario, to be saved as `<scenario>.nc`.
+
+        If the problem is the paper's, the verdicts reuse the run. If the user has edited it, they
+        do not, and the results go to a new folder as they do after a change of values.
+        """
+        values = dict(self.parameters(scenario))
+        if values.get("cost") == "reversed":  # that sweep works on the printed problem
+            values["cost"] = "printed"
+        papers = self.paper.problem(**values)
+        if is_same_problem(problem, papers):
+            # With the paper's record of the inputs, `epilib.check` can rebuild the problem.
+            inputs = simulate(papers, times=[0]).attrs["inputs"]
+            self.runs.cache[scenario] = run.assign_attrs(inputs=inputs)
+            self._edited.pop(scenario, None)
+        else:
+            self._edited[scenario], self._needs_new_folder = run, not self._output_dir
 
     def show(self, *sections: str) -> None:
-        """Draw the figures of some sections. Each is a function in `compendium.figures.<key>`."""
-        module = import_module(f"epilib.compendium.figures.{self.paper.key}")
-        self._drawing_code = f"compendium/figures/{self.paper.key}.py"
-        try:
-            for section in sections:
-                getattr(module, section.replace(" ", "_"))(self)
-        finally:
-            self._drawing_code = None
+        """Draw the figures of some sections, as the notebooks of release 0.2.0 do."""
+        released.show(self, self.paper.key, sections, self._released_namespace)
 
     def snapshots(self, *steps: int) -> list[int]:
         """Return the steps of the paper's snapshots, rescaled if the user changed the horizon."""
@@ -129,9 +156,8 @@ class Study:
         credit = f"{origin}. Drawn by epilib, {code}."
         png = stamped_png(figure, self.stamp() if stamp is None else stamp, credit)
         self._files[file], self._captions[file] = png, sentence
-        output = {"image/png": base64.b64encode(png).decode(), "text/plain": file}
-        width = round(figure.get_figwidth() * CSS_PIXELS_PER_INCH)
-        display(output, raw=True, metadata={"image/png": {"width": width}})
+        preview = base64.b64encode(preview_jpeg(png)).decode()
+        display({"image/jpeg": preview, "text/plain": file}, raw=True)
         self.say(caption)
 
     def stamp(
@@ -148,7 +174,8 @@ class Study:
         bounds
             The inferred bounds on controls that affect it, if not all of them do.
         """
-        return parameters.describe_values(self.runs, controlled, scenario, bounds)
+        text = parameters.describe_values(self.runs, controlled, scenario, bounds)
+        return f"{text} The user has edited the model." if self._edited else text
 
     def values(self) -> None:
         """Show each value in use, marked printed, assumed, inferred or given."""
@@ -224,8 +251,8 @@ class Study:
 
     def save(self) -> None:
         """Write the figures, the tables and every scenario's run, all of them or none."""
-        runs = {name: self.runs[name] for name in self.paper.scenarios}
-        self.table("numbers", _tabulate_key_numbers(runs, self.runs.problem().initial), show=False)
+        runs = {name: self[name] for name in self.paper.scenarios}
+        self.table("numbers", _tabulate_key_numbers(runs), show=False)
         captions = pd.DataFrame(self._captions.items(), columns=["file", "sentence"])
         self.table("figures", captions, show=False)
         if self._needs_new_folder:
@@ -252,11 +279,12 @@ class Study:
         return path.suffix == ".csv" and path.read_bytes().splitlines()[:1] == [header]
 
 
-def _tabulate_key_numbers(runs: dict[str, xr.Dataset], compartments: Iterable[str]) -> pd.DataFrame:
+def _tabulate_key_numbers(runs: dict[str, xr.Dataset]) -> pd.DataFrame:
     """Return J, the cases, the peak and the final totals of each run."""
     rows = []
     for name, run in runs.items():
         numbers = {"J": run.objective, "cases": run.cases, "highest I": run.I.max()}
+        compartments = recorded_inputs(run)["initial"]
         numbers |= {f"total {k} at the end": run[k][-1].sum() for k in compartments}
         for quantity, value in numbers.items():
             rows.append((name, quantity, float(value) if abs(value) > claims.NEGLIGIBLE else 0.0))

@@ -67,9 +67,37 @@ def build_problem(
     open_cells: Places,
     cost: str,
 ) -> Problem:
-    """Build the problem, with a control on each link that enters a patch from outside it.
+    """Build the problem, with a control on each of the `blocked_links`."""
+    in_patch, links = blocked_links(space, patch, open_cells)
+    control = Control(
+        lower="u_min",
+        upper="u_max",
+        price="control_weight",
+        links=links,
+        idle=1,
+        free=1 if choice("cost", cost, ["effort", "printed"]) == "effort" else 0,
+    )
+    # Saved scan folders hash the two lambdas and the order of the parameters, so keep them as is.
+    problem = Problem(
+        step,
+        space,
+        steps=steps,
+        initial=initial,
+        parameters=parameters | {"in_patch": in_patch},
+        controls={"u": control},
+        cost=lambda x, p: p.infected_weight * p.in_patch * x.I,
+        cases=lambda x, p: p.in_patch * x.I,
+        meanings=common_meanings([*initial, *parameters]) | MEANINGS,
+    )
+    outflow = [name for name in ("alpha", "d", "theta", "gamma") if name in parameters]
+    check_rates(problem, ["beta", "u_min", "u_max", *outflow], outflow)
+    return problem
 
-    `patch` is a list of cells, or a list of such lists. Links into `open_cells` get no control.
+
+def blocked_links(space: Grid, patch: Places, open_cells: Places = ()) -> tuple[np.ndarray, list]:
+    """Return a mask of the protected cells, and the links that enter a patch from outside it.
+
+    `patch` is a list of cells, or a list of such lists. Links into `open_cells` are left out.
     """
     has_several = isinstance(patch, list | tuple) and any(_depth(part) > 1 for part in patch)
     patch_number = np.zeros(space.size)  # 0 for a cell in no patch
@@ -81,29 +109,7 @@ def build_problem(
     links = space.links_into(protected)
     links = links[patch_number[links[:, 0]] != patch_number[links[:, 1]]]
     rows_and_columns = np.stack(np.divmod(links, space.shape[1]), axis=-1) + 1
-    control = Control(
-        lower="u_min",
-        upper="u_max",
-        price="control_weight",
-        links=rows_and_columns.tolist(),
-        idle=1,
-        free=1 if choice("cost", cost, ["effort", "printed"]) == "effort" else 0,
-    )
-    # Saved scan folders hash the two lambdas and the order of the parameters, so keep them as is.
-    problem = Problem(
-        step,
-        space,
-        steps=steps,
-        initial=initial,
-        parameters=parameters | {"in_patch": (patch_number > 0).reshape(space.shape)},
-        controls={"u": control},
-        cost=lambda x, p: p.infected_weight * p.in_patch * x.I,
-        cases=lambda x, p: p.in_patch * x.I,
-        meanings=common_meanings([*initial, *parameters]) | MEANINGS,
-    )
-    outflow = [name for name in ("alpha", "d", "theta", "gamma") if name in parameters]
-    check_rates(problem, ["beta", "u_min", "u_max", *outflow], outflow)
-    return problem
+    return (patch_number > 0).reshape(space.shape), rows_and_columns.tolist()
 
 
 def _depth(value: object) -> int:

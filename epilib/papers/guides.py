@@ -27,7 +27,7 @@ PLACES = {  # the keywords that hold places, and what the panel calls them
 
 
 class FigureRun(NamedTuple):
-    """A run that a numbered figure shows. `compendium/figures` draws the same ones."""
+    """A run that a numbered figure shows. The paper's notebook draws the same ones."""
 
     figure: int
     scenario: str

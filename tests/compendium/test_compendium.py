@@ -11,7 +11,6 @@ import signal
 import subprocess
 import sys
 import time
-from functools import partial
 from pathlib import Path
 
 import matplotlib as mpl
@@ -34,7 +33,6 @@ from epilib.compendium.verify import differences
 from epilib.papers import KEYS
 from epilib.papers.claims import PASSING_VERDICTS
 from epilib.papers.paper import Runs, load_paper
-from epilib.solver import Objective
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results"
@@ -69,6 +67,7 @@ def test_every_figure_is_there_and_codecheck_lists_the_outputs(stored):
     assert all(entry["comment"] for entry in listed["manifest"])
     notebooks = sum(path.stat().st_size for path in (ROOT / "notebooks").glob("*.ipynb"))
     assert notebooks + sum(map(len, contents(stored).values())) < 25e6
+    assert all(path.stat().st_size < 3e6 for path in (ROOT / "notebooks").glob("*.ipynb"))
 
 
 @pytest.mark.parametrize("key", KEYS)
@@ -130,26 +129,13 @@ def test_a_notebook_shows_every_value_and_its_outputs_and_has_no_widget_state(ke
     assert not re.search("jupyter.widget|papermill|site-packages|stderr", nbformat.writes(notebook))
 
 
-@pytest.mark.parametrize("key", KEYS)
-def test_the_model_cell_stands_alone_and_is_the_papers_problem(key):
-    blank, theirs = {}, load_paper(key).problem()
-    exec(cells(key)["model"], blank)
-    mine, both = blank["problem"], [Objective.of(theirs), Objective.of(blank["problem"])]
-    for field in ("lower", "upper", "price", "idle", "free"):
-        np.testing.assert_array_equal(*(getattr(objective.bounds, field) for objective in both))
-    changes = {"travel_threshold": 20, "vaccination_threshold": 110} if "thresh" in key else {}
-    bounds, random = both[0].bounds, np.random.default_rng(0)
-    u = bounds.lower + (bounds.upper - bounds.lower) * random.uniform(0, 0.1, bounds.shape)
-    assert all(np.array_equal(mine.sites[k], theirs.sites[k]) for k in theirs.controls)
-    controls = {name: u[:, own] for name, own in bounds.columns.items()}
-    a, b = (epilib.simulate(problem.replace(**changes), controls) for problem in (mine, theirs))
-    for name in [*theirs.initial, *theirs.controls]:
-        np.testing.assert_allclose(a[name], b[name], rtol=1e-12)
-    assert (a.objective, a.spending) == pytest.approx((b.objective, b.spending), rel=1e-12)
-
-    exec(cells(key)["audit"].rpartition("epilib.audit")[0], blank)
-    read = partial(both[0].tracer.trace, "costates", takes="x u z p space", returns="anything")
-    assert read(blank["costates"]) == read(load_paper(key).module("printed").costates)
+def test_a_saved_figure_keeps_the_colours_of_its_colour_bar():
+    figure = epilib.plot.maps(epilib.simulate(small("sis_cell")), "I", [20])
+    with Image.open(io.BytesIO(stamped_png(figure))) as image:
+        saved = {colour for _, colour in image.convert("RGB").getcolors(2**24)}
+    wanted = mpl.colormaps["YlOrRd"](np.arange(256))[:, :3] * 255
+    nearest = abs(wanted[:, None] - np.array(list(saved))).max(axis=2).min(axis=1)
+    assert nearest.max() <= 1
 
 
 def test_verify_notices_one_percent_in_any_number(stored, tmp_path):

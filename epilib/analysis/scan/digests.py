@@ -5,6 +5,7 @@ covers only what a user can name: the arguments of a Problem, listed here one by
 user's own code. Of epilib's functions it covers the name alone.
 """
 
+import copy
 import hashlib
 import sys
 from collections.abc import Iterable, Iterator, Mapping
@@ -48,6 +49,14 @@ def digests_of(objective: Objective) -> dict[str, str]:
     # A function of (x, p) has the same trace as one of (x, u, p, space), but counts step N too.
     functions = [traces, model.cost_sees_controls, model.cases_at_end]
     return {"digest": values_digest(objective.problem), "trace": digest(functions)}
+
+
+def is_same_problem(a: Problem, b: Problem) -> bool:
+    """Return whether two problems have equal values, and functions that trace to the same code."""
+    a, b = copy.copy(a), copy.copy(b)
+    for problem in a, b:  # the order of the parameters counts in a digest
+        problem.parameters = dict(sorted(problem.parameters.items()))
+    return digests_of(Objective.of(a)) == digests_of(Objective.of(b))
 
 
 def values_digest(problem: Problem) -> str:
