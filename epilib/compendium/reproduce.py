@@ -117,10 +117,12 @@ def execute(jobs: Mapping[Path, tuple[Path, Keywords]]) -> None:
     # papermill adds one cell to a notebook that gets parameters.
     total = sum(len(notebooks[path].cells) + bool(jobs[path][1]) for path in jobs)
     interval = 0.2 if sys.stderr.isatty() else 10  # seconds; a log file should get few updates
+    # With one more notebook than cores at a time, no core idles for long while the last one runs.
+    workers = min((os.cpu_count() or 1) + 1, MAX_WORKERS)
     with (
         tempfile.TemporaryDirectory() as jupyter_path,
         tqdm(total=total, desc="notebooks", unit="cell", mininterval=interval) as bar,
-        ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_WORKERS)) as pool,
+        ThreadPoolExecutor(workers) as pool,
     ):
         _install_kernel(jupyter_path)
         try:
