@@ -304,4 +304,5 @@ def _draw_lines(axes: Axes, panel: Panel, named: list[str], dashed: bool) -> dic
 
 def _coincide(a: xr.DataArray, b: xr.DataArray) -> bool:
     """Return whether two lines are too close together to be told apart."""
-    return a.shape == b.shape and np.allclose(a, b, rtol=0, atol=COINCIDENT * abs(a.values).max())
+    tolerance = COINCIDENT * float(abs(a).max())  # this skips missing values, as the next line does
+    return a.shape == b.shape and not (abs(a.values - b.values) > tolerance).any()

@@ -160,8 +160,10 @@ def test_every_name_of_a_paper_has_a_meaning_and_a_unit(key):
     assert {name for name, meaning in problem.meanings.items() if all(meaning)} == names
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_line_that_would_hide_another_is_dashed():
     run = epilib.simulate(epilib.papers.sir_vaccination.problem())
+    run["I"] = run.I.where(run.time < 700)  # like a product with a control, it has no last value
     lines = plot.curves(run, "I", [(1, 1), (4, 5), (5, 4)]).axes[0].lines  # the last two are equal
     assert [line.get_linestyle() for line in lines] == ["-", "-", "--"]
 
