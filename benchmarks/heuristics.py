@@ -22,10 +22,11 @@ INTERIOR = "epilib.solver.methods.interior_point"
 
 def by_cholesky(rows):
     """What `riccati._gauss_jordan` returns, from LAPACK."""
-    n = len(rows)
+    n, rows = len(rows), rows[..., 0]  # there is a single block
     factor = jnp.linalg.cholesky(rows[:, :n])
     inverse = jax.scipy.linalg.cho_solve((factor, True), jnp.eye(n))
-    return inverse, -inverse @ rows[:, n:], jnp.nan_to_num(jnp.diag(factor), nan=-1).min()
+    failures = jnp.isnan(factor).any().astype(float)
+    return inverse[..., None], -(inverse @ rows[:, n:])[..., None], failures[None]
 
 
 def seconds(problem, repeats, **options):
@@ -51,7 +52,7 @@ def measure() -> pd.DataFrame:
 
     grid = ("sir_patch", lambda: seconds(sir_patch, 8))
     cases = [
-        ("second-order correction", f"{INTERIOR}.method.MAX_CORRECTIONS", 0, ages),
+        ("second-order correction", f"{INTERIOR}.barrier.MAX_CORRECTIONS", 0, ages),
         (
             "Gauss-Jordan, against Cholesky",
             f"{INTERIOR}.riccati._gauss_jordan",

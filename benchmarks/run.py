@@ -14,9 +14,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the problems in `field`
 sys.path.append(str(Path(__file__).parents[1] / "tests/solver"))
 
+import analyses
 import constrained
 import numpy as np
 import pandas as pd
+import regions
 import scale
 import with_casadi
 import with_numba
@@ -84,6 +86,9 @@ def one_pass(size: int, rounds: int) -> dict:
 SECTIONS = {
     "field": constrained.defaults,
     "constrained": constrained.peers,
+    "regions": regions.growth,
+    "caps": regions.defaults,
+    "simulations": analyses.compare_simulations,
     "warm": warm,
     "passes": passes,
     "first": scale.first_solves,

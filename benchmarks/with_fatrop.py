@@ -27,6 +27,7 @@ class Form(NamedTuple):
     steps: int
     upper: float  # u is a share of this
     unit: float  # the cost is in this unit of J
+    caps: np.ndarray | float = np.inf  # on x, at every step and at the end
 
 
 def form(x, u, after, cost, capped, end_cost, *rest) -> Form:
@@ -93,9 +94,10 @@ def solver(problem: Form, peer: str, compiled: bool = False, seconds: float = 10
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         nlpsol = ca.nlpsol("solver", peer, nlp, options)
     run, free = problem.step.mapaccum(steps), np.full(n, np.inf)
+    caps = np.minimum(free, problem.caps)
     bounds = {
         "lbx": np.r_[np.tile(np.r_[-free, np.zeros(m)], steps), -free],
-        "ubx": np.r_[np.tile(np.r_[free, np.ones(m)], steps), free],
+        "ubx": np.r_[np.tile(np.r_[caps, np.ones(m)], steps), caps],
         "lbg": np.where(is_equality, 0, -np.inf),
         "ubg": 0,
     }

@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
+from scipy.spatial import KDTree
 
 from epilib import ODE, Budget, ByTime, Control, Problem, Regions
 
@@ -271,3 +272,53 @@ HARD = {
     "overflow": (overflow, 3.05427935),
     "elimination": (elimination, 98_933.1772),
 }
+
+
+def towns(count, coupling):
+    """People, four nearest neighbours, first cases and transmission rates of invented regions."""
+    random = np.random.default_rng(0)
+    people = random.lognormal(np.log(2e6), 0.8, count)
+    spots = random.random((count, 2))
+    nearest = KDTree(spots).query(spots, range(2, 6))[1]
+    first = 10 ** random.uniform(-4.5, -3, count)
+    return people, nearest, first, random.uniform(0.24, 0.42, count) / (1 + coupling)
+
+
+def seir_step(x, u, p, space):
+    new = (1 - u.v) * p.beta * x.S * (x.I + space.inflow(x.I))
+    return {"S": x.S - new, "E": x.E + new - x.E / 4, "I": x.I + x.E / 4 - x.I / 5}
+
+
+def regions(count=40, coupling=0.1, steps=180, **control):
+    """The least distancing that keeps 1% or fewer infectious, in each of many linked regions."""
+    people, nearest, first, beta = towns(count, coupling)
+    links = [(origin, here, coupling / 4) for here in range(count) for origin in nearest[here]]
+    return Problem(
+        seir_step,
+        Regions(range(count), links),
+        steps=steps,
+        initial={"S": 1 - 2 * first, "E": first, "I": first},
+        parameters={"beta": beta, "N": people},
+        controls={"v": Control(upper=0.8, price=people / 1e6, **control)},
+        cost=lambda x, p: 0.0,
+        budgets={"ill": Budget(lambda x, u, p, space: x.I, per_place=0.01, final=0.01)},
+    )
+
+
+def scenarios():
+    """One policy that keeps a cap under 30 incubation rates, after InfiniteOpt's example."""
+
+    def rates(x, u, p, space):
+        new = 0.727 * (1 - u.v) * x.S * x.I
+        return {"S": -new, "E": new - p.xi * x.E, "I": p.xi * x.E - 0.303 * x.I}
+
+    return Problem(
+        ODE(rates, dt=1),
+        Regions(range(30)),
+        steps=200,
+        initial={"S": 1 - 1e-5, "E": 1e-5, "I": 0},
+        parameters={"xi": np.linspace(0.1, 0.6, 30)},
+        controls={"v": Control(upper=0.8, price=0, shared=True)},
+        cost=lambda x, u, p, space: u.v / 30,
+        budgets={"ill": Budget(lambda x, u, p, space: x.I, per_place=0.02, final=0.02)},
+    )

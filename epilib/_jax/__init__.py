@@ -12,11 +12,13 @@ When a new version of JAX breaks epilib, the fault should be in this package.
     indexing    finds array indices that are out of range
     branches    finds where a trace branches, and which way it goes
     interpreting evaluates a function on symbols
+    coupling    takes derivatives that ignore the coupling between places
     stencil     sums over the neighbours of each cell of a grid
 """
 
 from epilib._jax.branches import branch_conditions
 from epilib._jax.compiling import compiled, on_device, run_compiled, scan
+from epilib._jax.coupling import without_coupling
 from epilib._jax.derivatives import evaluate_one_sided, evaluate_with_fixed_denominators
 from epilib._jax.indexing import IN_RANGE, describe_indexing, known_in_range, out_of_range
 from epilib._jax.interpreting import interpret, placeholder
@@ -57,4 +59,5 @@ __all__ = [
     "switching_function",
     "trace_user_function",
     "with_other_kinks",
+    "without_coupling",
 ]

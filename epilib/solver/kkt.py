@@ -50,6 +50,14 @@ class KKTTest:
         """
         if self._is_at_zero(trajectory, gradient):
             return 0.0
+        step, size = self.projected_step(trajectory, gradient)
+        largest = float((self.bounds.max_by_control(step) / size).max(initial=0.0))
+        return largest if np.isfinite(largest) and np.isfinite(trajectory.J) else np.inf
+
+    def projected_step(
+        self, trajectory: Trajectory, gradient: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return clip(u − gradient / D) − u, and the size of each control."""
         bounds = self.bounds
         j = self.scales.of_objective(trajectory) / self._variables
         used = bounds.max_by_control(trajectory.applied - bounds.idle)
@@ -61,8 +69,7 @@ class KKTTest:
         D = np.maximum(bounds.mean_price, j / size**2)
         step = bounds.clip(trajectory.u - gradient / D)
         step -= trajectory.u
-        largest = float((bounds.max_by_control(step) / size).max(initial=0.0))
-        return largest if np.isfinite(largest) and np.isfinite(trajectory.J) else np.inf
+        return step, size
 
     # The rest is for constraints and rare cases. It can be skipped at first reading.
 

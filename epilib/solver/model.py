@@ -63,6 +63,11 @@ class ConstraintFunction(NamedTuple):
     at_each_step: bool  # whether it is evaluated at the steps 0, …, N − 1
     at_end: bool  # whether it is evaluated at step N
 
+    @property
+    def is_cap_on_state(self) -> bool:
+        """Whether it applies at every step and does not read the controls, as a peak does too."""
+        return self.at_each_step and self.at_end
+
 
 class ContinuousTime(NamedTuple):
     """The differential equations behind a model whose step is a Runge-Kutta step."""

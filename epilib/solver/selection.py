@@ -1,15 +1,12 @@
 """Choose the method for a problem, and fall back on another if it fails.
 
-A first-order method ("spectral") has cheap iterations, but may need thousands for a cap on a
-state. The interior-point method needs few, but each costs the cube of the problem's *width*: its
-compartments times its places, plus its controls at one step.
+A first-order method ("spectral") has cheap iterations, but may need thousands for a cap on a state.
+The interior-point method needs a few dozen, which each cost far more.
 
-So "auto" runs the first-order method, and ends there if that converges. Otherwise it tries the
-interior-point method, if the width allows. A narrow problem with constraints goes to the
-interior-point method first.
+So "auto" gives the interior-point method any problem with a cap on a state, and any narrow problem
+with constraints. The others get a trial of the first-order method, and the interior-point method
+only if that does not converge.
 """
-
-import numpy as np
 
 from epilib.core.results import CONVERGED, NOT_CONVERGED
 from epilib.solver.driver import (
@@ -24,18 +21,19 @@ from epilib.solver.driver import (
 )
 from epilib.solver.evaluator import Evaluator
 from epilib.solver.methods import find_method
-from epilib.solver.methods.interior_point import InteriorPoint, stage_width
+from epilib.solver.methods.interior_point import (
+    NARROW,
+    InteriorPoint,
+    stage_width,
+    suits_blocks_by_place,
+    suits_one_block,
+)
 from epilib.solver.objective import Objective
 
 AUTO, FIRST_ORDER = "auto", "spectral"
 
-CHEAP_WIDTH = 60  # up to here, a problem with constraints goes straight to the interior point
-COSTLY_WIDTH = 120  # beyond this, it takes minutes, and is run only when nothing else will do
-MAX_WIDTH = 400  # beyond this, it is never chosen
-MAX_MATRIX_ENTRIES = 2e7  # nor if steps × width² is larger, for the sake of memory
 # The first-order method is tried for about as many sweeps as the interior point would cost.
-SWEEPS_PER_OPERATION = 2e-5  # for each of its steps × width³ operations
-TRIAL_SWEEPS = 250, 3000  # the least and the most
+NARROW_TRIAL, WIDE_TRIAL = 250, 3000
 MAX_INTERIOR_SWEEPS = 1500  # which leaves sweeps for the first-order method, if it fails
 
 
@@ -98,32 +96,33 @@ class LocalSolver:
         self, start: Start, early_exit: EarlyExit | None, has_minimum: bool
     ) -> LocalResult:
         """Try the first-order method briefly, then the interior point, then the first again."""
-        evaluator, problem = self.evaluator, self.evaluator.objective.problem
-        results, width = [], stage_width(problem)
-        has_switches = evaluator.objective.model.has_switches
-        if has_switches or not evaluator.objective.constraints or width > CHEAP_WIDTH:
-            sweeps = np.clip(SWEEPS_PER_OPERATION * problem.steps * width**3, *TRIAL_SWEEPS)
-            with evaluator.limited_to(int(sweeps)):
+        evaluator, objective, results = self.evaluator, self.evaluator.objective, []
+        is_narrow = stage_width(objective.problem) <= NARROW
+        is_hard = any(is_narrow or g.is_cap_on_state for g in objective.model.constraints)
+        # A second minimum of a wide problem is not worth a second method.
+        is_optional = has_minimum and not start.is_warm and not is_narrow
+        if objective.model.has_switches or not is_hard:
+            with evaluator.limited_to(NARROW_TRIAL if is_narrow else WIDE_TRIAL):
                 trial = self._run_first_order(start, early_exit)
-            # A second minimum, or confirming infeasibility, is not worth a costly interior point.
-            is_optional = (has_minimum and not start.is_warm) or trial.status == INFEASIBLE
-            if trial.status == CONVERGED or (width > COSTLY_WIDTH and is_optional):
+            # With switches, `switching` goes on from here, with the switch times fixed.
+            is_final = objective.model.has_switches or (
+                trial.status == INFEASIBLE and not is_narrow
+            )
+            if trial.status == CONVERGED or is_final or is_optional:
                 return trial
-            if has_switches:
-                return trial  # `switching` goes on from here, with the switch times fixed
             results.append(trial)
         if not evaluator.is_exhausted:
             with evaluator.limited_to(MAX_INTERIOR_SWEEPS):
                 results.append(minimize_locally(self.interior_point, start))
-        if not results or (results[-1].status == NOT_CONVERGED and not evaluator.is_exhausted):
+        has_failed = results and results[-1].status == NOT_CONVERGED and not evaluator.is_exhausted
+        if not results or (has_failed and not is_optional):
             results.append(self._run_first_order(start, early_exit))
         return best_result(results, evaluator.kkt)._replace(sweeps=evaluator.sweeps)
 
 
 def _suits_interior_point(objective: Objective) -> bool:
     """Whether the problem is small enough for it, and has second derivatives."""
-    width = stage_width(objective.problem)
-    is_small = width <= MAX_WIDTH and objective.problem.steps * width**2 <= MAX_MATRIX_ENTRIES
+    is_small = suits_one_block(objective.problem) or suits_blocks_by_place(objective)
     if not is_small or not objective.bounds.movable.any():
         return False
     return all(trace.has_forward_derivative for trace in objective.model.traces())

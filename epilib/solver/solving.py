@@ -18,7 +18,7 @@ from epilib.solver.diagnostics import advice, errors, infeasibility, jumps, memo
 from epilib.solver.driver import INFEASIBLE, LocalResult
 from epilib.solver.evaluator import Evaluator
 from epilib.solver.methods import method_names
-from epilib.solver.methods.interior_point import InteriorPoint, stage_width
+from epilib.solver.methods.interior_point import InteriorPoint, stage_width, suits_blocks_by_place
 from epilib.solver.monitor import StatusLine
 from epilib.solver.multistart import START_NAMES, Multistart
 from epilib.solver.nonsmooth import NonsmoothSolver
@@ -131,7 +131,7 @@ def solve(
 
 def minimize(objective: Objective, options: Options) -> Solution:
     """Minimise J from every start, and then search further around the best result."""
-    if options.method == InteriorPoint.name:
+    if options.method == InteriorPoint.name and not suits_blocks_by_place(objective):
         memory.require_memory_for_matrices(objective.problem, stage_width(objective.problem))
     jumps.check_controls(objective)
     evaluator = Evaluator(objective, options.tolerance, options.max_sweeps)

@@ -243,8 +243,7 @@ def test_spending_that_is_not_finite_is_refused():
         epilib.solve(vaccination({"odd": Budget(lambda x, u, p, space: jnp.log(u.v), total=1)}))
 
 
-def test_a_wide_problem_that_cannot_keep_its_cap_is_refused_without_the_second_order(monkeypatch):
-    monkeypatch.delattr("epilib.solver.methods.interior_point.method.BarrierProblem")
+def test_a_wide_problem_that_cannot_keep_its_cap_is_refused_with_the_least_that_it_reached():
     problem = epilib.Problem(
         lambda x, u, p, space: {"I": (p.growth - u.v) * x.I},
         epilib.Regions(range(70)),

@@ -17,7 +17,7 @@ from epilib import Budget, Control, Problem
 from epilib.solver import Objective, Options, minimize
 
 SPECTRAL, LBFGS = "methods.spectral_gradient", "methods.lbfgs"
-LAGRANGIAN, INTERIOR = "methods.augmented_lagrangian", "methods.interior_point.method"
+LAGRANGIAN, INTERIOR = "methods.augmented_lagrangian", "methods.interior_point.barrier"
 
 
 def stubborn_peak():
@@ -52,6 +52,7 @@ PROBLEMS = record.PROBLEMS | {
     "stubborn peak": stubborn_peak,
     "no interior": no_interior,
     "tight aim": tight_aim,
+    "scenarios": field.scenarios,
 }
 CASES = [  # the module and its constant, a value that switches the heuristic off, and the problem
     ("multistart", "BASIN_RADIUS", 0, "daily"),
@@ -63,7 +64,7 @@ CASES = [  # the module and its constant, a value that switches the heuristic of
     (LAGRANGIAN, "LARGE_ERROR_SHARE", 0, "seir, with a supply"),
     (LAGRANGIAN, "MIN_WORTH_SHARE", 1, "seir, with a supply"),
     (LAGRANGIAN, "WIDE_RANGE", np.inf, "tight aim"),
-    (INTERIOR, "NEARLY_FEASIBLE", np.inf, "ages"),
+    ("methods.interior_point.method", "NEARLY_FEASIBLE", np.inf, "ages"),
     (INTERIOR, "MERIT_MEMORY", 1, "peak"),
     (INTERIOR, "MU_EXPONENT", 1, "beds"),
     (INTERIOR, "PEAK_PENALTY", 0, "stubborn peak"),
@@ -76,6 +77,7 @@ LONG_CASES = [
     (LBFGS, "GROWTH", 1, "peak"),
     (LAGRANGIAN, "WORTH_DECAY", 0, "doses"),
     (INTERIOR, "MULTIPLIER_RANGE", 1e30, "doses"),
+    (INTERIOR, "STRONG_REGULARISATION", 1, "scenarios"),
 ]
 
 
@@ -95,7 +97,7 @@ usual_sweeps = cache(sweeps)
 
 @pytest.mark.parametrize(("module", "constant", "off", "name"), CASES)
 def test_without_it_a_solve_takes_longer(module, constant, off, name):
-    method = "interior-point" if module == INTERIOR else "spectral"
+    method = "interior-point" if "interior_point" in module else "spectral"
     usual = usual_sweeps(name, method)
     with patch(f"epilib.solver.{module}.{constant}", off), np.errstate(all="ignore"):
         assert sweeps(name, method) > 1.05 * usual, constant

@@ -19,8 +19,7 @@ def check_first_state(kkt: KKTTest) -> None:
     """Raise if the initial state already breaks a cap, which needs no search."""
     objective, first = kkt.scales.objective, kkt.scales.uncontrolled
     for constraint, g in zip(objective.constraints, objective.model.constraints, strict=True):
-        is_cap_on_state = g.at_each_step and g.at_end and constraint.kind != PEAK
-        if is_cap_on_state and first.is_valid:
+        if g.is_cap_on_state and constraint.kind != PEAK and first.is_valid:
             violation, bound, amount = _worst_entry(kkt, constraint, first, slice(1))
             if violation > kkt.tolerance:
                 raise InfeasibleError(

@@ -6,20 +6,18 @@ import numpy as np
 
 from epilib._jax import on_device
 from epilib.core.problem import Problem
-from epilib.solver.constraints import FINAL, PEAK, TOTAL, Multipliers
+from epilib.solver.constraints import FINAL, PEAK, TOTAL, Constraint, Multipliers
 from epilib.solver.methods.interior_point.stages import StageData, Stages, StepData
 from epilib.solver.objective import Trajectory
 from epilib.solver.scaling import MIN_OBJECTIVE_SHARE, Scales
 
-AT_END = (TOTAL, FINAL, PEAK)  # the kinds of constraint that have entries of c at step N
-ONLY_AT_END = (TOTAL, FINAL)
 # Up to this width, v also holds the controls that are not in use. That costs little, and lets all
 # the strategies of a problem share their compiled code.
 MAX_WIDTH_WITH_UNUSED = 30
 
 
 def stage_width(problem: Problem) -> int:
-    """Return about the length of (v, y). A Newton step costs its cube at each time step."""
+    """Return about the length of (v, y)."""
     return _width(problem, _controls_in_v(problem))
 
 
@@ -33,15 +31,24 @@ class Transcription:
     lower, upper, movable, idle, scale, is_control
         For each entry of v: its bounds, whether it may move, its idle value, its typical size,
         and whether it is a control rather than the level of the peak.
+    holds
+        For each entry of v, the number of steps for which it is held.
     in_force, has_zero_bound
         Which entries of c have a finite bound, and which of those have a bound of 0.
+    by_place
+        Whether the Newton system has a block for each place; see `partition`.
+    barrier_weights
+        The weight of each constraint in force in the barrier. With a block for each place, a limit
+        on a sum counts once for each place, since otherwise the barriers of the many controls push
+        the iterates right up against it.
     count
         The number of constraints and variables. J is scaled to be about this large.
     """
 
-    def __init__(self, scales: Scales, trajectory: Trajectory) -> None:
-        self.objective = objective = scales.objective
-        bounds, constraints = objective.bounds, objective.constraints
+    def __init__(self, scales: Scales, trajectory: Trajectory, by_place: bool) -> None:
+        objective, constraints = scales.objective, scales.objective.constraints
+        self.objective, self.constraints, self.by_place = objective, constraints, by_place
+        bounds, places = objective.bounds, objective.problem.space.size
         switches = trajectory.switches
         may_act = np.ones(bounds.shape, bool) if switches is None else switches.copy()
         for name in bounds.columns.keys() - objective.problem.use:
@@ -55,24 +62,34 @@ class Transcription:
             size, is_finite = self._sizes[c.name], np.isfinite(c.bound)
             factors[c.name] = is_finite * c.sign / size
             offsets[c.name] = np.where(is_finite, c.bound / size, 1.0)
-        (scale, end_scale), (offset, end_offset) = map(self._lay_out_like_c, (factors, offsets))
-        self.in_force = np.append(scale, end_scale) != 0
+        scale, offset = map(self._lay_out_like_c, (factors, offsets))
+        self.in_force = scale != 0
         zeros = {c.name: (c.bound == 0) & (c.kind != PEAK) for c in constraints}
-        self.has_zero_bound = np.append(*self._lay_out_like_c(zeros))[self.in_force] > 0
-        self.count = self.in_force.sum() + self.movable.sum()
+        self.has_zero_bound = self._lay_out_like_c(zeros)[self.in_force] > 0
+        weights = {
+            c.name: np.full(c.bound.shape, places if by_place and not c.by_place else 1)
+            for c in constraints
+        }
+        self.barrier_weights = self._lay_out_like_c(weights)[self.in_force]
+        self.count = self.barrier_weights.sum() + self.movable.sum()
         self.weight = self.count / _range_of_objective(scales, trajectory)
 
-        held = tuple(np.flatnonzero(self._holds > 1).tolist())
-        kinds = tuple(c.kind for c in constraints)
-        self.stages = Stages(objective.model, kinds, held)
+        held = tuple(np.flatnonzero(self.holds > 1).tolist())
+        limits = tuple((c.kind, c.bound[0].size) for c in constraints)
+        self.stages = Stages(objective.model, limits, held)
         x = np.concatenate([np.ravel(objective.initial[k]) for k in objective.model.compartments])
         self.state_size = len(x)
-        price = np.broadcast_to(bounds.price, bounds.shape)
+        kinds = [kind for kind, size in limits for _ in range(size)]
+        scale = np.where([kind == TOTAL for kind in kinds], scale[-1], scale)  # each step's share
         data = StageData(
-            by_step=StepData(self._is_decided, may_act, price, scale, offset),
-            end_scale=end_scale,
-            end_offset=end_offset,
-            varying=objective.varying,
+            by_step=StepData(
+                is_decided=self._is_decided,
+                may_act=_with_last_row(may_act),
+                price=_with_last_row(np.broadcast_to(bounds.price, bounds.shape)),
+                scale=scale,
+                offset=offset,
+                varying=objective.varying,
+            ),
             model=objective.data,
             first=np.append(x, np.zeros(len(held) + kinds.count(TOTAL))),
             entry_of_site=self._entry_of_site,
@@ -84,11 +101,11 @@ class Transcription:
 
     def to_v(self, trajectory: Trajectory) -> np.ndarray:
         level = trajectory.constraint_values[PEAK].max() if self._has_peak else 0
-        return self._entries(trajectory.u, level)
+        return self.entries(_with_last_row(trajectory.u), level)
 
     def to_u(self, v: np.ndarray) -> np.ndarray:
-        steps = np.arange(len(v))[:, None]
-        u = np.take_along_axis(v, steps - steps % self._holds, axis=0)[:, self._entry_of_site]
+        steps = np.arange(len(v) - 1)[:, None]
+        u = np.take_along_axis(v, steps - steps % self.holds, axis=0)[:, self._entry_of_site]
         return np.where(self.objective.bounds.movable, u, self._no_intervention)
 
     def pad(self, values: np.ndarray) -> np.ndarray:
@@ -99,18 +116,10 @@ class Transcription:
 
     def to_multipliers(self, scaled: np.ndarray) -> Multipliers:
         """Turn the multipliers of the entries of c in force into those of the problem."""
-        shape = self.data.by_step.scale.shape
-        each_step, at_end = np.split(self.pad(scaled), [shape[0] * shape[1]])
-        each_step, multipliers = each_step.reshape(shape), {}
-        for c in self.objective.constraints:
-            count, rows = c.bound[0].size, []
-            if c.kind not in ONLY_AT_END:
-                rows.append(each_step[:, :count])
-                each_step = each_step[:, count:]
-            if c.kind in AT_END:
-                rows.append(at_end[None, :count])
-                at_end = at_end[count:]
-            own = np.vstack(rows).reshape(c.bound.shape) / self._sizes[c.name] / self.weight
+        whole, multipliers = self.pad(scaled), {}
+        for c in self.constraints:
+            own, whole = np.split(whole, [c.bound[0].size], axis=1)
+            own = own[_rows(c)].reshape(c.bound.shape) / self._sizes[c.name] / self.weight
             multipliers[c.name] = own / (own.sum() or 1.0) if c.kind == PEAK else own
         return multipliers
 
@@ -127,31 +136,42 @@ class Transcription:
             holds += [control.hold] * len(sites)
         self._has_peak = problem.peak is not None
         # The level of the peak is chosen at step 0, and held to the end.
-        self._holds = np.array(holds + [problem.steps + 1] * self._has_peak, dtype=int)
-        self._is_decided = np.arange(problem.steps)[:, None] % self._holds == 0
-        self.lower = self._entries(np.broadcast_to(bounds.lower, bounds.shape), -np.inf)
-        self.upper = self._entries(np.broadcast_to(bounds.upper, bounds.shape), np.inf)
+        self.holds = np.array(holds + [problem.steps + 1] * self._has_peak, dtype=int)
+        self._is_decided = np.arange(problem.steps + 1)[:, None] % self.holds == 0
+        self.lower = self.entries(
+            _with_last_row(np.broadcast_to(bounds.lower, bounds.shape)), -np.inf
+        )
+        self.upper = self.entries(
+            _with_last_row(np.broadcast_to(bounds.upper, bounds.shape)), np.inf
+        )
         movable = bounds.movable & bounds.over_groups(np.logical_or, may_act)
-        self.movable = self._entries(movable, True) & self._is_decided
-        self.scale = self._entries(scales.of_controls, np.max(self._sizes.get(PEAK, 0)))
-        self.idle = self._entries(bounds.idle, 0.0)
-        self.is_control = self._entries(np.ones(bounds.shape[1], bool), False)
+        self.movable = self.entries(_with_last_row(movable), True) & self._is_decided
+        self.scale = self.entries(scales.of_controls, np.max(self._sizes.get(PEAK, 0)))
+        self.idle = self.entries(bounds.idle, 0.0)
+        self.is_control = self.entries(np.ones(bounds.shape[1], bool), False)
 
-    def _entries(self, like_u: np.ndarray, for_level: float) -> np.ndarray:
+    def entries(self, like_u: np.ndarray, for_level: float) -> np.ndarray:
         """Lay out values that are given by column of u like v."""
         entries = like_u[..., self._site_of_entry]
         return np.insert(entries, entries.shape[-1], for_level, -1) if self._has_peak else entries
 
-    def _lay_out_like_c(self, arrays: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Lay out an array for each constraint's bound like c: by step, and for step N."""
-        steps = self.objective.problem.steps
-        each_step, at_end = [np.zeros((steps, 0))], [np.zeros(0)]
-        for c in self.objective.constraints:
-            if c.kind not in ONLY_AT_END:
-                each_step.append(arrays[c.name][:steps].reshape(steps, -1))
-            if c.kind in AT_END:
-                at_end.append(arrays[c.name][-1].ravel())
-        return np.hstack(each_step), np.concatenate(at_end)
+    def _lay_out_like_c(self, arrays: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Lay out an array for each constraint's bound like c, with zeros at the other steps."""
+        columns = [np.zeros((len(self._is_decided), 0))]
+        for c in self.constraints:
+            columns.append(np.zeros((len(self._is_decided), c.bound[0].size)))
+            columns[-1][_rows(c)] = arrays[c.name].reshape(len(c.bound), -1)
+        return np.hstack(columns)
+
+
+def _rows(constraint: Constraint) -> slice:
+    """Return the steps at which a constraint applies."""
+    return slice(-1, None) if constraint.kind in (TOTAL, FINAL) else slice(len(constraint.bound))
+
+
+def _with_last_row(by_step: np.ndarray) -> np.ndarray:
+    """Add a row of zeros for step N, at which no control acts."""
+    return np.vstack([by_step, np.zeros_like(by_step[:1])])
 
 
 def _width(problem: Problem, controls: list[str]) -> int:
