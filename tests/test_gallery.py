@@ -114,6 +114,21 @@ def test_the_old_get_the_first_doses():
     assert r0.value == pytest.approx(0.03 / 0.15 * max(np.linalg.eigvals(contacts)))
 
 
+def test_every_region_keeps_its_cap():
+    run, beta, nearest, first = variables("many_regions", "run", "beta", "nearest", "first_cases")
+
+    def peaks(policy):
+        S, E, I, highest = 1 - 2 * first, first, first, first
+        for distancing in policy:
+            new = (1 - distancing) * beta * S * (I + 0.025 * I[nearest].sum(axis=1))
+            S, E, I = S - new, 0.75 * E + new, 0.8 * I + 0.25 * E
+            highest = np.maximum(highest, I)
+        return highest
+
+    assert peaks(run.distancing.values[:-1]).max() == pytest.approx(0.01, rel=1e-5)
+    assert peaks(np.full(120, 0.72)).max() < 0.01
+
+
 def test_one_policy_keeps_the_cap_in_every_scenario():
     run, betas = variables("scenarios", "run", "betas")
     for beta in betas:
