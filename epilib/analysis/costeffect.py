@@ -229,7 +229,7 @@ def strategies(
     -----
     RuntimeWarning
         If a strategy cannot keep the problem's budgets, and is therefore left out. Also if "no
-        control" breaks them; that row stays, for comparison.
+        control" breaks them; that row stays, for comparison, and `best_strategy` can choose it.
 
     Examples
     --------

@@ -47,7 +47,7 @@ class Problem:
             + max_{i ≤ N} peak(x[i], p)
 
     Every term is summed over the places. If `step` is an `ODE`, the sums over i become integrals
-    over time.
+    over time. `free` is the value at which a `Control` costs nothing, usually 0.
 
     Parameters
     ----------
@@ -218,7 +218,8 @@ class Problem:
               `vaccine_upper`, and a budget's limit, such as `stock_total`;
             - `initial_<compartment>` or `<control>_where`;
             - an argument of `Problem`, such as `steps` or `use`. `parameters=` replaces all the
-              parameters except the bounds, prices and limits;
+              parameters except the bounds, prices and limits, and `budgets=` replaces all the
+              budgets;
             - `dt`, if the model is an `ODE`. The same span of time is cut into steps of that
               length. Each `hold`, and each value of a `ByTime`, lasts as long as before;
             - for a paper's problem, any keyword of its `problem()`.
