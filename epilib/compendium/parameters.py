@@ -48,6 +48,15 @@ def build_runs(paper: Paper, values: Keywords) -> Runs:
         for name, value in values.items()
         if name in paper.defaults and not (isinstance(value, str) and value == UNSET)
     }
+    cost = parse(given.get("cost"))
+    if isinstance(cost, str) and cost == paper.notebook_values.get("cost") == "reversed":
+        # This is no keyword of `problem`. It names the sweep that runs unless a cost is chosen.
+        if printed:
+            raise ValueError(
+                "cost is 'reversed' and printed is true, but the sign-reversed sweep needs a "
+                "weight that the paper does not print; leave out one of the two"
+            )
+        del given["cost"]
     runs = Runs(paper, bool(printed), given)
     for scenario in paper.scenarios:
         problem = runs.problem(scenario)

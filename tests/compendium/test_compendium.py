@@ -24,10 +24,11 @@ from models import own, small
 from PIL import Image, PngImagePlugin
 
 import epilib
+from epilib.analysis.scan.digests import is_same_problem
 from epilib.cli import main
 from epilib.compendium import Study, files, report, writing
 from epilib.compendium.files import is_ours
-from epilib.compendium.parameters import tabulate_values
+from epilib.compendium.parameters import build_runs, tabulate_values
 from epilib.compendium.stamping import read_record, stamped_png
 from epilib.compendium.verify import differences
 from epilib.papers import KEYS
@@ -93,6 +94,32 @@ def test_a_report_can_hold_the_verdicts_of_an_earlier_release(stored):
     pd.read_csv(path).loc[:, :"fails_with"].to_csv(path, index=False)
     report.write(stored, stored)
     assert (stored / "index.html").read_text("utf-8").count("An earlier release computed") == 1
+
+
+def test_the_report_gives_the_audits_error_over_a_run_and_marks_a_repeated_conclusion(stored):
+    path = stored / "sis_cell/audit_equations.csv"
+    pd.read_csv(path).assign(step_error=89.4, error=0.4321).to_csv(path, index=False)
+    report.write(stored, stored)
+    page = (stored / "index.html").read_text("utf-8")
+    assert "<td>costate of I</td><td>off by 43%</td>" in page and "8,940%" not in page
+    card = page.partition('id="card-covid_regions"')[2].partition("</article>")[0]
+    assert card.count("so the two count as one") == 1
+
+
+@pytest.mark.parametrize("key", KEYS)
+def test_the_values_of_the_parameters_cell_can_be_given_as_text(key):
+    paper = load_paper(key)
+    runs = build_runs(paper, {name: str(value) for name, value in paper.parameters.items()})
+    values = dict(paper.parameters)
+    if values.get("cost") == "reversed":
+        assert "cost" not in runs.given  # any cost would replace the sweep by an optimum
+        del values["cost"]
+    assert is_same_problem(runs.problem(paper.main_scenario), paper.problem(**values))
+
+
+def test_the_reversed_sweep_is_refused_with_the_printed_values():
+    with pytest.raises(ValueError, match="leave out one of the two"):
+        build_runs(load_paper("sir_patch"), {"cost": "reversed", "printed": "true"})
 
 
 def test_the_printed_column_never_shows_the_users_value():
