@@ -144,7 +144,8 @@ def controls(
 ) -> Figure:
     """Draw controls over time, in a panel each, with a line for each strategy and place or link.
 
-    If the only control acts on links into at most six places, each of those gets a panel.
+    If the only control acts on links into at most six places, each of those gets a panel. A
+    control that is held for several steps is drawn as a staircase.
 
     Parameters
     ----------
@@ -206,6 +207,9 @@ def _add_control(
     if not values.size:
         plots.setdefault(name, Panel(heading, ylabel, {}))
         return
+    is_held = control.get("hold", 1) > 1
+    if is_held:  # its last value lasts until the final time
+        values = values.reindex(time=run.time, method="ffill")
     matrix = values.values.reshape(len(values.time), -1)
     for site in np.flatnonzero((matrix != control["idle"]).any(axis=0)).tolist() or [0]:
         key = name
@@ -224,7 +228,7 @@ def _add_control(
             where = words.short_name(space, site)
         panel = plots.setdefault(key, Panel(heading, ylabel, {}))
         entry = ", ".join(filter(None, [label, where]))
-        panel.lines[entry] = xr.DataArray(matrix[:, site], [values.time])
+        panel.lines[entry] = xr.DataArray(matrix[:, site], [values.time], attrs={"held": is_held})
 
 
 def _draw(
@@ -296,7 +300,8 @@ def _draw_lines(axes: Axes, panel: Panel, named: list[str], dashed: bool) -> dic
             hidden = sum(_coincide(series, panel.lines[k]) for k in handles if k in named)
             dashes = DASHES[(rank if dashed else hidden) % len(DASHES)]
             line_style = {"color": palette[rank], "linestyle": dashes}
-        (handles[entry],) = axes.plot(series.time, series, **line_style)
+        drawstyle = "steps-post" if series.attrs.get("held") else "default"
+        (handles[entry],) = axes.plot(series.time, series, drawstyle=drawstyle, **line_style)
     format_time_series(axes)
     axes.grid(axis="y", color="0.92")
     return handles

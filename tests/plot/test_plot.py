@@ -44,6 +44,22 @@ def test_curves_and_controls():
     np.testing.assert_array_equal(vaccine.lines[2].get_ydata(), run.vaccine.sel(region="c")[:-1])
 
 
+def test_a_held_control_is_drawn_as_steps_up_to_the_final_time():
+    problem = epilib.Problem(
+        lambda x, u, p, space: {"I": (1 - u.held - u.free) * x.I},
+        steps=4,
+        initial={"I": 1},
+        controls={"held": epilib.Control(hold=2), "free": epilib.Control()},
+        cost=lambda x, p: x.I,
+    )
+    values = epilib.ByTime([0.1, 0.1, 0.3, 0.3])
+    figure = plot.controls(epilib.simulate(problem, {"held": values, "free": values}))
+    held, free = (axes.lines[0] for axes in figure.axes)
+    corners = held.get_path().vertices.tolist()
+    assert [2, 0.1] in corners and [2, 0.3] in corners and corners[-1] == [4, 0.3]
+    assert free.get_path().vertices.tolist() == [[0, 0.1], [1, 0.1], [2, 0.3], [3, 0.3]]
+
+
 def test_tornado_puts_the_largest_on_top():
     axes = plot.tornado(pd.DataFrame({"scaled": {"a": 10.0, "b": -50.0, "c": 0.0}})).axes[0]
     assert [label.get_text() for label in axes.get_yticklabels()] == ["a", "b"]
