@@ -11,7 +11,6 @@ from typing import Any
 import anywidget
 import traitlets
 
-from epilib.analysis.derive import equations_html
 from epilib.core.values import choice
 from epilib.explorer import export, messages
 from epilib.explorer.session import Session
@@ -24,6 +23,10 @@ EDITS += ["select_compartment", "select_place", "set_per_head"]
 SOLVED_EDITS = ["pin", "select_optimum", "compute_r0"]  # these need the settings solved first
 # The browser sends these without the user's doing, so they leave the last message in place.
 BACKGROUND_EDITS = ["compare", "compute_r0", "equations", "still"]
+NO_EQUATIONS = (
+    "<p>The equations of this model cannot be written as formulas. To see why, call "
+    "<code>epilib.derive(problem)</code>.</p>"
+)
 ERRORS = Exception, KeyboardInterrupt  # a user's stepper may raise anything
 DOWNLOADS: dict[str, Callable[..., str | bytes]] = {
     "figure": export.figure_file,
@@ -72,7 +75,6 @@ class Widget(anywidget.AnyWidget):
         self._failure = ""
         self._made_from: dict[str, list[object]] = {}
         self._publish()
-        self._write_equations()
         self.message = self._solver_message()
         self.on_msg(lambda _widget, request, _buffers: self.answer(request))
 
@@ -123,7 +125,10 @@ class Widget(anywidget.AnyWidget):
 
     def _write_equations(self) -> None:
         """This takes longer than many a solve, so the browser asks only while it shows them."""
-        self.equations = {"run": self.run, "html": equations_html(self._session.shown.problem)}
+        from epilib.analysis.derive import equations_html  # SymPy is slow to import
+
+        html = equations_html(self._session.shown.problem) or NO_EQUATIONS
+        self.equations = {"run": self.run, "html": html}
 
     def _compare(self, combined: bool) -> None:
         table = {"run": self.run, "combined": combined, "rows": [], "message": ""}

@@ -235,13 +235,17 @@ def test_an_impossible_setting_keeps_the_last_run_until_it_is_mended():
     assert widget.summary["objective"] == optimum(towns(distance_lower=0.7, distance_upper=0.8))
 
 
-def test_equations_are_sent_unless_the_model_cannot_be_derived():
+def test_equations_are_derived_only_on_request():
     widget = Widget(Session(towns()))
+    assert widget.equations == {}
+    ask(widget, ["equations"])
+    assert "minimise" in widget.equations["html"]
     assert "not in use" not in widget.equations["html"]
     ask(widget, ["set", "use", []], ["equations"])
     assert "not in use" in widget.equations["html"] and widget.equations["run"] == widget.run
     indexed = towns().replace(cost=lambda x, p: x.I[0], use=[])
-    assert Widget(Session(indexed)).equations["html"] == ""
+    ask(widget := Widget(Session(indexed)), ["equations"])
+    assert "cannot be written as formulas" in widget.equations["html"]
 
 
 def test_no_control_left_is_the_uncontrolled_run():

@@ -115,7 +115,7 @@ function render({ model, el }) {
       ["curves", first.space ? "Maps and curves" : "Curves"],
       first.hasLimits && ["limits", "Limits"],
       first.controls.length > 0 && ["strategies", "Cost-effectiveness"],
-      model.get("equations").html && ["equations", "Equations"],
+      ["equations", "Equations"],
       ["code", "Code and files"],
     ].filter(Boolean),
     (name) => {
@@ -229,7 +229,7 @@ function render({ model, el }) {
     }
     setChildren(saved, run === model.get("run") && ["Saved ", html("code", {}, file)]);
     if (fresh.table && seen.table.combined === economics.combined()) economics.load(seen.table);
-    if (fresh.equations) equations.innerHTML = seen.equations.html;
+    if (fresh.equations) equations.innerHTML = seen.equations.html ?? "";
     if (fresh.download && link.owns(seen.download.request)) download(seen.download);
     // An answer to an earlier edit must not pull a slider back from under the pointer.
     if (!link.hasPendingEdit()) {
