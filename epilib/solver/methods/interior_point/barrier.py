@@ -44,7 +44,7 @@ STRONG_REGULARISATION = 100
 
 # The penalty ρ.
 PENALTY_FACTOR = 10  # ρ stays this far above the multipliers, and grows by this when too small
-MAX_PENALTY = 1e10  # times the scale of J; constraints that need more count as infeasible
+MAX_PENALTY = 1e8  # times the scale of J; constraints that need more count as infeasible
 # With a peak, ρ starts at this times what J would gain from a level of 0, or the level would fall
 # without bound.
 PEAK_PENALTY = 3
@@ -67,7 +67,7 @@ MULTIPLIER_RANGE = 100  # a multiplier stays within this factor of μ / distance
 # The first and the last point.
 MAX_INSET = 0.05  # of its scale; how far inside its bounds a control starts, and the least slack
 ON_BOUND = 1e-7  # of its scale; a control this near an active bound is put on it
-ACTIVE_SLACK = 1e-2  # a constraint with less slack keeps its multiplier, however small
+ACTIVE_SLACK = 1e-3  # a constraint with less slack keeps its multiplier, however small
 
 SIDES = np.array([1.0, -1.0])[:, None, None]  # the signs for the lower and the upper bounds
 
@@ -202,13 +202,16 @@ class BarrierProblem:
         return -self.slope <= max(share * self.mu, J_ROUNDING) * self.form.count
 
     def raise_penalty(self) -> bool:
-        """Raise ρ where it holds a multiplier down, and return whether it did anywhere.
+        """Raise ρ if it holds a multiplier down, and return whether it did.
 
-        Beyond its first value it is raised only near a minimum, since that is the evidence that
-        the constraints are infeasible.
+        Near a minimum all of ρ is raised, since a minimum that stays infeasible as ρ grows is the
+        evidence that the constraints are infeasible. Elsewhere it only undoes `lower_mu`'s reset.
         """
-        may_grow = (self.penalty < self.form.count) | self.is_centred()
-        is_too_small = may_grow & (self.multipliers > self.penalty / 2)
+        is_too_small = self.multipliers > self.penalty / 2
+        if self.is_centred():
+            is_too_small[:] = is_too_small.any()
+        else:
+            is_too_small &= self.penalty < self.form.count
         if is_too_small.any():
             self._set_penalty(np.where(is_too_small, PENALTY_FACTOR * self.penalty, self.penalty))
         return bool(is_too_small.any())
