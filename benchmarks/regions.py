@@ -29,7 +29,8 @@ COUNTS = {
     "IPOPT": (5, 10, 20, 40, 100),
     "Fatrop": (5, 10, 20),
 }
-PEER_SECONDS = 240
+PEER_SECONDS = 120
+MAX_WARM = 300  # regions; beyond this, compiling is a small share, and only a first solve is timed
 CHART = Path(__file__).parents[1] / "docs/regions.png"
 FIRST_SOLVE = """
 import sys; sys.path.append({!r})
@@ -153,19 +154,12 @@ def growth() -> pd.DataFrame:
     """From one start. This also draws the chart of docs/benchmarks.md."""
     rows = []
     for count in COUNTS["epilib"]:
-        J, seconds = warm_solve(
-            field.regions(count), 3 if count < 300 else 1, starts=[{"v": START}]
-        )
-        first, memory, _ = scale.fresh(
-            FIRST_SOLVE.format(str(Path(field.__file__).parent), count, START)
-        )
-        row = {
-            "regions": count,
-            "epilib s": seconds,
-            "first s": first,
-            "peak GB": memory,
-            "epilib J": J,
-        }
+        code = FIRST_SOLVE.format(str(Path(field.__file__).parent), count, START)
+        first, memory, J = scale.fresh(code)
+        row = {"regions": count, "first s": first, "peak GB": memory, "epilib J": J}
+        row["epilib s"] = first
+        if count <= MAX_WARM:
+            _, row["epilib s"] = warm_solve(field.regions(count), 3, starts=[{"v": START}])
         for peer in ("IPOPT", "Fatrop"):
             if count in COUNTS[peer]:
                 row[f"{peer} J"], row[f"{peer} s"] = peer_solve(regions_form(count), peer)
