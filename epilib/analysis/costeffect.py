@@ -183,7 +183,8 @@ def best_strategy(table: Table, willingness: float) -> str:
     Returns
     -------
     str
-        The name of the strategy. A tie goes to the cheaper one.
+        The name of the strategy. A tie goes to the cheaper one. "no control" is not chosen if
+        `strategies` found that it breaks the problem's budgets.
 
     Examples
     --------
@@ -191,7 +192,9 @@ def best_strategy(table: Table, willingness: float) -> str:
     >>> epilib.best_strategy(table, willingness=15), epilib.best_strategy(table, willingness=25)
     ('none', 'vaccine')
     """
-    table = icer(table, number("willingness", willingness, 0))
+    table = icer(table)
+    options = table[~table.strategy.isin(table.attrs.get("infeasible", []))]
+    table = icer(options, number("willingness", willingness, 0))
     return table.strategy[table.net_benefit[table.status == "ND"].idxmax()]
 
 
@@ -270,9 +273,11 @@ def strategies(
         raise [*left_out.values()][-1]
     if left_out:
         warn(f"these strategies cannot keep the limits, and are left out: {', '.join(left_out)}")
+    table = tabulate_strategies(problem, without, runs)
     if problem.budgets and not _is_feasible_without_control(problem):
         warn("'no control' breaks the limits; it is listed for comparison, and is no option")
-    return tabulate_strategies(problem, without, runs)
+        table.attrs["infeasible"] = [NO_CONTROL]
+    return table
 
 
 def list_combinations(controls: Sequence[str]) -> list[tuple[str, ...]]:

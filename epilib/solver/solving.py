@@ -50,6 +50,8 @@ def solve(
         λ[i] = ∂H/∂x[i]
         ∂J/∂u[i] = ∂H/∂u[i]
 
+    Here `free` is the value at which a control costs nothing, which is usually 0.
+
     Each start leads to a local minimum. The result is the best of those, and records the others.
     The controls must be continuous, and the model must be deterministic.
 
@@ -61,7 +63,8 @@ def solve(
         The times to keep in the result, in the model's own time. By default it keeps all.
     starts : str or list, default "auto"
         The first guesses: "none" (no intervention), "full", or controls as `simulate` takes them.
-        "auto" means the first two, and any constant policy that looks promising.
+        "auto" means the first two, and any constant policy that looks promising. With limits, or
+        with a control that has no price, it also restarts from perturbations of the best policy.
     method : {"auto", "spectral", "averaging", "interior-point"}, default "auto"
         "spectral" is a first-order method that chooses its own step length, "averaging" is the
         textbook sweep, and "interior-point" is a second-order method. "auto" chooses, and

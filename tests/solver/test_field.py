@@ -294,11 +294,15 @@ def test_bad_statements(arguments, message):
         epilib.simulate(towns(**arguments))
 
 
-def test_a_large_space_keeps_to_the_first_order():
+def test_a_peak_gets_the_first_order_method_only_if_the_matrices_are_too_large(monkeypatch):
     problem = on_a_grid(cost=None, peak=lambda x, p: 10 * x.I)
     problem = problem.replace(space=epilib.Grid(9), initial={"S": 100, "I": {(1, 1): 8}})
+    by_place = epilib.solve(problem)
+    assert by_place.method == "interior-point"
+    monkeypatch.setattr("epilib.solver.methods.interior_point.partition.MAX_ENTRIES", 1000)
     result = epilib.solve(problem)
     assert result.method == "spectral" and epilib.check(result, problem).passed.all()
+    assert by_place.objective == pytest.approx(result.objective, rel=1e-5)
 
 
 def test_a_result_says_how_it_was_made():
@@ -359,4 +363,5 @@ def test_strategies_that_cannot_keep_a_cap_are_left_out_with_a_warning():
     assert list(table.strategy) == ["no control", "distancing", "distancing+vaccine"]
     assert "left out: vaccine" in str(caught[-2].message)
     assert "'no control' breaks the limits" in str(caught[-1].message)
+    assert epilib.best_strategy(table, willingness=0) == table.strategy[table.cost[1:].idxmin()]
     assert len(Session(problem).shown.compare(combined=True)) == 3

@@ -65,7 +65,7 @@ CASES = [  # the module and its constant, a value that switches the heuristic of
     (LAGRANGIAN, "MIN_WORTH_SHARE", 1, "seir, with a supply"),
     (LAGRANGIAN, "WIDE_RANGE", np.inf, "tight aim"),
     ("methods.interior_point.method", "NEARLY_FEASIBLE", np.inf, "ages"),
-    (INTERIOR, "MERIT_MEMORY", 1, "elimination"),
+    (INTERIOR, "MERIT_MEMORY", 1, "ages"),
     (INTERIOR, "MU_EXPONENT", 1, "beds"),
     (INTERIOR, "PEAK_PENALTY", 0, "stubborn peak"),
     (INTERIOR, "ZERO_RELAXATION", 1e-10, "no interior"),
