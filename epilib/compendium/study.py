@@ -246,7 +246,10 @@ class Study:
         if self.paper.printed_rates:
             misprints = claims.try_misprints(module.CLAIMS, self.printed)
             self.table("slips", misprints, show=False)
-            self.say("Would one wrong printed rate explain the failures without control? The best:")
+            self.say(
+                "Would one misprinted rate explain the failures without control? In these best "
+                "trials, “mended” counts claims that start to hold, and “broken” those that stop."
+            )
             self.table(None, misprints.head(3))
 
     def save(self) -> None:

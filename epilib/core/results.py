@@ -11,7 +11,7 @@ import xarray as xr
 
 from epilib.core.terms import Budget, Control
 
-VERSION = "0.3.0.dev0"
+VERSION = "0.3.0"
 FORMAT_VERSION = 1
 SAME_OPTIMUM = 1e-6  # relative; the default tolerance of a solve
 

@@ -42,7 +42,7 @@ PAPER = Paper(
         ),
         "alpha": (
             "inferred",
-            "refit() takes it to its bound, one slip of the exponent below print",
+            "refit() takes it to its lower bound, which is a tenth of the printed value",
             2e-3,
         ),
         "infected_weight": ("assumed", "only the ratios of the weights matter"),
