@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import released
 import released_scans
+import sympy
 import xarray as xr
 
 import epilib
@@ -92,6 +93,11 @@ def numbers_in(value, name):
         yield from numbers_in({"people": value.population, "weights": value.weights}, name)
     elif isinstance(value, epilib.Problem):
         yield from numbers_in({"initial": value.initial, "parameters": value.parameters}, name)
+    elif isinstance(value, sympy.Expr):  # a formula counts by its value at one arbitrary point
+        symbols = sorted(value.free_symbols, key=str)
+        at_point = value.subs({symbol: 1 / (2 + i) for i, symbol in enumerate(symbols)})
+        if at_point.is_number:
+            yield name, float(at_point)
     elif hasattr(value, "__float__") and not callable(value):
         yield name, float(value)
     else:
