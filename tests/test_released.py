@@ -41,16 +41,29 @@ def test_a_result_with_a_budget_passes_the_check_and_serves_as_a_start():
 
 
 @same_python
-@pytest.mark.parametrize("name", ["paper", "own"])
-def test_a_folder_resumes_and_only_what_is_missing_is_solved(name, scans, solves, tmp_path):
-    whole = scans[name]()
+def test_a_folder_resumes_and_only_what_is_missing_is_solved(scans, solves, tmp_path):
+    whole = scans["own"]()
     assert not solves and whole.epilib_version == "0.1.0"
-    file = min((tmp_path / "scans" / name).glob("*.json"))
+    file = min((tmp_path / "scans/own").glob("*.json"))
     missing = len(json.loads(file.read_text())["points"])
     file.unlink()
     for _ in range(2):  # the second time, the folder holds both formats
-        assert scans[name]().objective.values == pytest.approx(whole.objective.values, rel=1e-6)
+        assert scans["own"]().objective.values == pytest.approx(whole.objective.values, rel=1e-6)
         assert len(solves) == missing
+
+
+@same_python
+def test_a_papers_folder_keeps_its_saved_values_and_resumes(scans, tmp_path):
+    """Its digests cover epilib's own code of that release, so it is confirmed by solving again."""
+    files = sorted((tmp_path / "scans/paper").glob("*.json"))
+    saved = {k: v for file in files for k, v in json.loads(file.read_text())["points"].items()}
+    whole = scans["paper"]()
+    assert whole.epilib_version == "0.1.0"
+    for name in ("objective", "residual", "peak"):
+        assert whole[name].values.ravel().tolist() == [saved[k][name] for k in sorted(saved)]
+    files[0].unlink()
+    for _ in range(2):
+        assert scans["paper"]().objective.values == pytest.approx(whole.objective.values, rel=1e-6)
 
 
 @same_python
