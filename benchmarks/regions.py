@@ -8,6 +8,7 @@ docs/benchmarks.md names. It is left out unless the variable EPILIB_US_DATA give
 """
 
 import os
+import sys
 import warnings
 from pathlib import Path
 
@@ -163,6 +164,7 @@ def growth() -> pd.DataFrame:
         for peer in ("IPOPT", "Fatrop"):
             if count in COUNTS[peer]:
                 row[f"{peer} J"], row[f"{peer} s"] = peer_solve(regions_form(count), peer)
+        print(row, file=sys.stderr)  # the whole section takes many minutes
         rows.append(row)
     table = pd.DataFrame(rows)
     draw(table).savefig(CHART, dpi=130)
