@@ -190,6 +190,7 @@ def draw(table: pd.DataFrame) -> Figure:
 
 def defaults() -> pd.DataFrame:
     """epilib with all its default starts, and IPOPT from one."""
+    warnings.filterwarnings("ignore", "dt=1 is too coarse")  # the known optimum is for this dt
     problems = {"30 scenarios": (field.scenarios(), scenarios_form())}
     if "EPILIB_US_DATA" in os.environ:
         with warnings.catch_warnings(action="ignore"):

@@ -17,6 +17,10 @@ import numpy as np
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import field
 
+# CasADi is faster with all steps expanded into one scalar graph. For a step with more operations
+# than this, such as that of 51 regions that are all linked, its Hessian would exhaust the memory.
+MAX_EXPANDED = 5000
+
 
 class Form(NamedTuple):
     """step(x, u) gives the next x, the cost, and the conditions that must be at most 1."""
@@ -80,7 +84,8 @@ def solver(problem: Form, peer: str, compiled: bool = False, seconds: float = 10
         is_equality += [True] * n * len(equalities) + [False] * capped.numel()
         J += cost
     unknowns = ca.vertcat(*(v for pair in zip(xs, us, strict=False) for v in pair), xs[-1])
-    options = {"print_time": False, "expand": not compiled, "calc_lam_p": False}
+    expand = not compiled and problem.step.n_instructions() <= MAX_EXPANDED
+    options = {"print_time": False, "expand": expand, "calc_lam_p": False}
     if peer == "fatrop":
         own = {"print_level": 0, "tol": 1e-8, "max_iter": 1000, "mu_init": 0.1}
         options |= {"structure_detection": "auto", "equality": is_equality, "fatrop": own}
