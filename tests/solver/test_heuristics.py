@@ -70,13 +70,13 @@ CASES = [  # the module and its constant, a value that switches the heuristic of
     (INTERIOR, "PEAK_PENALTY", 0, "stubborn peak"),
     (INTERIOR, "ZERO_RELAXATION", 1e-10, "no interior"),
 ]
-# These solves are long, so rounding can change their counts. The benchmark runs them.
+# Rounding can change the counts of these solves by as much as the gain. The benchmark runs them.
 LONG_CASES = [
-    ("multistart", "CONSTRAINED_BASIN_RADIUS", 0, "peak"),
-    (LBFGS, "MEMORY", 1, "peak"),
-    (LBFGS, "GROWTH", 1, "peak"),
+    ("multistart", "CONSTRAINED_BASIN_RADIUS", 0, "seir, with a supply"),
+    (LBFGS, "MEMORY", 1, "doses"),
+    (LBFGS, "GROWTH", 1, "doses"),
     (LAGRANGIAN, "WORTH_DECAY", 0, "doses"),
-    (INTERIOR, "MULTIPLIER_RANGE", 1e30, "doses"),
+    (INTERIOR, "MULTIPLIER_RANGE", 1e30, "scenarios"),
     (INTERIOR, "STRONG_REGULARISATION", 1, "scenarios"),
 ]
 
