@@ -126,7 +126,7 @@ def _notebooks(arguments: argparse.Namespace) -> int:
 
 def _print_verdicts(folder: Path) -> None:
     for row in pd.read_csv(folder / "conclusions.csv").itertuples():
-        print(f"{row.paper:16} {row.verdict:14} {row.conclusion}")
+        print(f"{row.paper:16} {row.verdict:16} {row.conclusion}")
 
 
 if __name__ == "__main__":
