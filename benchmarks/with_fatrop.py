@@ -18,7 +18,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import field
 
 # CasADi is faster with all steps expanded into one scalar graph. For a step with more operations
-# than this, such as that of 51 regions that are all linked, its Hessian would exhaust the memory.
+# than this, such as that of the 51 US states, building its Hessian takes minutes.
 MAX_EXPANDED = 5000
 
 
