@@ -18,7 +18,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import field
 
 # CasADi is faster with all steps expanded into one scalar graph. For a step with more operations
-# than this, such as that of the 51 US states, building its Hessian takes minutes.
+# than this, such as that of the US states, building its Hessian takes minutes.
 MAX_EXPANDED = 5000
 
 
