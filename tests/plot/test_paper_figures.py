@@ -106,6 +106,9 @@ def test_the_contour_of_r0_at_1_is_where_beta_equals_gamma(problem):
     assert beta == pytest.approx(gamma, rel=0.05)
     assert [beta.min(), beta.max()] == pytest.approx([1.5, 2.5])
     assert bar.get_ylabel() == "R₀"
+    axes, _ = plot.maps(scan, "R0", level=1.5).axes
+    beta, gamma = axes.collections[-1].get_paths()[0].vertices.T
+    assert beta == pytest.approx(1.5 * gamma, rel=0.05)
     with pytest.raises(ValueError, match="two lists of numbers"):
         plot.maps(scan.sel(beta=1), "objective")
     with pytest.raises(AttributeError, match=r"plot\.maps"):
