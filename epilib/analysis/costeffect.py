@@ -232,7 +232,7 @@ def strategies(
     -----
     RuntimeWarning
         If a strategy cannot keep the problem's budgets, and is therefore left out. Also if "no
-        control" breaks them; that row stays, for comparison, and `best_strategy` can choose it.
+        control" breaks them; that row stays for comparison, but `best_strategy` skips it.
 
     Examples
     --------
@@ -275,7 +275,10 @@ def strategies(
         warn(f"these strategies cannot keep the limits, and are left out: {', '.join(left_out)}")
     table = tabulate_strategies(problem, without, runs)
     if problem.budgets and not _is_feasible_without_control(problem):
-        warn("'no control' breaks the limits; it is listed for comparison, and is no option")
+        warn(
+            "'no control' breaks the limits, so it is listed only as the comparator. A saved copy "
+            "of the table does not record this; remove that row before choosing from the copy"
+        )
         table.attrs["infeasible"] = [NO_CONTROL]
     return table
 
